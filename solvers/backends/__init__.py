@@ -1,0 +1,19 @@
+"""One module a solver. Each has `run(program, seconds, warm) -> Answer`."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from equigrid.solvers.program import Vector
+
+Claimed = Literal["optimal", "local", "infeasible", "unbounded", "time-limit", "failed"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver says, before it is checked. `warm` speeds up its next run."""
+
+    status: Claimed
+    message: str
+    x: Vector | None = None
+    y: Vector | None = None
+    warm: Any = None

@@ -1,0 +1,55 @@
+"""HiGHS: linear, mixed-integer linear and small convex quadratic programs."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid.solvers.backends import Answer, Claimed
+from equigrid.solvers.program import Program
+
+_STATUS: dict[str, Claimed] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time-limit",
+}
+
+
+def run(p: Program, seconds: float, warm: Any) -> Answer:
+    highs: Any = highspy.Highs()
+    settings = {
+        "output_flag": False,
+        "time_limit": seconds,
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "mip_feasibility_tolerance": 1e-9,
+        "mip_rel_gap": 1e-9,
+        "mip_abs_gap": 1e-9,
+        # The active-set method can cycle.
+        "qp_iteration_limit": 1000 + 20 * (p.rows + p.columns),
+    }
+    for name, value in settings.items():
+        highs.setOptionValue(name, value)
+    triangle = sp.tril(p.hessian, format="csc") if p.hessian.nnz else p.hessian
+    highs.passModel(
+        *(p.columns, p.rows, p.matrix.nnz, triangle.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular)),
+        *(int(highspy.ObjSense.kMinimize), 0.0, p.cost, p.lower, p.upper, p.row_lower, p.row_upper),
+        *(p.matrix.indptr, p.matrix.indices, p.matrix.data),
+        *(triangle.indptr, triangle.indices, triangle.data),
+        p.integer.astype(np.int32),
+    )
+    linear = not (p.hessian.nnz or p.integer.any())
+    if warm is not None and linear:
+        highs.setBasis(warm)
+    highs.run()
+    status, solution, basis = highs.getModelStatus(), highs.getSolution(), highs.getBasis()
+    return Answer(
+        _STATUS.get(status.name, "failed"),
+        highs.modelStatusToString(status),
+        np.array(solution.col_value) if solution.value_valid else None,
+        np.array(solution.row_dual) if solution.dual_valid else None,
+        basis if linear and basis.valid else None,
+    )

@@ -1,0 +1,74 @@
+"""Any other solver that Pyomo knows, by its Pyomo name."""
+
+import logging
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from equigrid.solvers.backends import Answer, Claimed
+from equigrid.solvers.certificate import certify
+from equigrid.solvers.program import Program
+
+_STATUS: dict[str, Claimed] = {
+    "optimal": "optimal",
+    "globallyOptimal": "optimal",
+    "locallyOptimal": "local",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "maxTimeLimit": "time-limit",
+}
+
+
+@cache
+def available(name: str) -> bool:
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        return bool(pyo.SolverFactory(name).available(exception_flag=False))
+
+
+def run(name: str, p: Program, seconds: float, warm: Any) -> Answer:
+    m = _as_pyomo(p)
+    limit = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        results = pyo.SolverFactory(name).solve(m, load_solutions=False, **limit)
+        message = str(results.solver.termination_condition)
+        status = _STATUS.get(message, "failed")
+        if status not in ("optimal", "local"):
+            return Answer(status, message)
+        m.solutions.load_from(results)
+    # Many solvers call a local optimum optimal.
+    if status == "optimal" and not p.integer.any() and message != "globallyOptimal":
+        status = "local"
+    x = np.clip([v.value or 0.0 for v in m.x.values()], p.lower, p.upper)
+    y = np.array([m.dual.get(m.rows[k], 0.0) if k in m.rows else 0.0 for k in range(p.rows)])
+    # Their duals may be absent or follow another convention; then they are estimated afresh.
+    return Answer(status, message, x, y if certify(p, x, y).dual < 1e-4 and y.any() else None)
+
+
+def _as_pyomo(p: Program) -> Any:
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(
+        range(p.columns),
+        bounds=lambda _, k: (float(p.lower[k]), float(p.upper[k])),
+        domain=lambda _, k: pyo.Integers if p.integer[k] else pyo.Reals,
+    )
+    bodies: dict[int, list[Any]] = {}
+    a, q, h = p.matrix.tocoo(), p.products, p.hessian.tocoo()
+    for row, column, slope in zip(a.row.tolist(), a.col.tolist(), a.data.tolist(), strict=True):
+        bodies.setdefault(row, []).append(slope * m.x[column])
+    for row, i, j, weight in zip(*(part.tolist() for part in vars(q).values()), strict=True):
+        bodies.setdefault(row, []).append(weight * m.x[i] * m.x[j])
+    m.rows = pyo.Constraint(
+        list(bodies),
+        rule=lambda _, k: (float(p.row_lower[k]), sum(bodies[k]), float(p.row_upper[k])),
+    )
+    squares = zip(h.row.tolist(), h.col.tolist(), h.data.tolist(), strict=True)
+    m.cost = pyo.Objective(
+        expr=sum(slope * m.x[k] for k, slope in enumerate(p.cost.tolist()))
+        + sum(weight / 2 * m.x[i] * m.x[j] for i, j, weight in squares)
+    )
+    m.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if p.integer.any() else pyo.Suffix.IMPORT)
+    return m

@@ -1,0 +1,65 @@
+"""PIQP: an interior-point method for large convex quadratic and linear programs."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+import piqp
+import scipy.sparse as sp
+
+from equigrid.solvers.backends import Answer, Claimed
+from equigrid.solvers.program import Program
+
+_ITERATIONS = 200
+_STATUS: dict[str, Claimed] = {
+    "PIQP_SOLVED": "optimal",
+    "PIQP_PRIMAL_INFEASIBLE": "infeasible",
+    "PIQP_DUAL_INFEASIBLE": "unbounded",
+}
+
+
+def run(p: Program, seconds: float, warm: Any) -> Answer:
+    deadline = time.monotonic() + seconds
+    # A fixed variable has no interior, so it is substituted out.
+    free = np.flatnonzero(p.lower < p.upper)
+    x = np.where(p.lower < p.upper, 0.0, p.lower)
+    if not len(free):
+        return Answer("optimal", "every variable is fixed", x, np.zeros(p.rows))
+    shift, matrix = p.matrix @ x, p.matrix[:, free]
+    equal = p.row_lower == p.row_upper
+    ranged = ~equal & (np.isfinite(p.row_lower) | np.isfinite(p.row_upper))
+
+    solver: Any = piqp.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    solver.setup(
+        sp.csc_matrix(p.hessian[free][:, free]),
+        p.gradient(x)[free],
+        sp.csc_matrix(matrix[equal]),
+        (p.row_upper - shift)[equal],
+        sp.csc_matrix(matrix[ranged]),
+        (p.row_lower - shift)[ranged],
+        (p.row_upper - shift)[ranged],
+        p.lower[free],
+        p.upper[free],
+    )
+    solver.settings.max_iter = _affordable_iterations(solver, deadline)
+    status = solver.solve().name
+    if status == "PIQP_MAX_ITER_REACHED" and solver.settings.max_iter < _ITERATIONS:
+        return Answer("time-limit", status)
+    x[free] = solver.result.x
+    y = np.zeros(p.rows)
+    y[equal], y[ranged] = -solver.result.y, solver.result.z_l - solver.result.z_u
+    return Answer(_STATUS.get(status, "failed"), status, x, y)
+
+
+def _affordable_iterations(solver: Any, deadline: float) -> int:
+    """PIQP has no clock, so time a trial run, which factorises twice."""
+    if math.isinf(deadline):
+        return _ITERATIONS
+    solver.settings.max_iter = 1
+    before = time.monotonic()
+    solver.solve()
+    now = time.monotonic()
+    return int(np.clip((deadline - now) / max((now - before) / 2, 1e-9), 1, _ITERATIONS))

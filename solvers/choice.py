@@ -1,0 +1,67 @@
+"""Which solver takes which program, and the order in which `auto` tries them."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from equigrid.solvers.backends import Answer
+from equigrid.solvers.options import SolverError
+from equigrid.solvers.program import Program
+
+INSTALL = {
+    "highs": "pip install highspy",
+    "piqp": "pip install piqp",
+    "ipopt": 'pip install "cyipopt-wheels>=1.7.0.dev0"',
+    "gurobi": "pip install gurobipy",
+}
+# Up to these numbers of variables HiGHS is tried first; beyond them PIQP is faster.
+_SMALL_LP, _SMALL_QP = 2000, 100
+
+
+def candidates(p: Program, solver: str) -> list[str]:
+    """The solvers to try, in order."""
+    able = _able(p)
+    if solver == "auto":
+        return able
+    if solver in INSTALL and solver not in able:
+        raise SolverError(
+            f"{solver} cannot take a {p.kind} model. Use --solver {' or '.join(able)}."
+        )
+    return [solver]
+
+
+def _able(p: Program) -> list[str]:
+    if p.integer.any():
+        return ["gurobi"] if p.hessian.nnz or p.products else ["highs", "gurobi"]
+    if not p.convex:
+        return ["gurobi", "ipopt"]
+    if p.products:
+        return ["ipopt", "gurobi"]
+    if p.columns <= (_SMALL_QP if p.hessian.nnz else _SMALL_LP):
+        return ["highs", "piqp", "ipopt", "gurobi"]
+    if p.hessian.nnz:
+        return ["piqp", "ipopt", "highs", "gurobi"]
+    return ["piqp", "highs", "ipopt", "gurobi"]
+
+
+def backend(name: str) -> Callable[[Program, float, Any], Answer]:
+    """A solver's `run` function. Raises SolverError if it is not installed."""
+    if name in INSTALL:
+        try:
+            return import_module(f"equigrid.solvers.backends.{name}").run
+        except ImportError as error:
+            raise SolverError(
+                f"{name} is not installed ({error}). Install it with: {INSTALL[name]}"
+            ) from None
+    from equigrid.solvers.backends import other
+
+    if not other.available(name):
+        close = get_close_matches(name.lower(), ["auto", *INSTALL], n=1)
+        raise SolverError(
+            f"No solver named '{name}' is installed. "
+            + (f"Did you mean '{close[0]}'? " if close else "")
+            + f"Use auto, {', '.join(INSTALL)}, or install one that Pyomo knows by that name."
+        )
+    return partial(other.run, name)

@@ -1,0 +1,114 @@
+"""Multipliers that a solver leaves open: missing ones, and ones that are not unique."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import Bounds, LinearConstraint, lsq_linear, milp
+from scipy.sparse.csgraph import connected_components
+
+from equigrid.solvers.polish import binding, newton_solver
+from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
+
+_TOUCHING = 1e-9
+
+
+def estimate(p: Program, x: Vector) -> Vector:
+    """The multipliers of the right signs that come closest to making `x` stationary."""
+    row_low, row_high = _signs(p.activity(x), p.row_lower, p.row_upper, np.zeros(p.rows), 1e-6)
+    low, high = _signs(x, p.lower, p.upper, np.zeros(p.columns), 1e-6)
+    low, high = np.r_[row_low, low], np.r_[row_high, high]
+    held = np.flatnonzero(low < high)
+    multipliers = np.zeros(len(low))
+    if len(held):
+        normals = sp.vstack([p.jacobian(x), sp.eye_array(p.columns)], format="csr")[held].T
+        small = len(held) * p.columns <= 10**6
+        multipliers[held] = lsq_linear(
+            normals.toarray() if small else normals,
+            p.gradient(x),
+            bounds=(low[held], high[held]),
+            method="bvls" if small else "trf",
+        ).x
+    return multipliers[: p.rows]
+
+
+def highest(
+    p: Program, x: Vector, y: Vector, rows: Indices, weight: Vector
+) -> tuple[Vector, Mask, Mask]:
+    """Among all optimal multipliers, those for a slight rise of the bounds of `rows` by `weight`.
+
+    Where no rise is feasible they are those for a slight fall. Also returns, for every row,
+    whether its multiplier is ambiguous, and whether it is unlimited both ways.
+    """
+    z = p.reduced_cost(x, y)
+    row_low, row_high = _signs(p.activity(x), p.row_lower, p.row_upper, y, _TOUCHING)
+    low, high = _signs(x, p.lower, p.upper, z, _TOUCHING)
+    held = np.flatnonzero(row_low < row_high)
+    jacobian = p.jacobian(x)[held]
+    dependent = _dependent_rows(jacobian[:, np.flatnonzero(low == high)])
+    loose, jacobian = held[dependent], jacobian[dependent]
+    goal = np.bincount(rows, weight, p.rows)
+
+    y = y.copy()
+    ambiguous, unlimited = np.zeros(p.rows, dtype=bool), np.zeros(p.rows, dtype=bool)
+    if not goal[loose].any():
+        return y, ambiguous, unlimited
+    pattern = abs(jacobian)
+    _, group = connected_components(sp.block_array([[None, pattern], [pattern.T, None]]))
+    group = group[: len(loose)]
+    for label in np.unique(group[goal[loose] != 0]):
+        members, block = loose[group == label], jacobian[group == label]
+        touched = np.unique(block.indices)
+        # A shift of the multipliers must keep their signs, and those of the reduced costs.
+        stationary = LinearConstraint(
+            block[:, touched].T,
+            np.minimum(z - high, 0)[touched] * (low < high)[touched],
+            np.maximum(z - low, 0)[touched] * (low < high)[touched],
+        )
+        signs = Bounds(np.minimum(row_low - y, 0)[members], np.maximum(row_high - y, 0)[members])
+        rise, fall = (
+            milp(-way * goal[members], constraints=stationary, bounds=signs).x for way in (1, -1)
+        )
+        if rise is not None and fall is not None:
+            ambiguous[members] = np.maximum(np.abs(rise), np.abs(fall)) > 1e-7
+        else:
+            ambiguous[members] = True
+        if rise is None and fall is None:
+            unlimited[members] = True
+        else:
+            y[members] += fall if rise is None else rise
+    return y, ambiguous, unlimited
+
+
+def with_integers_fixed(p: Program, x: Vector) -> Program:
+    """The continuous program that a mixed-integer solution's duals and certificate refer to."""
+    whole = np.round(x)
+    return replace(
+        p,
+        lower=np.where(p.integer, whole, p.lower),
+        upper=np.where(p.integer, whole, p.upper),
+        integer=np.zeros(p.columns, dtype=bool),
+    )
+
+
+def _signs(
+    value: Vector, lower: Vector, upper: Vector, multiplier: Vector, near: float
+) -> tuple[Vector, Vector]:
+    """The range that complementarity allows each multiplier."""
+    near_bound = near * (1 + np.abs(value))
+    at_lower, at_upper = binding(value, lower, upper, multiplier)
+    at_lower |= value - lower < near_bound
+    at_upper |= upper - value < near_bound
+    return np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
+
+
+def _dependent_rows(jacobian: Sparse) -> Indices:
+    """The rows in some linear dependence: project a generic vector onto the left null space."""
+    rows, columns = jacobian.shape
+    step = newton_solver(sp.csr_array((columns, columns)), jacobian, convex=True)
+    vector = np.random.default_rng(0).uniform(1, 2, rows)
+    for _ in range(8):
+        vector -= step(np.concatenate([vector @ jacobian, np.zeros(rows)]))[columns:]
+        if np.all(np.abs(vector) < 1e-9):
+            break
+    return np.flatnonzero(np.abs(vector) > 1e-9)

@@ -1,0 +1,33 @@
+"""How a run is to be carried out."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+
+class SolverError(RuntimeError):
+    """The solver asked for is missing, or cannot take the model. The message says what to do."""
+
+
+def _unwatched(done: int, total: int) -> None:
+    """Progress that nobody looks at."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The time limit counts from creation, so all solves that share these options share it."""
+
+    solver: str = "auto"
+    time_limit: float | None = None
+    progress: Callable[[int, int], None] = _unwatched
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        if self.time_limit is None:
+            return math.inf
+        return max(0.0, self.started + self.time_limit - time.monotonic())
+
+    def using(self, solver: str) -> "Options":
+        return replace(self, solver=solver)

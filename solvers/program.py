@@ -1,0 +1,142 @@
+"""A quadratically constrained quadratic program as sparse arrays."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int_]
+Mask = NDArray[np.bool_]
+Sparse = Any
+
+
+def _no_indices() -> Indices:
+    return np.zeros(0, dtype=int)
+
+
+@dataclass(frozen=True)
+class Products:
+    """The terms `weight * x[first] * x[second]` of the constraints' rows."""
+
+    row: Indices = field(default_factory=_no_indices)
+    first: Indices = field(default_factory=_no_indices)
+    second: Indices = field(default_factory=_no_indices)
+    weight: Vector = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def at(self, x: Vector) -> Vector:
+        return self.weight * x[self.first] * x[self.second]
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost'x + x'Hx/2` with `row_lower <= Ax + products <= row_upper`, within bounds.
+
+    A row's multiplier `y` is the change of the minimum per unit of that row's bound.
+    """
+
+    cost: Vector
+    hessian: Sparse  # CSR, symmetric
+    matrix: Sparse  # CSR
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    products: Products = field(default_factory=Products)
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    def objective(self, x: Vector) -> float:
+        return float(self.cost @ x + x @ (self.hessian @ x) / 2)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.cost + self.hessian @ x
+
+    def activity(self, x: Vector) -> Vector:
+        return self.matrix @ x + np.bincount(self.products.row, self.products.at(x), self.rows)
+
+    def jacobian(self, x: Vector) -> Sparse:
+        p = self.products
+        if not p:
+            return self.matrix
+        slopes = np.r_[p.weight * x[p.second], p.weight * x[p.first]]
+        places = np.r_[p.row, p.row], np.r_[p.first, p.second]
+        return self.matrix + sp.csr_array((slopes, places), shape=self.matrix.shape)
+
+    def reduced_cost(self, x: Vector, y: Vector) -> Vector:
+        """The multipliers of the variables' bounds that stationarity implies."""
+        return self.gradient(x) - y @ self.jacobian(x)
+
+    def curvature(self, y: Vector) -> Sparse:
+        """The Hessian of the Lagrangian."""
+        p = self.products
+        if not p:
+            return self.hessian
+        return self.hessian - symmetric(p.first, p.second, p.weight * y[p.row], self.columns)
+
+    @cached_property
+    def convex_constraints(self) -> bool:
+        if self.integer.any():
+            return False
+        p = self.products
+        if not p:
+            return True
+        capped, floored = np.isfinite(self.row_upper[p.row]), np.isfinite(self.row_lower[p.row])
+        if np.any(capped & floored & (p.weight != 0)):
+            return False
+        # One block a row, so that a single factorisation tests them all.
+        pairs = np.r_[p.row * self.columns + p.first, p.row * self.columns + p.second]
+        labels, place = np.unique(pairs, return_inverse=True)
+        weight = p.weight * (capped.astype(float) - floored)
+        return _semidefinite(symmetric(place[: len(p)], place[len(p) :], weight, len(labels)))
+
+    @cached_property
+    def convex(self) -> bool:
+        return self.convex_constraints and _semidefinite(self.hessian)
+
+    @property
+    def kind(self) -> str:
+        """The problem class in words, for messages."""
+        shape = "quadratic" if self.hessian.nnz else "linear"
+        shape = "quadratically constrained" if self.products else shape
+        if self.integer.any():
+            return f"mixed-integer {shape}"
+        return shape if self.convex else f"nonconvex {shape}"
+
+
+def symmetric(first: Indices, second: Indices, weight: Vector, size: int) -> Sparse:
+    """The Hessian of the sum of `weight * x[first] * x[second]`."""
+    places = np.r_[first, second], np.r_[second, first]
+    hessian = sp.csr_array((np.r_[weight, weight], places), shape=(size, size))
+    hessian.eliminate_zeros()
+    return hessian
+
+
+def _semidefinite(matrix: Sparse) -> bool:
+    diagonal = matrix.diagonal()
+    if np.any(diagonal < 0):
+        return False
+    if matrix.nnz == np.count_nonzero(diagonal):
+        return True
+    if np.any((diagonal == 0) & (np.diff(matrix.indptr) > 0)):
+        return False
+    unit = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)))
+    shifted = unit @ matrix @ unit + 1e-9 * sp.eye_array(len(diagonal))
+    try:
+        return bool(np.all(qdldl.Solver(shifted.tocsc()).factors()[1] > 0))
+    except RuntimeError:  # a zero pivot
+        return False
