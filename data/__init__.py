@@ -1,0 +1,1 @@
+"""Case files -> validated, immutable inputs; results -> files."""

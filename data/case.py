@@ -1,0 +1,215 @@
+"""The base of every model's inputs: flat keys and tables, checked against one schema."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
+from pydantic.fields import FieldInfo
+
+from equigrid.data import limits
+from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.data.numbers import NumberReader
+from equigrid.data.table import Table, split_header
+
+
+def key(doc: str, default: Any = ..., *, unit: str = "", symbol: str = "", **rules: Any) -> Any:
+    """Declare a key or table of a case. `rules` are pydantic's, such as `gt=0`."""
+    return Field(
+        default, description=doc, json_schema_extra={"unit": unit, "symbol": symbol}, **rules
+    )
+
+
+@dataclass(frozen=True)
+class Given:
+    """A raw value, the file or option that it came from, and the folder its paths start in."""
+
+    value: Any
+    source: str = "input"
+    folder: Path = Path()
+
+
+class Case(BaseModel):
+    """Make one with `create`, and a changed copy with `replace`. Both raise InputError."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False
+    )
+    model: ClassVar[str]
+
+    title: str = key("what the case is about", "")
+
+    _source: str = PrivateAttr("input")
+    _notes: tuple[str, ...] = PrivateAttr(())
+
+    @classmethod
+    def create(cls, **values: Any) -> Self:
+        return cls.read({name: Given(value) for name, value in values.items()}, "input")
+
+    def replace(self, **changes: Any) -> Self:
+        given = {name: Given(getattr(self, name), self._source) for name in self.model_fields_set}
+        given |= {name: Given(value, self._source) for name, value in changes.items()}
+        return self.read(given, self._source, self._notes)
+
+    @classmethod
+    def read(cls, given: Mapping[str, Given], source: str, notes: tuple[str, ...] = ()) -> Self:
+        """A later entry overrides an earlier one for the same key, however it is spelt."""
+        reader = NumberReader()
+        entries = dict(cls._named(name, entry, reader) for name, entry in given.items())
+        notes += cls.expand(entries)
+        values = {name: cls._value(name, entry) for name, entry in entries.items()}
+        try:
+            case = cls(**values)
+        except ValidationError as errors:
+            raise cls._explain(errors, entries, source) from None
+        tables = case.tables().values()
+        case._source = source
+        case._notes = tuple(dict.fromkeys([*notes, *(n for table in tables for n in table.notes)]))
+        currencies = reader.currencies.union(*(table.currencies for table in tables))
+        if len(currencies) > 1:
+            raise case.error(f"it mixes the currencies {' and '.join(sorted(currencies))}")
+        case.check()
+        return case
+
+    @classmethod
+    def expand(cls, entries: dict[str, Given]) -> tuple[str, ...]:
+        """Replace, in place, keys that stand for others. Returns notes for the result."""
+        return ()
+
+    def check(self) -> None:
+        """Rules across keys and tables."""
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._source}: {cause}.")
+
+    @property
+    def source(self) -> str:
+        return self._source
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or left out in reading the case."""
+        return self._notes
+
+    def tables(self) -> dict[str, Table]:
+        return {name: value for name, value in self if isinstance(value, Table)}
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values with inline rows, as a case file holds them and `equigrid.load` takes."""
+        values: dict[str, Any] = {"model": self.model}
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if isinstance(value, Table):
+                values[name] = _rows(value) if len(value) or value != field.default else None
+            elif value != field.default:
+                values[name] = "none" if value is None else value
+        return {name: value for name, value in values.items() if value is not None}
+
+    @classmethod
+    def key_named(cls, spelling: str, source: str) -> str:
+        names = {split_header(name)[0]: name for name in cls.model_fields}
+        if name := names.get(split_header(spelling)[0]):
+            return name
+        raise InputError(
+            f"{source}: unknown key {quoted(spelling)} for model {cls.model}. "
+            + suggestion(spelling, cls.model_fields)
+        )
+
+    @classmethod
+    def value_for(cls, name: str, value: Any, source: str) -> Any:
+        """A value as typed, read for a key but not yet checked against its range."""
+        return cls._named(name, Given(value, source), NumberReader())[1].value
+
+    @classmethod
+    def _named(cls, spelling: str, entry: Given, reader: NumberReader) -> tuple[str, Given]:
+        name = cls.key_named(spelling, entry.source)
+        field, unit = cls.model_fields[name], split_header(spelling)[1]
+        try:
+            factor = 1.0 if unit is None else reader.factor(unit, unit_of(field))
+            value = _scalar(entry.value, field, reader, factor)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{entry.source}, key '{name}': {error}.") from None
+        return name, Given(value, entry.source, entry.folder)
+
+    @classmethod
+    def _value(cls, name: str, entry: Given) -> Any:
+        table = table_of(cls.model_fields[name])
+        if table is None or entry.value is None:
+            return entry.value
+        return table.read(entry.value, name, entry.source, entry.folder)
+
+    @classmethod
+    def _explain(
+        cls, errors: ValidationError, entries: Mapping[str, Given], source: str
+    ) -> InputError:
+        name = str(errors.errors()[0]["loc"][0])
+        if name not in entries:
+            doc = cls.model_fields[name].description
+            return InputError(f"{source}: '{name}' is missing: {doc}.")
+        causes = dict.fromkeys(
+            error["msg"].replace("Input should be ", "").replace("Value error, ", "")
+            for error in errors.errors()
+            if error["loc"][0] == name
+        )
+        return InputError(
+            f"{entries[name].source}, key '{name}': {quoted(entries[name].value)} should be "
+            f"{' or '.join(causes)}."
+        )
+
+
+def kinds_of(field: FieldInfo) -> set[Any]:
+    """The types and literal values that a key admits."""
+    kinds, pending = set(), [field.annotation]
+    while pending:
+        kind = pending.pop()
+        pending += get_args(kind)
+        if isinstance(kind, type | str):
+            kinds.add(kind)
+    return kinds
+
+
+def table_of(field: FieldInfo) -> type[Table] | None:
+    return next((k for k in kinds_of(field) if isinstance(k, type) and issubclass(k, Table)), None)
+
+
+def unit_of(field: FieldInfo, part: str = "unit") -> str:
+    extra = field.json_schema_extra
+    return str(extra[part]) if isinstance(extra, dict) else ""
+
+
+def _scalar(value: Any, field: FieldInfo, reader: NumberReader, factor: float) -> Any:
+    kinds = kinds_of(field)
+    numeric = bool(kinds & {int, float})
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if word in kinds:
+            return word
+        if word in ("none", "null") and type(None) in kinds:
+            return None
+        if not numeric or (word.isalpha() and any(isinstance(kind, str) for kind in kinds)):
+            return value.strip()
+        value, factor = reader.read(value, unit_of(field), factor), 1.0
+    if numeric and isinstance(value, bool):
+        raise ValueError(f"{value} is not a number")
+    if numeric and isinstance(value, int | float):
+        if limits.MAGNITUDE < abs(value) < np.inf:
+            raise ValueError(f"{value:g} is too large to solve with")
+        return value if factor == 1 else value * factor
+    return value
+
+
+def _rows(table: Table) -> list[dict[str, Any]]:
+    columns = {name: np.asarray(cells, object).tolist() for name, cells in table.given().items()}
+    schema = table.columns()
+    return [
+        {
+            # JSON has no infinity, and a column reads it back from text.
+            name: cell if isinstance(cell, str) or np.isfinite(cell) else str(cell)
+            for name, cell in zip(columns, row, strict=True)
+            if cell == cell and cell != schema[name].default
+        }
+        for row in zip(*columns.values(), strict=True)
+    ]

@@ -1,0 +1,171 @@
+"""The kinds of column. Each holds its unit, default and symbol, and turns raw cells into values."""
+
+import datetime
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from typing import Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from equigrid.data import limits
+from equigrid.data.errors import quoted, suggestion
+from equigrid.data.numbers import NumberReader
+from equigrid.data.sheets import is_blank
+
+Values = TypeVar("Values")
+Vector = NDArray[np.float64]
+
+
+class BadCell(Exception):
+    def __init__(self, position: int, cause: str) -> None:
+        self.position, self.cause = position, cause
+
+
+@dataclass
+class Column(Generic[Values]):
+    """Declared on a Table's class; read from an instance, it gives that column's values."""
+
+    doc: str
+    _: KW_ONLY
+    unit: str = ""
+    symbol: str = ""
+    aliases: tuple[str, ...] = ()
+    default: Any = None  # None: the column is required
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, table: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, table: object, owner: type) -> Values: ...
+    def __get__(self, table: Any, owner: type) -> Any:
+        return self if table is None else table._values[self.name]
+
+    def read(self, cells: Any, reader: NumberReader, factor: float) -> Values:
+        """Raises BadCell at the first cell that does not fit."""
+        raise NotImplementedError
+
+
+@dataclass(kw_only=True)
+class Number(Column[Vector]):
+    """A default of infinity stands for no limit, and one of NaN for no value."""
+
+    above: float = -math.inf
+    least: float = -math.inf
+    most: float = math.inf
+    whole: bool = False
+    #: An infinity that is allowed although it is not the default.
+    unlimited: float = math.nan
+
+    def read(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            values = cells.astype(float) * factor
+        else:
+            values = np.array([self._cell(*at, reader, factor) for at in enumerate(cells)], float)
+        blank = np.isnan(values)
+        if self.default is None:
+            _refuse(blank, values, "has no value")
+        values[blank] = self.default
+        given = ~blank & (values != self.default) & (values != self.unlimited)
+        _refuse(given & np.isinf(values), values, "must be finite")
+        _refuse(
+            given & (abs(values) > limits.MAGNITUDE), values, "is {:g}, too large to solve with"
+        )
+        _refuse(
+            given & (values <= self.above), values, f"is {{:g}}; it must be above {self.above:g}"
+        )
+        _refuse(given & (values < self.least), values, f"is {{:g}}; the least is {self.least:g}")
+        _refuse(given & (values > self.most), values, f"is {{:g}}; the most is {self.most:g}")
+        if self.whole:
+            _refuse(given & (values != np.round(values)), values, "is {:g}; it must be whole")
+        values.flags.writeable = False
+        return values
+
+    def _cell(self, position: int, cell: Any, reader: NumberReader, factor: float) -> float:
+        if is_blank(cell):
+            return math.nan
+        try:
+            if isinstance(cell, str):
+                if cell.strip().lower() == "none" and not math.isfinite(self.default or 0):
+                    return math.nan
+                return reader.read(cell, self.unit, factor)
+            if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+                return float(cell) * factor
+        except (ValueError, OverflowError) as error:
+            raise BadCell(position, f"cannot be read: {error}") from None
+        raise BadCell(position, f"cannot be read: {quoted(cell)} is not a number")
+
+
+def _refuse(bad: NDArray[np.bool_], values: Vector, cause: str) -> None:
+    if bad.any():
+        position = int(np.argmax(bad))
+        raise BadCell(position, cause.format(values[position]))
+
+
+@dataclass(kw_only=True)
+class Text(Column[tuple[str, ...]]):
+    choices: tuple[str, ...] = ()
+
+    def read(self, cells: Any, reader: NumberReader, factor: float) -> tuple[str, ...]:
+        texts = [_as_text(*at) for at in enumerate(cells)]
+        if "" in texts:
+            texts = [text or self._blank(position) for position, text in enumerate(texts)]
+        if self.choices:
+            texts = [self._chosen(*at) for at in enumerate(texts)]
+        return tuple(texts)
+
+    def _blank(self, position: int) -> str:
+        if self.default is None:
+            raise BadCell(position, "has no value")
+        return self.default
+
+    def _chosen(self, position: int, text: str) -> str:
+        if text.lower() not in self.choices and text != self.default:
+            raise BadCell(position, f"cannot be {quoted(text)}. {suggestion(text, self.choices)}")
+        return text.lower()
+
+
+@dataclass(kw_only=True)
+class Label(Text):
+    """Text that tells rows apart. A row without one goes by its position, counted from 1."""
+
+    default: Any = "its position"
+
+    def read(self, cells: Any, reader: NumberReader, factor: float) -> tuple[str, ...]:
+        labels = super().read(cells, reader, factor)
+        if len(set(labels)) < len(labels):
+            position = int(np.argmax(pd.Index(labels).duplicated()))
+            raise BadCell(position, f"{quoted(labels[position])} is used by an earlier row")
+        if len(labels) > 1 and labels[-1].lower().rstrip(":") in ("total", "totals", "sum"):
+            raise BadCell(len(labels) - 1, f"is '{labels[-1]}'. Remove the totals, or rename it")
+        return labels
+
+    def _blank(self, position: int) -> str:
+        return super()._blank(position) and str(position + 1)
+
+
+def _as_text(position: int, cell: Any) -> str:
+    if isinstance(cell, str):
+        text = str(cell).strip()
+        if text.isascii() and text.isprintable() and not text.startswith("'"):
+            return text
+        # An apostrophe before a formula sign is the guard that our own CSV files carry.
+        text = re.sub(r"^'(?='*[=+\-@])", "", unicodedata.normalize("NFC", text))
+        return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip(" \u200b\ufeff")
+    if is_blank(cell):
+        return ""
+    if isinstance(cell, datetime.date | np.datetime64):
+        return pd.Timestamp(cell).isoformat()
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else str(cell)
+    if isinstance(cell, Sequence | dict):
+        raise BadCell(position, f"must be text, not {quoted(cell)}")
+    return str(cell)

@@ -1,0 +1,11 @@
+"""The largest inputs that are read. Each is far above real use; docs/files.md lists them."""
+
+FILE_BYTES = 256 * 2**20  # also an xlsx file once unpacked
+CASE_FILE_BYTES = 64 * 2**20
+ROWS = 2_000_000
+COLUMNS = 256
+NESTING = 32  # brackets in a case file; brackets, signs and ifs in a grid file
+STATEMENT_CHARACTERS = 10_000  # a grid file's statement, other than a matrix or a cell array
+STATEMENTS = 100_000
+COMPUTED_CELLS = 200_000_000  # summed over all the arithmetic of a grid file
+MAGNITUDE = 1e15

@@ -1,0 +1,154 @@
+"""What a run returns, and its files: result.json and one CSV a table."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.data.atomic import write_files
+from equigrid.data.errors import InputError
+from equigrid.data.text import read_text
+
+FORMAT = 1
+ANSWERED = ("optimal", "local", "completed")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`units` maps a summary key or a column's name to its unit."""
+
+    model: str
+    status: str
+    solver: str | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    certificate: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is an answer."""
+        return self.status in ANSWERED
+
+    def as_dict(self) -> dict[str, Any]:
+        """Strict JSON values: null stands for anything missing or infinite."""
+        shown = {*self.summary, *(name for table in self.tables.values() for name in table)}
+        return {
+            "format": FORMAT,
+            "model": self.model,
+            "status": self.status,
+            "solver": self.solver,
+            "summary": strict(self.summary),
+            "tables": {name: _records(table) for name, table in self.tables.items()},
+            "certificate": strict(self.certificate or {"ok": False}),
+            "notes": list(self.notes),
+            "columns": {name: list(table.columns) for name, table in self.tables.items()},
+            "units": {name: unit for name, unit in self.units.items() if name in shown},
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.as_dict(), allow_nan=False)
+
+    def files(self, folder: Path) -> dict[Path, str | bytes]:
+        """result.json comes last, so that it never describes tables that are not there yet."""
+        tables = {folder / f"{name}.csv": to_csv(table) for name, table in self.tables.items()}
+        return {**tables, folder / "result.json": self.to_json() + "\n"}
+
+    def save(self, folder: str | Path, also: Mapping[Path, str | bytes] | None = None) -> None:
+        """Replace the result in `folder`, and write the files `also`: all of it, or nothing."""
+        folder = Path(folder)
+        earlier = saved_tables(folder)
+        files = self.files(folder)
+        for path in files:
+            if path.suffix == ".csv" and path.exists() and path not in earlier:
+                raise InputError(
+                    f"{path} is not part of a saved result, and saving would overwrite it. "
+                    "Choose another folder."
+                )
+        write_files({**(also or {}), **files})
+        for path in earlier - set(files):
+            path.unlink(missing_ok=True)
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Result":
+        """Open a saved result: its folder, or its JSON file."""
+        path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+        text, _ = read_text(path, limit=2**33)
+        try:
+            saved = json.loads(text)
+            if saved["format"] != FORMAT:
+                raise InputError(f"{path}: format {saved['format']} needs a newer equigrid.")
+            columns = saved.get("columns", {})
+            return cls(
+                saved["model"],
+                saved["status"],
+                saved["solver"],
+                saved["summary"],
+                {name: _frame(rows, columns.get(name)) for name, rows in saved["tables"].items()},
+                saved["certificate"],
+                tuple(saved["notes"]),
+                saved.get("units", {}),
+            )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(f"{path}: not a saved result ({error!r}).") from None
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(table):,} rows" for name, table in self.tables.items())
+        notes = "".join(f"\n  {note}" for note in self.notes)
+        return f"<Result of {self.model}: {self.status}, {self.summary}, tables ({sizes}){notes}>"
+
+
+def saved_tables(folder: Path) -> set[Path]:
+    """The CSV files that belong to the result already in `folder`."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        names = json.loads((folder / "result.json").read_bytes())["tables"]
+        return {folder / f"{name}.csv" for name in names if re.fullmatch(r"\w+", name)}
+    return set()
+
+
+def strict(value: Any) -> Any:
+    """`value` in plain JSON types, with None for what is missing or infinite."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.generic | np.ndarray):
+        return strict(value.tolist())
+    if isinstance(value, Mapping):
+        return {name: strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if value is pd.NA else value
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    texts = {name: table[name].map(guarded) for name in table if table[name].dtype.kind == "O"}
+    safe = table.assign(**texts).rename(columns=guarded)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Without the mark, Excel reads anything beyond ASCII in the local code page.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    names = list(table.columns)
+    columns = [strict(table[name].tolist()) for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=columns)
+    return frame.astype({name: float for name in frame if len(frame) and frame[name].isna().all()})

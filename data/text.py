@@ -1,0 +1,63 @@
+"""Bytes of a file -> text, whatever editor or system saved it."""
+
+import codecs
+from pathlib import Path
+
+from equigrid.data import limits
+from equigrid.data.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    limit = limit or limits.FILE_BYTES
+    try:
+        with path.open("rb") as file:
+            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
+            if path.stat().st_size > limit or len(content) > limit:
+                raise InputError(f"{path}: the file is larger than {limit / 2**20:g} MB.")
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    return content
+
+
+def read_text(
+    path: Path, encoding: str | None = None, limit: int | None = None
+) -> tuple[str, bool]:
+    """The text with plain newlines, and whether Windows-1252 had to be assumed."""
+    content = read_bytes(path, limit)
+    encoding = encoding or _marked_encoding(content)
+    assumed = False
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: unknown encoding '{encoding}'.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{path}: the file is not valid {encoding} text.") from None
+        text, assumed = content.decode("cp1252", errors="replace"), True
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file.")
+    return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: every other byte of ordinary text is zero.
+    head = content[:200]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes) > 0:
+            return encoding
+    return None
