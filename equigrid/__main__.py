@@ -1,0 +1,3 @@
+from equigrid.cli import main
+
+main()

@@ -1,0 +1,172 @@
+"""The command line: its options and exit status. The work is in commands.py, imported on use."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Electricity-market equilibria with certified prices and checked theorems.\n\n"
+    "Exit status: 0 done, 1 a claim's verdict is not the recorded one, 2 bad input, 3 no answer.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Case = Annotated[
+    str, Argument(metavar="CASE", help="A built-in name, a .toml file or a MATPOWER .m file.")
+]
+Model = Annotated[str | None, Option(metavar="NAME", help="Run the case with this model.")]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
+]
+Solver = Annotated[
+    str, Option(metavar="NAME", help="auto, highs, piqp, ipopt, gurobi, or another Pyomo solver.")
+]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
+Json = Annotated[bool, Option("--json", help="Print strict JSON.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save as JSON and CSV files.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained page.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from equigrid import __version__
+
+        print(f"equigrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command("list")
+def list_(as_json: Json = False) -> None:
+    """The models and the built-in cases."""
+    from equigrid.listing import listing
+
+    print(listing(as_json))
+
+
+@app.command()
+def init(case: Case, folder: Annotated[Path, Argument(metavar="DIR")], model: Model = None) -> None:
+    """Make an editable copy of a case."""
+    _run("init", locals())
+
+
+@app.command()
+def solve(
+    case: Case,
+    model: Model = None,
+    changes: Set = None,
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    out: Out = None,
+    plot: Plot = None,
+    report: Report = None,
+) -> None:
+    """Find the steady-state equilibrium."""
+    _run("solve", locals())
+
+
+@app.command()
+def simulate(
+    case: Case,
+    model: Model = None,
+    changes: Set = None,
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    out: Out = None,
+    plot: Plot = None,
+    report: Report = None,
+) -> None:
+    """Run the paper's dynamics or closed loop."""
+    _run("simulate", locals())
+
+
+@app.command()
+def verify(
+    case: Annotated[
+        str | None, Argument(metavar="[CASE|MODEL|CLAIM]", help="Without one, every claim.")
+    ] = None,
+    claim: Annotated[
+        list[str] | None, Option(metavar="ID", help="Check only this claim. Repeatable.")
+    ] = None,
+    search: Annotated[int, Option(metavar="N", help="Also try N random cases a claim.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
+    model: Model = None,
+    changes: Set = None,
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    out: Out = None,
+    report: Report = None,
+) -> None:
+    """Check the papers' claims against solver output."""
+    _run("verify", locals())
+
+
+@app.command()
+def sweep(
+    case: Case,
+    over: Annotated[
+        list[str],
+        Option(metavar="KEY=START:STOP:COUNT", help="A key's range, or KEY=A,B,C. Repeatable."),
+    ],
+    simulate: Annotated[bool, Option("--simulate", help="Simulate each point.")] = False,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Local processes. Default: one a core, if it pays.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    model: Model = None,
+    changes: Set = None,
+    solver: Solver = "auto",
+    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for each point.")] = None,
+    as_json: Json = False,
+    out: Out = None,
+    plot: Plot = None,
+    report: Report = None,
+) -> None:
+    """Solve a case for every combination of some keys' values."""
+    _run("sweep", locals())
+
+
+@app.command()
+def export(
+    case: Case,
+    file: Annotated[Path, Argument(metavar="FILE.lp|.mps|.nl")],
+    model: Model = None,
+    changes: Set = None,
+) -> None:
+    """Write the model for another solver."""
+    _run("export", locals())
+
+
+def _run(command: str, arguments: dict[str, Any]) -> None:
+    try:
+        from equigrid import commands
+
+        status = commands.run(command, arguments)
+    except KeyboardInterrupt:
+        print("Interrupted. No result was written.", file=sys.stderr)
+        status = 130
+    raise typer.Exit(status)
+
+
+def main() -> None:
+    # A name that the terminal's code page lacks should not end the run.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    app(prog_name="equigrid")

@@ -1,0 +1,203 @@
+"""What each command does: call the API, write files, print, and choose the exit status."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rich.progress import Progress
+
+from equigrid import api, display, exporting, plots, sweeps
+from equigrid.data.atomic import write_files
+from equigrid.data.case import Case, Given
+from equigrid.data.errors import InputError, quoted
+from equigrid.data.result import FORMAT, Result, to_csv
+from equigrid.models.loading import load_case
+from equigrid.models.model import Interrupted
+from equigrid.solvers import SolverError
+from equigrid.verify.claim import NoAnswer
+
+DONE, SURPRISE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+@dataclass(frozen=True)
+class Common:
+    """The options that most commands share."""
+
+    case: str
+    model: str | None = None
+    changes: list[str] | None = None
+    solver: str = "auto"
+    time_limit: float | None = None
+    as_json: bool = False
+    out: Path | None = None
+    plot: Path | None = None
+    report: Path | None = None
+
+    def load(self, simulating: bool = False) -> Case:
+        if self.plot:
+            plots.check_format(self.plot)
+        pairs = _pairs("--set", self.changes or [])
+        changes = {key: Given(value, f"--set {key}") for key, value in pairs.items()}
+        return load_case(self.case, self.model, changes, simulating)
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        return {"solver": self.solver, "time_limit": self.time_limit}
+
+
+def run(command: str, arguments: dict[str, Any]) -> int:
+    shared = {key: value for key, value in arguments.items() if key in Common.__annotations__}
+    own = {key: value for key, value in arguments.items() if key not in shared}
+    common = Common(**shared)
+    try:
+        return _COMMANDS[command](common, **own)
+    except (InputError, SolverError) as error:
+        _say(f"Error: {error}")
+        return BAD_INPUT
+    except (NoAnswer, MemoryError) as error:
+        message = str(error) if isinstance(error, NoAnswer) else "There is not enough memory."
+        _say(message)
+        if common.as_json:
+            print(json.dumps({"format": FORMAT, "status": "not-converged", "notes": [message]}))
+        return NO_ANSWER
+
+
+def _init(common: Common, folder: Path) -> int:
+    path = exporting.init(common.case, folder, model=common.model)
+    _say(f"Wrote {path}. Edit it, then run: equigrid solve {path}")
+    return DONE
+
+
+def _export(common: Common, file: Path) -> int:
+    exporting.export(common.load(), file)
+    _say(f"Wrote {file}.")
+    return DONE
+
+
+def _solve(common: Common) -> int:
+    case = common.load()
+    return _deliver(common, case, api.solve(case, **common.solving))
+
+
+def _simulate(common: Common) -> int:
+    case = common.load(simulating=True)
+    try:
+        with _progress("simulating") as progress:
+            result = api.simulate(case, progress=progress, **common.solving)
+    except Interrupted as interruption:
+        _deliver(common, case, interruption.result)
+        return INTERRUPTED
+    return _deliver(common, case, result)
+
+
+def _sweep(
+    common: Common, over: list[str], simulate: bool, jobs: int | None, scheduler: str | None
+) -> int:
+    case = common.load(simulating=simulate)
+    try:
+        with _progress("sweeping") as progress:
+            result = sweeps.sweep(
+                case,
+                _pairs("--over", over),
+                simulate=simulate,
+                jobs=jobs,
+                scheduler=scheduler,
+                journal=common.out,
+                progress=progress,
+                **common.solving,
+            )
+    except KeyboardInterrupt:
+        resume = "Run the same command to resume." if common.out else "With --out it could resume."
+        _say(f"Interrupted. {resume}")
+        return INTERRUPTED
+    return _deliver(common, case, result)
+
+
+def _verify(common: Common, claim: list[str] | None, search: int, seed: int) -> int:
+    on_case = common.case is not None and api.is_case(common.case)
+    if common.changes and not on_case:
+        raise InputError("--set needs a case to change.")
+    with _progress("checking claims") as progress:
+        findings = api.check(
+            common.load() if on_case else common.case,
+            model=common.model,
+            claims=claim or (),
+            search=search,
+            seed=seed,
+            progress=progress,
+            **common.solving,
+        )
+    files: dict[Path, str | bytes] = {}
+    if folder := common.out or (Path("counterexamples") if search else None):
+        for finding in findings:
+            if finding.counterexample is not None:
+                path = folder / f"{finding.id.replace('/', '-')}.toml"
+                rerun = f"# equigrid verify {path.name} --claim {finding.id}\n"
+                files[path] = rerun + exporting.case_file(finding.counterexample)
+    counterexamples = list(files)
+    if common.out:
+        files[common.out / "claims.csv"] = to_csv(findings.frame())
+        files[common.out / "claims.json"] = findings.to_json() + "\n"
+    write_files(files)
+    if common.as_json:
+        print(findings.to_json())
+    else:
+        display.print_findings(findings)
+    for path in counterexamples:
+        _say(f"Counterexample saved as {path}")
+    return DONE if findings.ok else SURPRISE
+
+
+def _deliver(common: Common, case: Case, result: Result) -> int:
+    """Files are all prepared before any is written, so a failure leaves the earlier ones."""
+    files: dict[Path, str | bytes] = {}
+    notes = list(result.notes)
+    if common.plot and result.tables:
+        files[common.plot] = plots.image(plots.plot(case, result), common.plot.suffix)
+    elif common.plot:
+        notes.append(f"There is nothing to draw, so {common.plot} was not written.")
+    if common.out:
+        result.save(common.out, also=files)
+    else:
+        write_files(files)
+    if common.as_json:
+        print(result.to_json())
+    else:
+        display.print_result(result)
+    for note in notes:
+        _say(f"Note: {note}" if result.ok else note)
+    return DONE if result.ok else NO_ANSWER
+
+
+def _pairs(option: str, entries: list[str]) -> dict[str, str]:
+    for entry in entries:
+        if "=" not in entry:
+            raise InputError(f"{option} {quoted(entry)}: expected KEY=VALUE.")
+    return {key.strip(): value for key, _, value in (entry.partition("=") for entry in entries)}
+
+
+@contextmanager
+def _progress(label: str) -> Iterator[api.Progress]:
+    console = display.console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _say(message: str) -> None:
+    sys.stdout.flush()
+    print(message, file=sys.stderr)
+
+
+_COMMANDS: dict[str, Any] = {
+    "init": _init,
+    "export": _export,
+    "solve": _solve,
+    "simulate": _simulate,
+    "sweep": _sweep,
+    "verify": _verify,
+}

@@ -1,0 +1,150 @@
+"""Results and findings as short, readable text."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from equigrid.data.result import Result
+from equigrid.models.model import get_model
+from equigrid.verify.findings import Finding, Findings
+
+_ALL_ROWS, _SOME_ROWS = 20, 10
+
+
+def console(stderr: bool = False) -> Console:
+    """Users' names are never markup, and piped output is never wrapped."""
+    plain = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 200
+    return plain
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.2f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:,.7g}"
+    return str(value)
+
+
+def certificate_line(result: Result) -> str:
+    certificate = result.certificate or {}
+    residuals = [f"{key} {v:.0e}" for key, v in certificate.items() if isinstance(v, float)]
+    verdict = "passed" if certificate.get("ok") else "FAILED"
+    return f"certificate {verdict} ({', '.join(residuals)})" if residuals else ""
+
+
+def excerpt(result: Result, name: str, most: int, shown: int) -> tuple[pd.DataFrame, str]:
+    """A table's rows, or its most telling `shown` if it has more than `most`, and a caption."""
+    table = result.tables[name]
+    if len(table) <= most:
+        return table, name
+    column = get_model(result.model).ranked_by.get(name)
+    if column is None or column not in table:
+        picks, which = np.linspace(0, len(table) - 1, shown).round().astype(int), "evenly spaced"
+    else:
+        values = table[column].to_numpy(dtype=float)
+        order = np.argsort(-values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+        if len(order) <= shown or values[order[-1]] == 0:
+            picks, which = order[:shown], f"highest {column}"
+        else:
+            picks = np.r_[order[: shown // 2], order[-shown // 2 :]]
+            which = f"highest and lowest {column}"
+    return table.iloc[picks], f"{name}: {len(picks)} of {len(table):,} rows, {which}"
+
+
+def print_result(result: Result) -> None:
+    out = console()
+    heading = f"{result.model}: {result.status}" + (
+        f", by {result.solver}" if result.solver else ""
+    )
+    out.print(heading, style="bold green" if result.ok else "bold red")
+    if line := certificate_line(result):
+        out.print(line)
+    if result.summary:
+        summary = Table(box=None, show_header=False, pad_edge=False)
+        for justify in ("left", "right", "left"):
+            summary.add_column(justify=justify, overflow="fold")
+        for key, value in result.summary.items():
+            summary.add_row(key, cell(value), result.units.get(key, ""))
+        out.print("", summary)
+    for name, table in result.tables.items():
+        if len(table):
+            rows, caption = excerpt(result, name, _ALL_ROWS, _SOME_ROWS)
+            out.print(f"\n{caption}", style="bold")
+            _print_table(out, rows, result)
+    if any(len(table) > _ALL_ROWS for table in result.tables.values()):
+        out.print("\n--out DIR or --json gives every row.", style="dim")
+
+
+def _print_table(out: Console, rows: pd.DataFrame, result: Result) -> None:
+    """Columns that do not fit go on in a further block, so that no number is ever cut."""
+    columns = {
+        name: [name, result.units.get(name, ""), *map(cell, rows[name].tolist())] for name in rows
+    }
+    width = {name: max(map(len, cells)) + 3 for name, cells in columns.items()}
+    first, *rest = columns
+    blocks = [[first]]
+    for name in rest:
+        if len(blocks[-1]) > 1 and sum(width[n] for n in [*blocks[-1], name]) > out.width:
+            blocks.append([first])
+        blocks[-1].append(name)
+    for block in blocks:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name in block:
+            header = Text("\n".join(columns[name][:2]).strip())
+            numeric = rows[name].dtype.kind in "fiu"
+            table.add_column(header, justify="right" if numeric else "left", overflow="fold")
+        for row in zip(*(columns[name][2:] for name in block), strict=True):
+            table.add_row(*row)
+        out.print(table)
+
+
+def print_findings(findings: Findings) -> None:
+    out = console()
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in ("claim", "verdict", "cases", "theory", "computed", "error", "tolerance"):
+        numeric = header not in ("claim", "verdict")
+        table.add_column(header, justify="right" if numeric else "left", overflow="fold")
+    for finding in findings:
+        numbers = ["", "", "", ""]
+        if decisive := finding.decisive:
+            theory, computed, error = decisive.worst()
+            sign = "" if decisive.relation == "==" else f"{decisive.relation} "
+            numbers = [f"{sign}{theory:.6g}", f"{computed:.6g}", f"{error:.0e}"]
+            numbers.append(f"{decisive.tolerance:.0e}")
+        verdict = Text(finding.verdict, style="green" if finding.ok else "bold red")
+        table.add_row(finding.id, verdict, str(finding.cases), *numbers)
+    out.print(table)
+    for finding in findings:
+        for number, line in enumerate(details(finding)):
+            if number == 0:
+                out.print(f"\n{finding.id}", style="bold")
+            out.print(f"  {line}", soft_wrap=True)
+    surprises = sum(not finding.ok for finding in findings)
+    out.print(
+        f"\n{len(findings)} claims checked; "
+        + (f"{surprises} not as recorded." if surprises else "none contradicts its record.")
+    )
+
+
+def details(finding: Finding) -> Iterable[str]:
+    if not finding.ok:
+        yield f"The recorded verdict is '{finding.expected}'."
+    if finding.failed_hypothesis:
+        yield f"The case breaks the hypothesis: {finding.failed_hypothesis}."
+    if finding.verdict == "refuted" and (decisive := finding.decisive):
+        yield f"Fails on {finding.failures} of {finding.cases} cases: {decisive.label}."
+    if finding.evidence.remark:
+        yield finding.evidence.remark
+    if sum(finding.regimes.values()) >= 10 or (finding.cases == 1 and finding.regimes):
+        yield "Regimes: " + "; ".join(f"{name}: {n}" for name, n in finding.regimes.items())

@@ -1,0 +1,52 @@
+"""Figures of results. Matplotlib is imported only when one is drawn."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from equigrid.data.case import Case
+from equigrid.data.errors import InputError
+from equigrid.data.result import Result
+from equigrid.models.charts import Chart
+from equigrid.models.loading import Source, load_case
+from equigrid.models.model import get_model
+from equigrid.plots.sweeps import sweep_charts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def plot(case: Source, result: Result, /) -> "Figure":
+    """The figure for a result of solving, simulating or sweeping `case`."""
+    from equigrid.plots.drawing import draw
+
+    charts = charts_of(load_case(case, result.model), result)
+    if not charts:
+        raise InputError(f"There is nothing to draw for this {result.status} result.")
+    return draw(charts)
+
+
+def charts_of(case: Case, result: Result) -> Sequence[Chart]:
+    spec = get_model(result.model)
+    if "over" in result.summary:
+        keys = result.summary["over"].split(", ")
+        own = spec.sweep_charts(case, keys[0], result) if spec.sweep_charts and not keys[1:] else ()
+        return own or sweep_charts(keys, result)
+    return spec.charts(case, result) if spec.charts and result.tables else ()
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a plot's file name must end in {', '.join(_FORMATS)}.")
+
+
+def image(figure: "Figure", suffix: str) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(content, format=suffix.lower().lstrip("."), dpi=130)
+    return content.getvalue()

@@ -1,0 +1,87 @@
+"""Run a case for every combination of some keys' values."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from equigrid.api import Progress, options_for
+from equigrid.data.case import Given, unit_of
+from equigrid.data.errors import InputError
+from equigrid.data.result import ANSWERED, Result
+from equigrid.models.loading import Source, load_case
+from equigrid.models.model import get_model
+from equigrid.sweeps import workers
+from equigrid.sweeps.journal import Journal
+from equigrid.sweeps.plan import Plan, Row, axes_of
+
+
+def sweep(
+    case: Source,
+    /,
+    over: Mapping[str, Any],
+    *,
+    model: str | None = None,
+    simulate: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    journal: str | Path | None = None,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    **changes: Any,
+) -> Result:
+    """`over` maps each key to its values, or to "START:STOP:COUNT".
+
+    The table `points` has a row for each combination, also where it has no answer. Points run on
+    `jobs` local processes or on a Dask `scheduler`, with `time_limit` seconds each. With a
+    `journal` folder, finished points are kept there, and the same sweep resumes from them.
+    """
+    loaded = load_case(case, model, {key: Given(v) for key, v in changes.items()}, simulate)
+    spec, options = get_model(loaded.model), options_for(solver, time_limit, progress)
+    if simulate and spec.simulate is None:
+        raise loaded.error(f"model {loaded.model} has no dynamics to simulate")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}; it must be at least 1.")
+    plan = Plan(loaded, axes_of(loaded, over), simulate, solver, time_limit)
+
+    kept = Journal(journal, plan)
+    rows = kept.read()
+    todo = [batch for batch in plan.batches() if not all(point in rows for point in batch)]
+    options.progress(len(rows), plan.size)
+    run = (
+        workers.on_cluster(plan, todo, scheduler)
+        if scheduler
+        else workers.locally(plan, todo, jobs)
+    )
+    with closing(run):
+        for finished in run:
+            kept.add(finished)
+            rows |= finished
+            options.progress(len(rows), plan.size)
+
+    tables = {"points": _points([rows[point] for point in range(plan.size)])}
+    if len(plan.axes) == 1 and spec.sweep_tables and not simulate:
+        ((key, values),) = plan.axes.items()
+        tables |= spec.sweep_tables(loaded, key, values, options_for(solver, None))
+    answered = int(tables["points"]["status"].isin(ANSWERED).sum())
+    notes = [f"{plan.size - answered:,} points have no answer; see their status and note."]
+    fields = type(loaded).model_fields
+    return Result(
+        loaded.model,
+        "completed",
+        summary={"points": plan.size, "answered": answered, "over": ", ".join(plan.axes)},
+        tables=tables,
+        certificate={"ok": answered == plan.size},
+        notes=(*notes * (answered < plan.size), *loaded.notes),
+        units={key: unit for key in plan.axes if (unit := unit_of(fields[key]))} | dict(spec.units),
+    )
+
+
+def _points(rows: list[Row]) -> pd.DataFrame:
+    points = pd.DataFrame(rows)
+    if "note" in points:
+        points["note"] = points.pop("note")
+    return points

@@ -1,0 +1,117 @@
+"""The points of a sweep, and how a batch of them is run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from equigrid import api
+from equigrid.data.case import Case, kinds_of, table_of, unit_of
+from equigrid.data.errors import InputError, quoted
+from equigrid.data.numbers import NumberReader
+from equigrid.models.model import Pyomo, get_model
+from equigrid.solvers import SolverError
+
+MAX_POINTS = 100_000
+_MIN_BATCHES, _MAX_BATCH = 16, 50
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs, tables included, so that it needs no shared disk."""
+
+    case: Case
+    axes: Mapping[str, list[Any]]
+    simulate: bool
+    solver: str
+    time_limit: float | None
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def batches(self) -> list[range]:
+        """They do not depend on the workers, so neither do warm starts nor any digit."""
+        step = min(_MAX_BATCH, math.ceil(self.size / _MIN_BATCHES))
+        return [range(k, min(k + step, self.size)) for k in range(0, self.size, step)]
+
+    def point(self, number: int) -> Row:
+        place = np.unravel_index(number, [len(values) for values in self.axes.values()])
+        return {key: values[k] for (key, values), k in zip(self.axes.items(), place, strict=True)}
+
+    def run(self, batch: range) -> dict[int, Row]:
+        spec = get_model(self.case.model)
+        reusable = not self.simulate and set(self.axes) <= set(spec.parameters)
+        built = api.build(self.case) if reusable else None
+        return {number: self._row(self.point(number), built) for number in batch}
+
+    def _row(self, point: Row, built: Pyomo | None) -> Row:
+        try:
+            case = self.case.replace(**point)
+            if self.simulate:
+                result = api.simulate(case, solver=self.solver, time_limit=self.time_limit)
+            else:
+                built = None if None in point.values() else built
+                for key in point if built is not None else ():
+                    getattr(built, key).set_value(getattr(case, key))
+                result = api.solve_case(case, api.options_for(self.solver, self.time_limit), built)
+        except (InputError, SolverError) as error:
+            return {**point, "status": "bad-input", "note": str(error)}
+        except Exception as error:  # one point's fault must not lose the others
+            return {**point, "status": "error", "note": f"{type(error).__name__}: {error}"}
+        summary = {
+            f"result_{key}" if key in point else key: v.item() if isinstance(v, np.generic) else v
+            for key, v in result.summary.items()
+        }
+        note = {} if result.ok else {"note": " ".join(result.notes)}
+        return {**point, "status": result.status, **summary, **note}
+
+
+def axes_of(case: Case, over: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Each key's values. Refuses an unknown key or too many points before any work starts."""
+    if not over:
+        raise InputError("A sweep needs at least one key to go over.")
+    axes: dict[str, list[Any]] = {}
+    for spelling, values in over.items():
+        where = f"--over {spelling}"
+        key = case.key_named(spelling, where)
+        field = type(case).model_fields[key]
+        kinds = kinds_of(field)
+        if table_of(field) or key in axes or kinds == {type(None)}:
+            raise InputError(f"{where}: a sweep goes over single values, each key once.")
+        if "(" in spelling or "[" in spelling:
+            raise InputError(f"{where}: write a unit after each value, not after the key.")
+        try:
+            listed = _expand(values, unit_of(field)) if isinstance(values, str) else values
+            _check_size(len(listed) * math.prod(map(len, axes.values())))
+            axes[key] = [case.value_for(key, value, where) for value in listed]
+        except InputError:
+            raise
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{where}: {error}.") from None
+        if int in kinds and float not in kinds:
+            axes[key] = [
+                int(v) if isinstance(v, float) and v.is_integer() else v for v in axes[key]
+            ]
+    return axes
+
+
+def _expand(text: str, unit: str) -> list[Any]:
+    if ":" not in text:
+        return [part for part in text.split(";" if ";" in text else ",") if part.strip()]
+    if text.count(":") != 2:
+        raise ValueError(f"{quoted(text)} is not START:STOP:COUNT")
+    start, stop, count = map(NumberReader().read, text.split(":"), (unit, unit, ""))
+    if not (count >= 1 and count.is_integer() and math.isfinite(start + stop)):
+        raise ValueError(f"{quoted(text)} needs finite ends and a whole COUNT of at least 1")
+    _check_size(int(count))
+    return [float(f"{value:.14g}") for value in np.linspace(start, stop, int(count))]
+
+
+def _check_size(points: int) -> None:
+    if not 0 < points <= MAX_POINTS:
+        raise InputError(f"The sweep has {points:,} points; it may have 1 to {MAX_POINTS:,}.")

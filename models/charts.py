@@ -1,0 +1,60 @@
+"""What a model wants drawn, as data. The front door draws it, so all plots share one style."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Series:
+    """Series with the same `colour` number share a colour. An empty label is not in the legend."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "step", "points", "bars"] = "line"
+    colour: int | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Axis labels carry their units. Marks are labelled lines across the panel."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    x_marks: Mapping[str, float] = field(default_factory=dict)
+    y_marks: Mapping[str, float] = field(default_factory=dict)
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class NetworkMap:
+    """Nodes coloured by a value. `starts` and `ends` are the node positions of each edge."""
+
+    title: str
+    value_label: str
+    names: Sequence[str]
+    values: ArrayLike
+    starts: ArrayLike
+    ends: ArrayLike
+    stressed: ArrayLike
+    stressed_label: str
+
+
+@dataclass(frozen=True)
+class Map:
+    """Numbers, or names of regimes, over a grid: `values[i][j]` belongs to `x[i]` and `y[j]`."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: ArrayLike
+    y: ArrayLike
+    values: ArrayLike
+
+
+Chart = Panel | NetworkMap | Map

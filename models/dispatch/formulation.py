@@ -1,0 +1,183 @@
+"""Economic dispatch (4) and the clearing of bids (5) as Pyomo models."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import NPV_MaxExpression
+
+from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.network import Network
+from equigrid.models.model import Expression, Pyomo, Relation
+from equigrid.models.parts import bounds, by_name, grouped
+
+
+def build(case: Dispatch) -> Pyomo:
+    """Serve the load at the least cost (4)."""
+    m = _feasible_dispatch(case, "economic dispatch")
+    g = case.generators
+    m.marginal_cost = pyo.Param(
+        m.generators,
+        initialize=by_name(g.name, g.marginal_cost),
+        mutable=True,
+        doc="c, currency/MWh",
+    )
+    m.cost_slope = pyo.Param(
+        m.generators,
+        initialize=by_name(g.name, g.cost_slope),
+        mutable=True,
+        doc="q, currency/MWh/MW",
+    )
+    m.fixed_cost = pyo.Param(
+        m.generators, initialize=by_name(g.name, g.fixed_cost), doc="C^0, currency/h"
+    )
+    _add_cost_curves(m, case.cost_points.segments())
+
+    @m.Objective(doc="(4a) the cost of generation and of lost load")
+    def cost(m: Pyomo) -> Expression:
+        return (
+            sum(
+                m.fixed_cost[i]
+                + m.marginal_cost[i] * m.output[i]
+                + m.cost_slope[i] / 2 * m.output[i] ** 2
+                for i in m.generators
+            )
+            + sum(m.curve_cost[i] for i in m.curved_generators)
+            + sum(m.shed_cost * m.shed[k] for k in m.shedding_buses)
+        )
+
+    return m
+
+
+def build_clearing(case: Dispatch, bids: Sequence[float] | None = None) -> Pyomo:
+    """Serve the load at the least payment for given bids (5); by default, the marginal costs."""
+    m = _feasible_dispatch(case, "clearing of bids")
+    g = case.generators
+    offered = by_name(g.name, g.marginal_cost if bids is None else bids)
+    m.bid = pyo.Param(m.generators, initialize=offered, mutable=True, doc="b, currency/MWh")
+
+    @m.Objective(doc="(5a) the payment to generators, and the cost of lost load")
+    def payment(m: Pyomo) -> Expression:
+        return sum(m.bid[i] * m.output[i] for i in m.generators) + sum(
+            m.shed_cost * m.shed[k] for k in m.shedding_buses
+        )
+
+    return m
+
+
+def _feasible_dispatch(case: Dispatch, title: str) -> Pyomo:
+    m = pyo.ConcreteModel(title)
+    network, buses, g = Network.of(case), case.buses, case.generators
+    add_network(m, case, network)
+    m.generators = pyo.Set(initialize=g.name, doc="N")
+    m.generators_at = grouped(m.buses, g.name, network.generator_bus, doc="G")
+    m.demand = pyo.Param(
+        m.buses, initialize=by_name(buses.name, buses.load), mutable=True, doc="P_d, MW"
+    )
+    m.load_scale = pyo.Param(initialize=case.load_scale, mutable=True, doc="alpha")
+    m.shunt = pyo.Param(m.buses, initialize=by_name(buses.name, buses.shunt), doc="P_s, MW")
+    m.output = pyo.Var(
+        m.generators,
+        bounds=bounds(g.name, g.min_output, g.max_output),
+        doc="P_g, MW; (4c) between min_output and max_output",
+    )
+    _add_shedding(m, case.shed_cost)
+
+    @m.Constraint(m.buses, doc="(4b) supply meets demand; dual: the nodal price, currency/MWh")
+    def balance(m: Pyomo, k: str) -> Relation:
+        return (
+            sum(m.output[i] for i in m.generators_at[k])
+            + sum(m.flow[line] for line in m.lines_into[k])
+            - sum(m.flow[line] for line in m.lines_out_of[k])
+            + m.shed[k]
+            == m.load_scale * m.demand[k] + m.shunt[k]
+        )
+
+    return m
+
+
+def add_network(m: Pyomo, case: Dispatch, network: Network) -> None:
+    """Buses, lines and their flows. The caller adds the balance at each bus."""
+    lines = case.lines.name
+    m.buses = pyo.Set(initialize=case.buses.name, doc="V")
+    m.lines = pyo.Set(initialize=lines, doc="E")
+    m.lines_into = grouped(m.buses, lines, network.end, doc="E^-")
+    m.lines_out_of = grouped(m.buses, lines, network.start, doc="E^+")
+    m.flow = pyo.Var(
+        m.lines,
+        bounds=bounds(lines, -network.limit, network.limit),
+        doc="v, MW; (4d) within the line's limit, whose dual is its shadow price",
+    )
+    if case.is_dc:
+        _add_angles(m, case, network)
+
+
+def _add_angles(m: Pyomo, case: Dispatch, network: Network) -> None:
+    lines, names = case.lines, np.array(case.lines.name, dtype=object)
+    m.start = pyo.Param(
+        m.lines, initialize=by_name(names, lines.from_bus), within=pyo.Any, doc="from"
+    )
+    m.end = pyo.Param(m.lines, initialize=by_name(names, lines.to_bus), within=pyo.Any, doc="to")
+    m.reactance = pyo.Param(m.lines, initialize=by_name(names, network.reactance), doc="x, deg/MW")
+    m.shift = pyo.Param(m.lines, initialize=by_name(names, network.shift), doc="psi, deg")
+    m.angle = pyo.Var(m.buses, doc="delta, deg; 0 at each island's reference bus")
+    for k in network.reference:
+        m.angle[case.buses.name[k]].fix(0.0)
+    m.conducting = pyo.Set(initialize=names[network.conducts].tolist(), doc="E^c")
+
+    @m.Constraint(m.conducting, doc="flows follow angles; dual: the cost of one more degree")
+    def kirchhoff(m: Pyomo, line: str) -> Relation:
+        return (
+            m.angle[m.start[line]] - m.angle[m.end[line]] - m.reactance[line] * m.flow[line]
+            == m.shift[line]
+        )
+
+    # Most angle limits are already implied by the flow limit, and would only slow the solver.
+    reach = np.abs(network.reactance) * np.where(network.reactance == 0, 0, network.limit)
+    implied = (lines.min_angle <= network.shift - reach) & (
+        network.shift + reach <= lines.max_angle
+    )
+    kept = network.conducts & ~implied
+    m.angle_limited = pyo.Set(initialize=names[kept].tolist(), doc="E^a")
+    m.min_angle = pyo.Param(
+        m.angle_limited,
+        initialize=by_name(names[kept], lines.min_angle[kept]),
+        doc="delta^min, deg",
+    )
+    m.max_angle = pyo.Param(
+        m.angle_limited,
+        initialize=by_name(names[kept], lines.max_angle[kept]),
+        doc="delta^max, deg",
+    )
+
+    @m.Constraint(m.angle_limited, doc="angle limits; dual: the cost of moving one by a degree")
+    def angle_limit(m: Pyomo, line: str) -> Relation:
+        return m.min_angle[line], m.angle[m.start[line]] - m.angle[m.end[line]], m.max_angle[line]
+
+
+def _add_shedding(m: Pyomo, shed_cost: float | None) -> None:
+    m.shedding_buses = pyo.Set(initialize=[] if shed_cost is None else m.buses, doc="V^s")
+    m.shed_cost = pyo.Param(initialize=shed_cost or 0.0, mutable=True, doc="c^s, currency/MWh")
+    if shed_cost is None:
+        m.shed = pyo.Param(m.buses, default=0, doc="s, MW; 0 unless the case has a shed_cost")
+    else:
+        m.shed = pyo.Var(
+            m.buses,
+            bounds=lambda m, k: (0, NPV_MaxExpression((0, m.load_scale * m.demand[k]))),
+            doc="s, MW; load that is not served",
+        )
+
+
+def _add_cost_curves(m: Pyomo, segments: list[tuple[str, float, float]]) -> None:
+    owners, slopes, intercepts = ({k: s[part] for k, s in enumerate(segments)} for part in range(3))
+    m.curved_generators = pyo.Set(initialize=list(dict.fromkeys(owners.values())), doc="N^c")
+    m.segments = pyo.Set(initialize=list(owners), doc="S")
+    m.owner = pyo.Param(m.segments, initialize=owners, within=pyo.Any, doc="owner")
+    m.segment_slope = pyo.Param(m.segments, initialize=slopes, doc="a, currency/MWh")
+    m.segment_intercept = pyo.Param(m.segments, initialize=intercepts, doc="e, currency/h")
+    m.curve_cost = pyo.Var(m.curved_generators, doc="z, currency/h")
+
+    @m.Constraint(m.segments, doc="a cost lies above each piece of its curve; dual: its weight")
+    def above_segment(m: Pyomo, s: int) -> Relation:
+        i = m.owner[s]
+        return m.curve_cost[i] - m.segment_slope[s] * m.output[i] >= m.segment_intercept[s]

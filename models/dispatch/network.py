@@ -1,0 +1,52 @@
+"""A case's network as arrays: which buses each line joins, its islands and its physics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.solvers.program import Indices, Mask, Vector
+
+
+@dataclass(frozen=True)
+class Network:
+    """Under `dc`, `reactance * flow == angle[start] - angle[end] - shift`, in degrees and MW."""
+
+    start: Indices
+    end: Indices
+    generator_bus: Indices
+    #: False where the series susceptance is 0, so that the line carries nothing.
+    conducts: Mask
+    reactance: Vector
+    shift: Vector
+    limit: Vector
+    island: Indices
+    #: The reference bus of each island.
+    reference: Indices
+
+    @classmethod
+    def of(cls, case: Dispatch) -> "Network":
+        buses, lines = case.buses, case.lines
+        start, end = (lines.positions(side, buses.name, "bus") for side in ("from_bus", "to_bus"))
+        conducts = np.ones(len(lines), dtype=bool)
+        reactance, shift = lines.reactance * lines.tap, lines.phase_shift
+        if case.is_dc and case.susceptance == "series":
+            x, r = lines.reactance, lines.resistance
+            conducts = (x != 0) | (r == 0)
+            reactance, shift = (r**2 + x**2) / np.where(x == 0, 1, x), np.zeros(len(lines))
+        joined = np.ones(conducts.sum()), (start[conducts], end[conducts])
+        _, island = connected_components(sp.coo_array(joined, (len(buses),) * 2), directed=False)
+        preferred = np.argsort(-buses.reference, kind="stable")
+        return cls(
+            start=start,
+            end=end,
+            generator_bus=case.generators.positions("bus", buses.name, "bus"),
+            conducts=conducts,
+            reactance=np.degrees(reactance) / case.base_mva,
+            shift=shift,
+            limit=np.where(conducts, lines.limit, 0.0),
+            island=island,
+            reference=preferred[np.unique(island[preferred], return_index=True)[1]],
+        )

@@ -1,0 +1,145 @@
+"""Solve a dispatch and report it in market terms."""
+
+import numpy as np
+import pandas as pd
+
+from equigrid import solvers
+from equigrid.data.errors import some
+from equigrid.data.result import Result
+from equigrid.models.dispatch.formulation import build
+from equigrid.models.dispatch.infeasibility import explain
+from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.network import Network
+from equigrid.models.model import Pyomo, result_of
+from equigrid.models.parts import current
+from equigrid.solvers import Options, Solution
+from equigrid.solvers.program import Mask, Vector
+
+UNITS = {
+    **dict.fromkeys(("load", "shed", "output", "flow", "limit"), "MW"),
+    **dict.fromkeys(("price", "energy_price", "congestion_price", "shadow_price"), "currency/MWh"),
+    **dict.fromkeys(("min_price", "max_price", "injection_price"), "currency/MWh"),
+    **dict.fromkeys(("cost", "profit", "congestion_rent"), "currency/h"),
+    **dict.fromkeys(("load_payments", "generator_payments"), "currency/h"),
+    "angle": "deg",
+    "angle_shadow_price": "currency/h/deg",
+}
+
+
+def solve(case: Dispatch, options: Options, model: Pyomo | None = None) -> Result:
+    m = build(case) if model is None else model
+    solution, network = solvers.solve(m, options), Network.of(case)
+    load = m.load_scale.value * current(m.demand)
+    if not solution.ok:
+        return result_of(case, solution, notes=explain(case, network, m, load, solution, options))
+
+    solution, ambiguous, undefined = solution.for_an_increase(m.balance)
+    balance_price = np.where(undefined, np.nan, solution.duals(m.balance))
+    buses = _buses(case, network, m, solution, load, balance_price)
+    generators = _generators(case, m, solution, balance_price[network.generator_bus])
+    lines = _lines(case, m, solution)
+
+    shed = buses["shed"].to_numpy() if "shed" in buses else 0.0
+    paid = np.nansum(balance_price * (load - shed + case.buses.shunt))
+    earned = np.nansum(balance_price[network.generator_bus] * solution.values(m.output))
+    summary = {
+        "cost": solution.objective,
+        "load": float(load.sum()),
+        "shed": float(np.sum(shed)),
+        "min_price": float(buses["price"].min()),
+        "max_price": float(buses["price"].max()),
+        "load_payments": float(paid),
+        "generator_payments": float(earned),
+        "congestion_rent": float(_without_rounding(paid - earned, abs(paid))),
+        "congested_lines": int(np.count_nonzero(lines["shadow_price"])),
+    }
+    notes = _price_notes(case, ambiguous & ~undefined, np.isnan(buses["price"].to_numpy()))
+    if summary["shed"] > 0:
+        where = some(buses["name"][buses["shed"] > 0].tolist())
+        notes.append(f"{summary['shed']:g} MW of load is shed, at bus {where}.")
+    if case.is_dc:
+        notes += _broken_angle_limits(case, network, solution.values(m.angle))
+    tables = {"buses": buses, "generators": generators, "lines": lines}
+    return result_of(case, solution, summary, tables, notes)
+
+
+def _buses(
+    case: Dispatch, network: Network, m: Pyomo, solution: Solution, load: Vector, dual: Vector
+) -> pd.DataFrame:
+    price, more = dual, {}
+    if case.shed_cost is not None:
+        # One more MW of load can be shed too, though one more MW of supply may be worth more.
+        price = np.where(load >= 0, np.fmin(dual, m.shed_cost.value), dual)
+        more = {"shed": solution.values(m.shed), "injection_price": dual}
+    if case.is_dc:
+        more["angle"] = solution.values(m.angle)
+    energy_price = price[network.reference[network.island]]
+    return pd.DataFrame(
+        {
+            "name": case.buses.name,
+            "load": load,
+            "price": price,
+            "energy_price": energy_price,
+            "congestion_price": _without_rounding(price - energy_price, np.abs(price)),
+            **more,
+        }
+    )
+
+
+def _generators(case: Dispatch, m: Pyomo, solution: Solution, price: Vector) -> pd.DataFrame:
+    g, output = case.generators, solution.values(m.output)
+    cost = g.fixed_cost + current(m.marginal_cost) * output + current(m.cost_slope) * output**2 / 2
+    if len(m.curved_generators):
+        cost[pd.Index(g.name).get_indexer(list(m.curved_generators))] += solution.values(
+            m.curve_cost
+        )
+    profit = _without_rounding(np.where(output == 0, 0, price * output) - cost, np.abs(cost))
+    return pd.DataFrame({"name": g.name, "bus": g.bus, "output": output, "profit": profit})
+
+
+def _lines(case: Dispatch, m: Pyomo, solution: Solution) -> pd.DataFrame:
+    lines = case.lines
+    columns = {
+        "name": lines.name,
+        "from_bus": lines.from_bus,
+        "to_bus": lines.to_bus,
+        "flow": solution.values(m.flow),
+        "shadow_price": np.abs(solution.bound_duals(m.flow)),
+    }
+    if case.is_dc and np.isfinite(np.r_[lines.min_angle, lines.max_angle]).any():
+        limited = pd.Index(lines.name).get_indexer(list(m.angle_limited))
+        duals = np.abs(solution.duals(m.angle_limit))
+        columns["angle_shadow_price"] = np.bincount(limited, duals, len(lines)).astype(float)
+    return pd.DataFrame(columns)
+
+
+def _without_rounding(difference: Vector, size: Vector) -> Vector:
+    return np.where(np.abs(difference) <= 1e-11 * size, 0.0, difference)
+
+
+def _price_notes(case: Dispatch, ambiguous: Mask, undefined: Mask) -> list[str]:
+    def listed(chosen: Mask) -> str:
+        return some([case.buses.name[k] for k in np.flatnonzero(chosen)])
+
+    notes = []
+    if ambiguous.any():
+        notes.append(
+            f"The price is not unique at bus {listed(ambiguous)}: one MW more and one MW less "
+            "are worth different amounts. Shown are the prices for slightly more load at these "
+            "buses, or for slightly less where no more can be served."
+        )
+    if undefined.any():
+        notes.append(f"Bus {listed(undefined)} has no price: nothing there can follow its load.")
+    return notes
+
+
+def _broken_angle_limits(case: Dispatch, network: Network, angle: Vector) -> list[str]:
+    """The model omits angle limits that flow limits imply, and a user may have raised those."""
+    lines, spread = case.lines, angle[network.start] - angle[network.end]
+    broken = network.conducts & (
+        np.maximum(lines.min_angle - spread, spread - lines.max_angle) > 1e-4
+    )
+    if not broken.any():
+        return []
+    names = some([lines.name[k] for k in np.flatnonzero(broken)])
+    return [f"The changed model passes the case's angle limit on line {names}."]

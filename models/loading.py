@@ -1,0 +1,78 @@
+"""A built-in name, a TOML file, a MATPOWER file or a dict -> the inputs of some model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from equigrid.data.case import Case, Given
+from equigrid.data.casefile import built_in, read_toml
+from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.models import CATALOGUE
+from equigrid.models.model import get_model
+
+Source = str | Path | Mapping[str, Any] | Case
+_GRID_MODEL = next(iter(CATALOGUE))
+
+
+def load_case(
+    source: Source,
+    model: str | None = None,
+    changes: Mapping[str, Given] | None = None,
+    simulating: bool = False,
+) -> Case:
+    """A section named after a model, such as [nash], holds keys for when that model is run.
+
+    When `simulating`, a case whose own model has no dynamics is run by its section's model.
+    """
+    if isinstance(source, Case) and model in (None, source.model) and not changes:
+        return source
+    values, name, folder, notes = _open(source)
+    own = values.pop("model", model)
+    if own is None:
+        raise InputError(f"{name}: 'model' is missing. It is one of: {', '.join(CATALOGUE)}.")
+    if not isinstance(own, str) or own not in CATALOGUE:
+        raise InputError(f"{name}: unknown model {quoted(own)}. {suggestion(str(own), CATALOGUE)}")
+    sections = {key: values.pop(key) for key in CATALOGUE if isinstance(values.get(key), Mapping)}
+    if model is None and simulating and get_model(own).simulate is None:
+        model = next(iter(sections), None)
+    inputs, own_inputs = get_model(model or own).inputs, get_model(own).inputs
+    if inputs is not own_inputs and issubclass(own_inputs, inputs):
+        values = {
+            key: value
+            for key, value in values.items()
+            if own_inputs.key_named(key, name) in inputs.model_fields
+        }
+    values |= sections.get(inputs.model, {})
+    given = {key: Given(value, name, folder) for key, value in values.items()}
+    for key, change in (changes or {}).items():
+        given.pop(key, None)
+        given[key] = change
+    return inputs.read(given, name, notes)
+
+
+def locate(case: str | Path) -> Path:
+    """The file of a built-in name or a path."""
+    path = built_in().get(case, Path(case)) if isinstance(case, str) else case
+    if path.suffix.lower() in (".toml", ".m"):
+        return path
+    if path.suffix or path.exists():
+        raise InputError(
+            f"{path}: a case is a built-in name, a .toml case file or a MATPOWER .m file. "
+            "`equigrid init` makes a case file, which can name CSV and xlsx tables."
+        )
+    raise InputError(f"No built-in case {quoted(case)}. {suggestion(str(case), built_in())}")
+
+
+def _open(source: Source) -> tuple[dict[str, Any], str, Path, tuple[str, ...]]:
+    if isinstance(source, Case):
+        values = {key: getattr(source, key) for key in source.model_fields_set}
+        return {"model": source.model, **values}, source.source, Path(), source.notes
+    if isinstance(source, Mapping):
+        return dict(source), "input", Path(), ()
+    if not isinstance(source, str | Path):
+        raise InputError(f"A case is a name, a path or a dict, not a {type(source).__name__}.")
+    path = locate(source)
+    if path.suffix.lower() == ".m":
+        return {"model": _GRID_MODEL, "grid": path}, str(source), Path(), ()
+    values, notes = read_toml(path)
+    return values, str(source), path.parent, notes

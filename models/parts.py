@@ -1,0 +1,34 @@
+"""Small helpers that carry a table's columns into Pyomo components, and back."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.models.model import Pyomo
+from equigrid.solvers.program import Indices, Vector
+
+
+def by_name(names: Iterable[Any], values: Any) -> dict[Any, Any]:
+    """For `initialize=`. NumPy's numbers become Python's, which Pyomo handles much faster."""
+    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    return dict(zip(names, plain, strict=True))
+
+
+def bounds(names: Iterable[Any], lower: Vector, upper: Vector) -> dict[Any, tuple[float, float]]:
+    """For a variable's `bounds=`."""
+    return by_name(names, zip(lower.tolist(), upper.tolist(), strict=True))
+
+
+def grouped(groups: Pyomo, names: Sequence[str], position: Indices, doc: str) -> Pyomo:
+    """The names that belong to each group. An indexed Set would take ten times longer to build."""
+    members: list[list[str]] = [[] for _ in range(len(groups))]
+    for name, group in zip(names, position.tolist(), strict=True):
+        members[group].append(name)
+    return pyo.Param(groups, initialize=by_name(groups, members), within=pyo.Any, doc=doc)
+
+
+def current(parameter: Pyomo) -> Vector:
+    """The values of an indexed mutable parameter, which a user may have changed since `build`."""
+    return np.array([entry.value for entry in parameter.values()], dtype=float)

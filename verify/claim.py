@@ -1,0 +1,103 @@
+"""A claim: a statement, its hypotheses, and a comparison of theory with computed output."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equigrid.data.case import Case
+from equigrid.data.result import Result, strict
+from equigrid.solvers import Options, Solution
+
+C = TypeVar("C", bound=Case)
+Answer = TypeVar("Answer", Result, Solution)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`computed` should be equal to, at most or at least `theory`, entry by entry.
+
+    The error is relative to `scale`: by default the largest theoretical value, and at least 1.
+    """
+
+    label: str
+    theory: ArrayLike
+    computed: ArrayLike
+    tolerance: float = 1e-6
+    relation: Literal["==", "<=", ">="] = "=="
+    scale: float | None = None
+
+    def worst(self) -> tuple[float, float, float]:
+        """(theory, computed, error) of the entry that comes closest to failing."""
+        sides = np.broadcast_arrays(
+            np.asarray(self.theory, float), np.asarray(self.computed, float)
+        )
+        theory, computed = (side.ravel() for side in sides)
+        if not theory.size:
+            return np.nan, np.nan, 0.0
+        with np.errstate(invalid="ignore"):
+            excess = np.where(theory == computed, 0.0, computed - theory)
+        miss = {"==": np.abs(excess), "<=": excess, ">=": -excess}[self.relation]
+        miss = np.where(np.isnan(miss), np.inf, miss)
+        scale = self.scale or np.max(np.abs(theory[np.isfinite(theory)]), initial=1.0)
+        k = int(np.argmax(miss))
+        return float(theory[k]), float(computed[k]), max(0.0, float(miss[k] / scale))
+
+    @property
+    def holds(self) -> bool:
+        return self.worst()[2] <= self.tolerance
+
+    def as_dict(self) -> dict[str, Any]:
+        theory, computed, error = self.worst()
+        sides = {"theory": theory, "computed": computed, "error": error}
+        described = {"label": self.label, "relation": self.relation, "tolerance": self.tolerance}
+        return strict({**described, **sides, "holds": self.holds})
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one case showed. `regime` is what a search counts."""
+
+    comparisons: Sequence[Comparison]
+    regime: str = ""
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Hypothesis(Generic[C]):
+    text: str
+    holds: Callable[[C, Options], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(Generic[C]):
+    id: str
+    citation: str
+    statement: str
+    #: Tested in order, up to the first that fails.
+    hypotheses: Sequence[Hypothesis[C]] = ()
+    compare: Callable[[C, Options], Evidence]
+    #: The cases that `equigrid verify` checks. A refuted claim's include its counterexample.
+    cases: Callable[[], Sequence[C]]
+    #: A random case for a search. One that breaks a hypothesis is drawn again.
+    draw: Callable[[np.random.Generator], C] | None = None
+    expected: Literal["holds", "refuted"] = "holds"
+
+
+class NotApplicable(Exception):
+    """Raised in a comparison, with the hypothesis that turned out to fail."""
+
+
+class NoAnswer(RuntimeError):
+    """A solver or a simulation gave a claim nothing to compare with."""
+
+
+def answered(answer: Answer) -> Answer:
+    """`answer`, if it is one. An infeasible case is outside every claim that needs a solution."""
+    if answer.status in ("infeasible", "unbounded"):
+        raise NotApplicable(f"the case has a solution (it is {answer.status})")
+    if not answer.ok:
+        raise NoAnswer(" ".join([f"The run ended as {answer.status}.", *answer.notes]))
+    return answer

@@ -1,0 +1,113 @@
+"""Claims about economic dispatch."""
+
+from typing import Any
+
+import numpy as np
+
+from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.solve import solve
+from equigrid.solvers import Options
+from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, answered
+from equigrid.verify.dispatch.cases import draw, examples, paper_states, six_bus
+from equigrid.verify.dispatch.kkt import kkt_conditions
+
+_PAPER = "Cherukuri et al., Frequency-driven market mechanisms"
+_PRINTED_OUTPUTS = (
+    (62.83, 19.96, 21.70, 17.36, 28.94),
+    (74.27, 24.18, 25.54, 20.43, 34.06),
+    (89.36, 29.76, 32.98, 26.38),
+)
+_BUSES_PROBED = 6
+
+
+def _regime(summary: dict[str, Any]) -> str:
+    spread = summary["max_price"] - summary["min_price"] > 1e-9 * abs(summary["max_price"])
+    return "load shed" if summary["shed"] > 0 else "congested" if spread else "one price"
+
+
+def _kkt(case: Dispatch, options: Options) -> Evidence:
+    result = answered(solve(case, options))
+    return Evidence(kkt_conditions(case, result.tables), _regime(result.summary))
+
+
+def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
+    result = answered(solve(case, options))
+    price, load = (result.tables["buses"][column].to_numpy() for column in ("price", "load"))
+    step = 1e-4 * (np.abs(load).max() or 1.0)
+
+    def slope(bus: int, change: float) -> float:
+        changed = load.copy()
+        changed[bus] += change
+        if change < 0 <= load[bus] and changed[bus] < 0 and case.shed_cost is not None:
+            return -np.inf  # a negative load cannot be shed
+        moved = solve(
+            case.replace(buses=case.buses.given() | {"load": changed}, load_scale=1), options
+        )
+        cost = np.inf if moved.status == "infeasible" else answered(moved).summary["cost"]
+        return (cost - result.summary["cost"]) / change
+
+    # The cheapest and the dearest bus, and some between.
+    priced = np.argsort(price)[: np.isfinite(price).sum()]
+    picks = np.linspace(0, len(priced) - 1, min(_BUSES_PROBED, len(priced))).astype(int)
+    probed = priced[picks].tolist()
+    scale = np.max(np.abs(price[probed]), initial=0.0) or 1.0
+    more, less = ([slope(bus, change) for bus in probed] for change in (step, -step))
+    return Evidence(
+        [
+            Comparison(
+                "price against the cost of more load", more, price[probed], 1e-5, "<=", scale
+            ),
+            Comparison("price against the saving on less", less, price[probed], 1e-5, ">=", scale),
+        ],
+        _regime(result.summary),
+    )
+
+
+def _printed_figures(case: Dispatch, options: Options) -> Evidence:
+    return Evidence(
+        [
+            # The paper reads its figures off a simulation that has not quite settled.
+            Comparison(
+                f"outputs in MW, {state.title}",
+                printed,
+                answered(solve(state, options)).tables["generators"]["output"],
+                tolerance=0.04,
+                scale=1,
+            )
+            for state, printed in zip(paper_states(case), _PRINTED_OUTPUTS, strict=True)
+        ]
+    )
+
+
+def _is_six_bus(case: Dispatch, options: Options) -> bool:
+    paper = six_bus()
+    return case.tables() == paper.tables() and (case.load_scale, case.shed_cost) == (1, None)
+
+
+CLAIMS = (
+    Claim[Dispatch](
+        id="dispatch/kkt",
+        citation=f"{_PAPER}, (8a) to (8e)",
+        statement="The reported outputs, flows and prices satisfy the KKT conditions.",
+        compare=_kkt,
+        cases=examples,
+        draw=draw,
+    ),
+    Claim[Dispatch](
+        id="dispatch/price-is-marginal-cost",
+        citation=f"{_PAPER}, the multiplier of (4b)",
+        statement="A bus's price lies between the saving on a little less load there and the cost "
+        "of a little more.",
+        compare=_marginal_cost,
+        cases=examples,
+        draw=draw,
+    ),
+    Claim[Dispatch](
+        id="dispatch/six-bus",
+        citation=f"{_PAPER}, section 6",
+        statement="The three steady states of the six-bus example have the printed outputs.",
+        hypotheses=[Hypothesis("the case is the paper's six-bus example", _is_six_bus)],
+        compare=_printed_figures,
+        cases=lambda: [six_bus()],
+    ),
+)

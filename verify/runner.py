@@ -1,0 +1,109 @@
+"""Check claims on their own cases, on a user's case, and on seeded random ones."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from equigrid.data.case import Case
+from equigrid.solvers import Options
+from equigrid.verify.claim import Claim, Evidence, NoAnswer, NotApplicable
+from equigrid.verify.findings import Finding, Findings, strain
+
+_DRAWS_PER_CASE = 200
+
+
+def claims_of(model: str) -> Sequence[Claim[Any]]:
+    return import_module(f"equigrid.verify.{model}").CLAIMS
+
+
+def check_claims(
+    claims: Sequence[Claim[Any]],
+    options: Options,
+    case: Case | None = None,
+    search: int = 0,
+    seed: int = 0,
+) -> Findings:
+    findings = []
+    for done, claim in enumerate(claims):
+        options.progress(done, len(claims))
+        # A simulation inside a claim must not move the claims' progress bar.
+        quiet = replace(options, progress=Options.progress)
+        try:
+            findings.append(check_claim(claim, quiet, case, search, seed))
+        except NoAnswer as error:
+            raise NoAnswer(f"{claim.id} could not be checked. {error}") from None
+    return Findings(findings)
+
+
+def check_claim(
+    claim: Claim[Any], options: Options, case: Case | None = None, search: int = 0, seed: int = 0
+) -> Finding:
+    checked: list[tuple[Case, Evidence]] = []
+    failed_hypothesis = None
+    for given in claim.cases() if case is None else [case]:
+        try:
+            checked.append((given, _examine(claim, given, options)))
+        except NotApplicable as broken:
+            failed_hypothesis = str(broken)
+    drawn = list(_search(claim, options, search, seed))
+    checked += drawn
+    if not checked:
+        return Finding(
+            claim, "not-applicable", case is not None, failed_hypothesis=failed_hypothesis
+        )
+
+    failing = [pair for pair in checked if not all(c.holds for c in pair[1].comparisons)]
+    if failing:
+        shown = min(failing, key=lambda pair: sum(map(len, pair[0].tables().values())))
+    else:
+        shown = max(checked, key=lambda pair: max(map(strain, pair[1].comparisons)))
+    verdict = "refuted" if failing else "holds"
+    return Finding(
+        claim,
+        verdict,
+        # A statement that is false in general may still be true of the user's case.
+        ok=verdict == claim.expected or (case is not None and verdict == "holds"),
+        evidence=shown[1],
+        cases=len(checked),
+        failures=len(failing),
+        regimes=dict(Counter(e.regime for _, e in drawn or checked if e.regime).most_common()),
+        failed_hypothesis=failed_hypothesis,
+        counterexample=shown[0] if failing else None,
+    )
+
+
+def _examine(claim: Claim[Any], case: Case, options: Options) -> Evidence:
+    if options.seconds_left <= 0:
+        raise NoAnswer("The time limit was reached.")
+    for hypothesis in claim.hypotheses:
+        if not hypothesis.holds(case, options):
+            raise NotApplicable(hypothesis.text)
+    evidence = claim.compare(case, options)
+    if not evidence.comparisons:
+        raise NoAnswer("It made no comparison.")
+    return evidence
+
+
+def _search(
+    claim: Claim[Any], options: Options, count: int, seed: int
+) -> Iterator[tuple[Case, Evidence]]:
+    if claim.draw is None:
+        return
+    for number in range(count):
+        # Each case has its own stream, so it is the same whatever else is checked.
+        rng = np.random.default_rng([seed, zlib.crc32(claim.id.encode()), number])
+        for _ in range(_DRAWS_PER_CASE):
+            case = claim.draw(rng)
+            try:
+                evidence = _examine(claim, case, options)
+            except NotApplicable:
+                continue
+            yield case, evidence
+            break
+        else:
+            raise NoAnswer(f"{_DRAWS_PER_CASE} random cases in a row broke its hypotheses.")
