@@ -1,0 +1,34 @@
+"""The socially acceptable competitive equilibrium: a market held under a price cap."""
+
+from equigrid.models.model import Model
+from equigrid.models.sce import formulation
+from equigrid.models.sce.charts import charts
+from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.simulate import simulate
+from equigrid.models.sce.solve import solve
+
+MODEL = Model(
+    inputs=Market,
+    paper="Shomalzadeh and Monshizadeh, "
+    '"Towards a Socially Acceptable Competitive Equilibrium in Energy Markets"',
+    example="sce-four-agents",
+    formulations={
+        "sce": formulation.build,
+        "welfare": formulation.build_welfare,
+        "dual": formulation.build_dual,
+        "capped-dual": formulation.build_capped_dual,
+        "relaxed": formulation.build_relaxed,
+        "decentralised": formulation.build_decentralised,
+    },
+    solve=solve,
+    simulate=simulate,
+    charts=charts,
+    units={
+        **dict.fromkeys(("price", "competitive_price", "peak_price"), "currency/kWh"),
+        **dict.fromkeys(("adjustment", "adjustment_norm", "cap_shadow_price"), "currency/kWh"),
+        **dict.fromkeys(("consumption", "competitive_consumption", "imbalance"), "kWh"),
+        **dict.fromkeys(("welfare", "welfare_lost", "surplus_change"), "currency"),
+    },
+    ranked_by={"agents": "surplus_change"},
+    parameters=("price_cap",),
+)

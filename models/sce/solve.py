@@ -1,0 +1,43 @@
+"""Solve for the capped equilibrium and report it in market terms."""
+
+import math
+
+import numpy as np
+
+from equigrid import solvers
+from equigrid.data.errors import quoted
+from equigrid.data.result import Result
+from equigrid.models.model import Pyomo, result_of
+from equigrid.models.parts import current
+from equigrid.models.sce.baseline import Baseline
+from equigrid.models.sce.formulation import build
+from equigrid.models.sce.inputs import Market
+from equigrid.solvers import Options
+
+
+def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
+    m = build(case) if model is None else model
+    baseline = Baseline(case.agents.name, *map(current, (m.urgency, m.linear_cost, m.generation)))
+    for k in np.flatnonzero(baseline.urgency <= 0):
+        raise case.error(
+            f"the changed model gives agent {quoted(baseline.names[k])} the urgency "
+            f"{baseline.urgency[k]:g}; it must be above 0"
+        )
+    solution = solvers.solve(m, options)
+    if solution.status == "infeasible":
+        cause = "The paper's problem always has a solution, so look at what was changed in it."
+        return result_of(case, solution, notes=[cause])
+    if not solution.ok:
+        return result_of(case, solution)
+
+    price = float(solution.values(m.price)[0])
+    summary, agents, notes = baseline.report(
+        solution.values(m.consumption), price, solution.values(m.adjustment)
+    )
+    shadow_price = abs(float(solution.duals(m.cap)[0]))
+    # On the border between the regimes, rounding error decides whether the dual is exactly 0.
+    binding = shadow_price > 1e-10 * max(abs(price), np.abs(baseline.linear_cost).max())
+    capped = m.cap.active and m.price_cap.value < math.inf
+    summary["cap_shadow_price"] = shadow_price if binding else 0.0
+    summary["regime"] = "cap binding" if binding else "cap slack" if capped else "no cap"
+    return result_of(case, solution, summary, {"agents": agents}, notes)
