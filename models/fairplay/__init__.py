@@ -1,0 +1,30 @@
+"""The Fair Play automatic market maker: who is served under scarcity, with memory."""
+
+from equigrid.models.fairplay.charts import charts, sweep_charts
+from equigrid.models.fairplay.formulation import build, build_projection
+from equigrid.models.fairplay.inputs import FairPlay
+from equigrid.models.fairplay.simulate import simulate
+from equigrid.models.fairplay.solve import solve
+from equigrid.models.model import Model
+
+_UNITS = {
+    **dict.fromkeys(("supply", "demand", "allocation", "generation", "deficit", "power"), "MW"),
+    **dict.fromkeys(("essential", "flexible", "flow", "peak_flow"), "MW"),
+    **dict.fromkeys(("desired", "delivered", "late", "unserved", "essential_unserved"), "MWh"),
+    **dict.fromkeys(("tracking_error", "mean_tracking_error", "p95_tracking_error"), "p.u."),
+    **dict.fromkeys(("tracking_error_off", "allocation_norm", "step", "distance", "bound"), "p.u."),
+}
+
+MODEL = Model(
+    inputs=FairPlay,
+    paper='Sweeney, "A Stateful Stochastic Allocation Mechanism with Fairness Guarantees for '
+    'Networked Electricity Systems"',
+    example="fairplay-two-node",
+    formulations={"clearing": build, "projection": build_projection},
+    solve=solve,
+    simulate=simulate,
+    charts=charts,
+    sweep_charts=sweep_charts,
+    units=_UNITS,
+    ranked_by={"nodes": "delivery_ratio", "lines": "loading", "service": "unserved"},
+)

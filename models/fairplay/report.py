@@ -1,0 +1,132 @@
+"""The tables of a run's first `done` intervals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from equigrid.models.fairplay.inputs import Requests
+from equigrid.models.fairplay.run import Run
+from equigrid.solvers.program import Vector
+
+_HISTORY_ROWS = 30_000
+
+
+def intervals(run: Run, done: int) -> pd.DataFrame:
+    error = pd.DataFrame(1 - run.ratio[:done])
+    weak, deficit = error.loc[:, run.market.weak], run.deficit[:done].max(axis=1)
+    return pd.DataFrame(
+        {
+            "interval": np.arange(done),
+            "supply": run.supply[:done].sum(axis=1),
+            "demand": run.requested[:done],
+            "essential": run.essential_served[:done].sum(axis=1),
+            "essential_unserved": _essential_unserved(run, done).sum(axis=1),
+            "flexible": run.flexible[:done].sum(axis=1),
+            "unserved": run.unserved[:done] * run.case.interval_length,
+            "deficit": deficit,
+            "price": run.scarcity.price(deficit),
+            "step_price": run.scarcity.step_price(deficit),
+            "triggered": run.triggered[:done],
+            "tracking_error": run.tracking_error[:done],
+            "allocation_norm": run.allocation_norm[:done],
+            "memory_norm": np.linalg.norm(run.memory[:done], axis=1),
+            "max_error": error.max(axis=1),
+            "weak_error": weak.max(axis=1),
+            "mean_weak_error": weak.mean(axis=1),
+            "loading": run.loading[:done],
+        }
+    )
+
+
+def _essential_unserved(run: Run, done: int) -> Vector:
+    return (run.essential[:done] - run.essential_served[:done]) * run.case.interval_length
+
+
+def service(run: Run, done: int) -> pd.DataFrame:
+    """The flexible energy of each node and tier."""
+    case, requests = run.case, run.requests
+    nodes, tiers = case.buses.name, case.tiers.name
+    energy = requests.power * requests.duration * case.interval_length
+    group, asked = requests.node * len(tiers) + requests.tier, requests.earliest < done
+    booked = (run.booked_in >= 0) & (run.booked_in < done)
+    late = booked & (run.start > requests.earliest + requests.window)
+    kinds = {"desired": asked, "delivered": booked, "late": late, "unserved": asked & ~booked}
+    return pd.DataFrame(
+        {
+            "node": np.repeat(nodes, len(tiers)),
+            "tier": np.tile(tiers, len(nodes)),
+            **{
+                name: np.bincount(group[k], energy[k], len(nodes) * len(tiers)).astype(float)
+                for name, k in kinds.items()
+            },
+        }
+    )
+
+
+def totals(service: pd.DataFrame, by: str) -> pd.DataFrame:
+    totals = service.groupby(by, sort=False).sum(numeric_only=True).rename_axis("name")
+    return totals.assign(delivery_ratio=totals["delivered"] / totals["desired"]).reset_index()
+
+
+def nodes(run: Run, done: int, service: pd.DataFrame) -> pd.DataFrame:
+    return totals(service, "node").assign(
+        peak_error=pd.DataFrame(1 - run.ratio[:done]).max(),
+        memory=run.memory[done - 1],
+        weak=run.market.weak,
+        essential_unserved=_essential_unserved(run, done).sum(axis=0),
+    )
+
+
+def lines(run: Run) -> pd.DataFrame:
+    lines = run.case.lines
+    names = {"name": lines.name, "from_bus": lines.from_bus, "to_bus": lines.to_bus}
+    loading = run.peak_flow / np.where(lines.limit > 0, lines.limit, np.inf)
+    return pd.DataFrame({**names, "peak_flow": run.peak_flow, "loading": loading})
+
+
+def history(run: Run, done: int) -> pd.DataFrame:
+    """Each node in every n-th interval, and in the last."""
+    names = np.array(run.case.buses.name, dtype=object)
+    every = run.case.record_every or math.ceil(run.case.horizon * len(names) / _HISTORY_ROWS)
+    kept = np.union1d(np.arange(0, done, every), [done - 1])
+    columns: dict[str, Vector] = {
+        "supply": run.supply,
+        "generation": run.generation,
+        "essential": run.essential_served,
+        "flexible": run.flexible,
+        "deficit": run.deficit,
+        "shortage": run.shortage,
+        "memory": run.memory,
+        "delivery_ratio": run.ratio,
+    }
+    table = pd.DataFrame(
+        {
+            "interval": np.repeat(kept, len(names)),
+            "node": np.tile(names, len(kept)),
+            **{name: values[kept].ravel() for name, values in columns.items()},
+        }
+    )
+    table.insert(7, "price", run.scarcity.price(table["deficit"].to_numpy()))
+    return table
+
+
+def requests(run: Run, done: int, table: Requests) -> pd.DataFrame:
+    booked = (run.booked_in >= 0) & (run.booked_in < done)
+    waits = run.case.backlog & (done + run.requests.duration <= run.case.horizon)
+    outcome = np.full(len(table), "left out", dtype=object)
+    outcome[run.table_rows] = np.select(
+        [
+            booked & (run.start <= run.requests.earliest + run.requests.window),
+            booked,
+            waits | (run.requests.earliest >= done),
+        ],
+        ["served", "served late", "waiting"],
+        "refused",
+    )
+    start = np.full(len(table), np.nan)
+    start[run.table_rows[booked]] = run.start[booked]
+    given = {"name": table.name, "node": table.node, "tier": table.tier, "power": table.power}
+    return pd.DataFrame(
+        {**given, "duration": table.duration.astype(int), "outcome": outcome, "start": start}
+    )

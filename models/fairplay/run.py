@@ -1,0 +1,176 @@
+"""Algorithm 1, one interval at a time, under the event trigger (20)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from equigrid.models.fairplay import lottery
+from equigrid.models.fairplay.demand import Backlog, Demand, generated, tabled
+from equigrid.models.fairplay.inputs import FairPlay
+from equigrid.models.fairplay.market import Market
+from equigrid.models.fairplay.operator import Operator, State
+from equigrid.models.fairplay.polytope import TOLERANCE, Stopped
+from equigrid.models.fairplay.scarcity import Scarcity
+from equigrid.solvers import Options
+from equigrid.solvers.program import Indices, Vector
+
+#: Intervals times buses, or generated requests: about 3 GB.
+MOST_CELLS = 20_000_000
+
+
+class Run:
+    """The arrays have a row an interval, and rows before `done` are final. Power is in MW."""
+
+    def __init__(self, case: FairPlay, options: Options) -> None:
+        intervals, nodes, tiers = case.horizon, len(case.buses), len(case.tiers)
+        each = case.requests_per_node if case.requests is None else 1
+        if intervals * nodes * each > MOST_CELLS:
+            raise case.error(
+                f"{intervals:,} intervals on {nodes:,} buses are too many for one run. Intervals "
+                f"times buses times requests_per_node may be at most {MOST_CELLS:,}"
+            )
+        self.case, self.options, self.done = case, options, 0
+        self.market = market = Market.of(case)
+        self.operator = Operator(market, options)
+        self.polytope = self.operator.polytope
+        self.scarcity = Scarcity(market, self.polytope.islands)
+        self.supply, self.essential, flexible = market.during(np.arange(intervals))
+
+        # Separate streams, so that Fair Play on and off see the same requests.
+        arrivals, self._rng = np.random.default_rng(case.seed).spawn(2)
+        if case.requests is None:
+            self.requests = generated(market, flexible, arrivals)
+        else:
+            table, rows = tabled(market, case.requests)
+            within = np.flatnonzero(table.earliest + table.duration <= intervals)
+            self.requests, self.table_rows = table[within], rows[within]
+        self._first = np.searchsorted(self.requests.earliest, np.arange(intervals + 1))
+        self._backlog = Backlog(self.requests, tiers, case.retries) if case.backlog else None
+        #: For each request, the interval in which it was booked and the one in which it starts.
+        self.booked_in, self.start = np.full((2, len(self.requests)), -1, dtype=np.int32)
+
+        #: Essential load, bookings, and every request that is still to come at its earliest start.
+        self.demand = self.essential + self.requests.load(self.requests.earliest, intervals, nodes)
+        self.essential_served, self.flexible, self.generation = np.zeros((3, intervals, nodes))
+        self.deficit, self.shortage, self.memory, self.ratio = np.zeros((4, intervals, nodes))
+        self.requested, self.unserved, self.loading, self.residual = np.zeros((4, intervals))
+        self.tracking_error, self.allocation_norm = np.zeros((2, intervals))
+        self.triggered = np.zeros(intervals, dtype=bool)
+        self.peak_flow = np.zeros(len(case.lines))
+        self._booked = np.zeros((intervals, nodes, tiers))
+        self.refusals = 0
+
+        self.allocation = np.zeros((nodes, tiers))
+        self._released = np.full(len(self.polytope.islands), np.inf)
+        self._triggered_at: Vector | None = None
+        self._desired, self._delivered = np.zeros((2, nodes))
+        self._essential_until = 0
+
+    def step(self) -> None:
+        t, case, nodes = self.done, self.case, len(self.case.buses)
+        self.polytope.forget()
+        memory = self.memory[t - 1] if t else np.full(nodes, float(case.memory == "deficit"))
+        ids, queue, new = self._queue(t)
+        slots = slice(t, t + int((queue.window + queue.duration).max(initial=1)))
+        self._serve_essential(slots.stop)
+        firm = self.essential_served[slots] + self.flexible[slots]
+        wanted = self._booked[t] + queue.at_once(nodes, len(case.tiers))
+        self.state = State(self.supply[t], self.essential_served[t], wanted)
+        self._operate(t, memory)
+
+        self.demand[slots] += queue.load(np.where(new, -1, 0), len(firm), nodes)
+        self.requested[t] = self.demand[t].sum()
+        self.deficit[t] = self.scarcity.deficit(self.demand[t], self.supply[t])
+        order = lottery.draw_order(case, queue.tier, memory[queue.node], self._rng)
+        ids, queue, new = ids[order], queue[order], new[order]
+        starts, booked, waiting = self._book(queue, firm, slots)
+        self.flexible[slots] += booked
+        self._booked[slots] += queue.load_by_tier(starts, *self._booked[slots].shape)
+        self.demand[slots] += booked - waiting
+        served = starts >= 0
+        self.booked_in[ids[served]], self.start[ids[served]] = t, t + starts[served]
+        self.refusals += int(np.count_nonzero(~served))
+        if self._backlog is not None:
+            self._backlog.add(ids[~served])
+
+        energy = queue.power * queue.duration
+        desired, delivered = (np.bincount(queue.node, energy * k, nodes) for k in (new, served))
+        self._account(t, memory, desired, delivered)
+        self._deliver(t)
+        self.done = t + 1
+
+    def _queue(self, t: int) -> tuple[Indices, Demand, Vector]:
+        """The requests to decide, with windows that end within the run, and which are new."""
+        ids, left = np.arange(self._first[t], self._first[t + 1]), len(self.supply) - t
+        if self._backlog is not None:
+            again = self._backlog.take()
+            ids = np.concatenate([again[self.requests.duration[again] <= left], ids])
+        queue = self.requests[ids]
+        window = np.minimum(queue.window, left - queue.duration)
+        return ids, replace(queue, window=window), queue.earliest == t
+
+    def _serve_essential(self, until: int) -> None:
+        """Line 3, in every slot before anything is booked there."""
+        for t in range(self._essential_until, until):
+            same = t and all(np.array_equal(x[t], x[t - 1]) for x in (self.essential, self.supply))
+            self.essential_served[t] = (
+                self.essential_served[t - 1]
+                if same
+                else self.operator.serve_essential(self.essential[t], self.supply[t])
+            )
+            self._essential_until = t + 1
+
+    def _operate(self, t: int, memory: Vector) -> None:
+        """K steps of (14) if the state has moved by delta (20); else the allocation is held."""
+        case, state, base = self.case, self.state, self.market.base
+        powers = np.concatenate([state.supply, state.essential, state.demand.ravel()])
+        self.point = np.concatenate([powers / base, memory])
+        last = self._triggered_at
+        if last is None or np.linalg.norm(self.point - last) >= case.trigger_threshold:
+            self.triggered[t], self._triggered_at = True, self.point
+            self.allocation = self.operator.iterate(self.allocation, state, case.iterations)[-1]
+            islands, rounding = self.polytope.islands, TOLERANCE * self.market.size
+            unmet = islands @ (state.demand - self.allocation) @ (case.tiers.weight > 0)
+            total = islands @ (state.essential + self.allocation.sum(axis=1)) + rounding
+            self._released = np.where((unmet > rounding) & case.operator_caps, total, np.inf)
+        error = self.allocation - self.operator.fixed_point(state)
+        self.tracking_error[t] = np.linalg.norm(error) / base
+        self.allocation_norm[t] = np.linalg.norm(self.allocation) / base
+
+    def _book(self, queue: Demand, firm: Vector, slots: slice) -> tuple[Indices, Vector, Vector]:
+        """Lines 6 to 16: the starts, their load, and the load had all started at once."""
+        polytope, supply, count = self.polytope, self.supply[slots], len(self.polytope.islands)
+        waiting = queue.load(np.zeros(len(queue), dtype=int), *firm.shape)
+        most = np.bincount(queue.node, queue.power, firm.shape[1])
+        parts = self.scarcity.parts(self.demand[slots], supply)
+        while self.options.seconds_left > 0:
+            slack = polytope.slack(firm, supply) + 1e-12 * self.market.size
+            room, slack, rows = slack[:, :count], slack[:, count:], polytope.rows[count:]
+            room[0] = np.minimum(room[0], self._released - polytope.islands @ firm[0])
+            live = np.maximum(rows, 0) @ most > slack.min(axis=0)
+            outlook = lottery.Outlook(room, slack[:, live], rows[live].T.copy(), *parts)
+            starts = lottery.schedule(queue, outlook, self.scarcity)
+            booked = queue.load(starts, *firm.shape)
+            changed = booked.any(axis=1)
+            if not changed.any() or polytope.admits((firm + booked)[changed], supply[changed]):
+                return starts, booked, waiting
+        raise Stopped("time-limit", "The time limit was reached.")
+
+    def _account(self, t: int, memory: Vector, desired: Vector, delivered: Vector) -> None:
+        """Line 17. As in line 12, energy counts as delivered when it is booked."""
+        self._desired += desired
+        self._delivered += delivered
+        self.unserved[t] = max(0.0, (self._desired - self._delivered).sum())
+        asked = self._desired > 0
+        ratio = np.minimum(self._delivered / np.where(asked, self._desired, 1.0), 1.0)
+        self.ratio[t] = np.where(asked, ratio, np.nan)
+        self.shortage[t] = np.maximum(desired - delivered, 0) / np.where(desired > 0, desired, 1.0)
+        self.memory[t] = lottery.remember(self.case, t, memory, self.shortage[t], ratio)
+
+    def _deliver(self, t: int) -> None:
+        load, limit = self.essential_served[t] + self.flexible[t], self.case.lines.limit
+        flows = self.polytope.power_flow(load, self.supply[t])
+        self.generation[t], self.residual[t] = flows.generation, flows.residual
+        carried = np.abs(flows.flow)
+        self.loading[t] = (carried / np.where(limit > 0, limit, np.inf)).max(initial=0.0)
+        self.peak_flow = np.maximum(self.peak_flow, carried)
