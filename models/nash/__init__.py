@@ -1,0 +1,35 @@
+"""The efficient Nash equilibrium of the price-bidding game, and who has market power."""
+
+from equigrid.models.dispatch import MODEL as DISPATCH
+from equigrid.models.model import Model
+from equigrid.models.nash.charts import charts
+from equigrid.models.nash.formulation import build, build_clearing, build_kkt
+from equigrid.models.nash.inputs import DAMPING, INERTIA, Nash
+from equigrid.models.nash.simulate import simulate
+from equigrid.models.nash.solve import solve
+
+_UNITS = {
+    "currency/MWh": ("bid", "bid_low", "bid_high", "deviation_bid"),
+    "currency/h": ("deviation_gain", "flexible_gain", "max_deviation_gain", "payment"),
+    "MW": (
+        *("deviation_output", "optimal_output", "dispatch_error"),
+        *("virtual_limit", "virtual_flow", "physical_flow", "strength"),
+    ),
+    "rad/s": ("frequency", "max_frequency_deviation", "peak_frequency_deviation"),
+    "s": ("time", "start", "end"),
+    INERTIA: ("inertia",),
+    DAMPING: ("damping",),
+    "MW*rad": ("lyapunov",),
+}
+
+MODEL = Model(
+    inputs=Nash,
+    paper=DISPATCH.paper,
+    example="six-bus",
+    formulations={"dispatch": build, "clearing": build_clearing, "kkt": build_kkt},
+    solve=solve,
+    simulate=simulate,
+    charts=charts,
+    units={**DISPATCH.units, **{name: unit for unit, names in _UNITS.items() for name in names}},
+    ranked_by={**DISPATCH.ranked_by, "generators": "flexible_gain"},
+)

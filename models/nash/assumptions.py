@@ -1,0 +1,51 @@
+"""Which assumptions of Proposition 4.1 a market breaks, and where."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from equigrid.data.errors import some
+from equigrid.models.dispatch.network import Network
+from equigrid.models.nash.bids import Bids
+from equigrid.models.nash.inputs import Nash
+from equigrid.solvers.program import Mask
+
+
+def assumptions(case: Nash, network: Network, bids: Bids, own_rules: list[str]) -> pd.DataFrame:
+    """`own_rules` names the constraints that a user has added to the model."""
+    generators, buses, costs = case.generators.name, case.buses.name, bids.costs
+    producers = np.bincount(network.generator_bus[bids.output > bids.near], minlength=len(buses))
+    cut_off = network.island != np.argmax(np.bincount(network.island))
+    looped = network.conducts.sum() > len(buses) - len(network.reference)
+    angles_matter = looped or np.isfinite(np.r_[case.lines.min_angle, case.lines.max_angle]).any()
+    broken = {
+        "two producers at each producing bus": _named("bus", buses, producers == 1),
+        "no capacities": _named("generator", generators, np.isfinite(bids.most)),
+        "minimum outputs of 0": _named("generator", generators, bids.least != 0),
+        "strictly convex costs": _named(
+            "generator", generators, np.array([cost.curvature <= 0 for cost in costs], bool)
+        ),
+        "smooth costs": _named(
+            "generator", generators, np.array([len(cost.pieces) > 1 for cost in costs], bool)
+        ),
+        "no negative marginal cost": _named(
+            "generator", generators, np.array([c.marginal(0, 0)[1] < 0 for c in costs], bool)
+        ),
+        "a connected network": _named("bus", buses, cut_off),
+        "flows bound only by line limits": "the dc network" * bool(case.is_dc and angles_matter),
+        "inelastic load": "shed_cost" * (case.shed_cost is not None),
+        "no further constraints": some(own_rules),
+    }
+    return pd.DataFrame(
+        {
+            "assumption": list(broken),
+            "holds": [not where for where in broken.values()],
+            "broken_by": list(broken.values()),
+        }
+    )
+
+
+def _named(kind: str, names: Sequence[str], chosen: Mask) -> str:
+    return f"{kind} {some(list(compress(names, chosen)))}" if chosen.any() else ""

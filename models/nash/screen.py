@@ -1,0 +1,124 @@
+"""The market-power screen: every generator's best deviation, and what follows from them."""
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.data.errors import some
+from equigrid.models.model import Pyomo
+from equigrid.models.nash.bids import Bids
+from equigrid.models.nash.deviation import NEGLIGIBLE, Clearing, Unsolved, best_deviation
+from equigrid.models.nash.inputs import Nash
+from equigrid.solvers import Options
+from equigrid.solvers.certificate import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Gains are NaN for generators that were not reached, and `obstacles` says why."""
+
+    bids: Bids
+    generators: pd.DataFrame
+    #: The relative residual of Definition 3.2.
+    efficiency: float
+    status: str
+    obstacles: list[str]
+
+    @property
+    def complete(self) -> bool:
+        return self.status == "optimal"
+
+    def verdict(self, open_price: bool) -> dict[str, Any]:
+        """`open_price`: whether the price is not unique at some generator's bus."""
+        bids, gain = self.bids, self.generators["deviation_gain"].to_numpy()
+        is_nash = False if np.any(gain > 0) else True if self.complete else None
+        # A generator that sells must make its highest efficient bid, so only others have a choice.
+        choice = (bids.high - bids.low > NEGLIGIBLE * np.abs(bids.high)) | (bids.least == bids.most)
+        unique = is_nash and not open_price and not np.any(choice & (bids.output <= bids.near))
+        if not self.complete:
+            regime = "not checked"
+        elif is_nash:
+            regime = "unique equilibrium" if unique else "many equilibria"
+        else:
+            regime = "pivotal generator" if np.isinf(gain).any() else "market power"
+        return {
+            "is_nash": is_nash,
+            "unique": unique,
+            "regime": regime,
+            "can_profit": int(np.sum(gain > 0)),
+            "pivotal_generators": int(np.isinf(gain).sum()),
+            "max_deviation_gain": float(np.max(gain, initial=0.0)),
+        }
+
+    def notes(self) -> list[str]:
+        ranked = self.generators.sort_values(["flexible_gain", "deviation_output"], ascending=False)
+        gainers = ranked[ranked["deviation_gain"] > 0].to_dict("records")
+        findings = {
+            "Pivotal, as the load cannot be served without this much at any bid": [
+                f"{g['name']} ({g['deviation_output']:.6g} MW)"
+                for g in gainers
+                if np.isinf(g["flexible_gain"])
+            ],
+            "Another bid would pay more, in currency/h": [
+                f"{g['name']} (+{g['flexible_gain']:.6g} by bidding {g['deviation_bid']:.6g})"
+                for g in gainers
+                if 0 < g["flexible_gain"] < np.inf
+            ],
+            "Pivotal only as a min_output is bought at any bid, which flexible_gain leaves out": [
+                g["name"] for g in gainers if g["pivotal"] and np.isfinite(g["flexible_gain"])
+            ],
+        }
+        return [
+            *self.obstacles,
+            *["These bids are not a Nash equilibrium."] * bool(gainers),
+            *(f"{words}: generator {some(names)}." for words, names in findings.items() if names),
+        ]
+
+
+def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
+    """`lp` is the clearing (5) at these bids."""
+    count = len(bids.bid)
+    found, efficiency, status, obstacles = np.full((count, 3), np.nan), np.nan, "optimal", []
+    try:
+        clearing = Clearing(lp, bids.bid, bids.output, options)
+        if not (efficiency := _efficiency(clearing, bids)) <= TOLERANCE:
+            status = "not-converged"
+            obstacles = [f"The bids fail Definition 3.2 of an efficient bid by {efficiency:.1e}."]
+        for i in range(0 if obstacles else count):
+            options.progress(i, count)
+            found[i] = astuple(best_deviation(clearing, i, bids.costs[i]))
+    except Unsolved as failure:
+        status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
+        done = np.count_nonzero(~np.isnan(found[:, 0]))
+        obstacles = [f"Only {done} of {count} generators were checked.", *failure.outcome.notes]
+
+    flexible, best_bid, best_output = found.T
+    gain, profit = np.where(bids.least > bids.near, np.inf, flexible), bids.profit
+    generators = {
+        "name": case.generators.name,
+        "bus": case.generators.bus,
+        "output": bids.output,
+        "bid": bids.bid,
+        "bid_low": bids.low,
+        "bid_high": bids.high,
+        "profit": np.where(np.abs(profit) <= 1e-11 * np.abs(bids.bid * bids.output), 0, profit),
+        "deviation_gain": gain,
+        "pivotal": [None if np.isnan(g) else g == np.inf for g in gain.tolist()],
+        "flexible_gain": flexible,
+        "deviation_bid": best_bid,
+        "deviation_output": best_output,
+    }
+    return Screen(bids, pd.DataFrame(generators), efficiency, status, obstacles)
+
+
+def _efficiency(clearing: Clearing, bids: Bids) -> float:
+    """How far the dispatch is from solving (5), and each output from maximising its payoff (7)."""
+    payment = float(bids.bid @ bids.output) + bids.lost_load
+    lowest = np.maximum(bids.least, bids.output - clearing.power)
+    highest = np.minimum(bids.most, bids.output + clearing.power)
+    ranges = zip(bids.costs, bids.bid, lowest, highest, strict=True)
+    regret = [cost.best(bid, least, most)[0] for cost, bid, least, most in ranges] - bids.profit
+    size = clearing.money * clearing.power + abs(payment)
+    return float(np.max(regret, initial=abs(payment - clearing.payment)) / size)
