@@ -1,0 +1,148 @@
+"""The cases that the claims about the bidding game are checked on."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from equigrid.models.loading import load_case
+from equigrid.models.nash.inputs import Nash
+
+# Gains under which markets of a few MW settle within seconds.
+_BRISK = {
+    **dict.fromkeys(("tau_bid", "tau_output", "tau_flow", "tau_price"), 0.3),
+    "imbalance_gain": 2.0,
+    "frequency_gain": 2.0,
+    "generator_inertia": 0.5,
+    "load_inertia": 0.05,
+    "damping": 2.0,
+    "samples": 201,
+}
+
+
+def six_bus() -> Nash:
+    return cast(Nash, load_case("six-bus", "nash"))
+
+
+def after_events(case: Nash, before: float = np.inf) -> Nash:
+    """The market once the events before this time have happened."""
+    events = case.events.frame().sort_values("time")
+    events = events[events["time"] < before]
+    loads = dict(zip(events["bus"], events["load"], strict=True))
+    buses, generators = case.buses.frame(), case.generators.frame()
+    return case.replace(
+        buses=buses.assign(load=buses["name"].map(loads).fillna(buses["load"])),
+        generators=generators[~generators["name"].isin(events["leaves"])],
+        events=[],
+    )
+
+
+def two_areas() -> Nash:
+    """A full line into a dear area, in which a third generator stays idle."""
+    return Nash.create(
+        title="two areas",
+        buses={"load": [1, 6]},
+        generators={
+            "bus": [1, 1, 2, 2, 2],
+            "marginal_cost": [0, 1, 5, 6, 20],
+            "cost_slope": [1, 2, 2, 3, 1],
+        },
+        lines={"from": [1], "to": [2], "limit": [2]},
+        line_strength=10,
+        events=[{"time": 1, "bus": 2, "load": 8}],
+        **_BRISK,
+    )
+
+
+def markets() -> list[Nash]:
+    """The three states of the paper's section 6, and one with an idle generator."""
+    return [*(after_events(six_bus(), before) for before in (0, 10, 20)), two_areas()]
+
+
+def loops() -> list[Nash]:
+    return [two_areas()]
+
+
+def triangle(strength: float, load: float = 1.7071) -> Nash:
+    """Thermal limits of 1. The load takes all that the limits (16) let through: 2 x 0.8536."""
+    return Nash.create(
+        title=f"a triangle of lines of strength {strength:g}",
+        buses={"load": [0, load, 0]},
+        generators={"bus": [1, 1], "marginal_cost": [1, 1], "cost_slope": [1, 1]},
+        lines={"from": [1, 1, 3], "to": [2, 3, 2], "limit": [1, 1, 1]},
+        line_strength=strength,
+        tightening="paper",
+    )
+
+
+def undamped_leaves() -> Nash:
+    """Two equal, undamped buses swing against each other, and the damped one feels nothing."""
+    return Nash.create(
+        title="a damped bus with two undamped leaves",
+        buses={"load": [5, 0.2, 0]},
+        generators={"bus": [1, 1], "marginal_cost": [1, 1], "cost_slope": [1, 2]},
+        lines={"from": [1, 1], "to": [2, 3]},
+        line_strength=2,
+        swing={"bus": [2, 3], "inertia": [0.5, 0.5], "damping": [0, 0]},
+        events=[{"time": 0, "bus": 2, "load": 0}],
+        duration=60,
+        **_BRISK,
+    )
+
+
+def _cactus(rng: np.random.Generator, parts: int, sizes: list[int]) -> list[tuple[int, int]]:
+    """Single lines (size 1) and cycles, each hung on an earlier bus. Buses count from 1."""
+    ends, buses = [], 1
+    for size in rng.choice(sizes, parts).tolist():
+        path = [int(rng.integers(buses)) + 1, *range(buses + 1, buses + max(size, 2))]
+        ends += [(path[k], path[(k + 1) % len(path)]) for k in range(size)]
+        buses = path[-1]
+    return [(b, a) if rng.random() < 0.5 else (a, b) for a, b in ends]
+
+
+def _market(rng: np.random.Generator, ends: list[tuple[int, int]], limit: Any) -> dict[str, Any]:
+    start, end = np.array(ends).T
+    buses = max(start.max(), end.max())
+    areas = rng.choice(buses, min(buses, int(rng.integers(1, 4))), replace=False) + 1
+    home = np.repeat(areas, rng.integers(2, 4, len(areas)))
+    dear = rng.random(len(home)) < 0.15
+    return {
+        "buses": {"load": rng.uniform(0.5, 4, buses).round(2) * (rng.random(buses) < 0.8)},
+        "generators": {
+            "bus": home,
+            "marginal_cost": np.maximum(rng.uniform(-0.5, 2, len(home)), 0).round(2) + 15 * dear,
+            "cost_slope": rng.uniform(1, 4, len(home)).round(2),
+        },
+        "lines": {"from_bus": start, "to_bus": end, "limit": limit},
+    }
+
+
+def draw_market(rng: np.random.Generator) -> Nash:
+    """Up to ten buses on edge-disjoint cycles, congested or not, with idle generators or none."""
+    ends = _cactus(rng, int(rng.integers(1, 4)), [1, 1, 1, 3, 4])
+    limit = (rng.uniform(0.3, 4, len(ends)) * rng.choice([1, 4], len(ends))).round(2)
+    return Nash.create(**_market(rng, ends, limit))
+
+
+def draw_loop(rng: np.random.Generator) -> Nash:
+    """A random market with random gains, a disturbed start and a step in one load."""
+    case = draw_market(rng)
+    gains = {name: round(value * rng.uniform(0.6, 1.6), 3) for name, value in _BRISK.items()}
+    bus = int(rng.integers(len(case.buses)))
+    return case.replace(
+        **gains | {"samples": _BRISK["samples"]},
+        line_strength=round(case.lines.limit.max() * rng.uniform(1.2, 2), 2),
+        events=[{"time": 0.5, "bus": bus + 1, "load": case.buses.load[bus] + 0.5}],
+        disturbance=0.1,
+        seed=int(rng.integers(1000)),
+    )
+
+
+def draw_cycles(rng: np.random.Generator) -> Nash:
+    """Cycles of two to five lines, with strengths equal to their limits or above them."""
+    ends = _cactus(rng, int(rng.integers(1, 3)), [1, 2, 3, 3, 4, 5])
+    limit = rng.uniform(4, rng.choice([4, 5, 7]), len(ends)).round(2)
+    stronger = rng.uniform(1, rng.choice([1, 1.2, 10]), len(ends))
+    return Nash.create(
+        **_market(rng, ends, limit),
+        strengths={"line": np.arange(len(ends)) + 1, "strength": (limit * stronger).round(2)},
+    )
