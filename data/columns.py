@@ -115,7 +115,7 @@ class Text(Column[tuple[str, ...]]):
     choices: tuple[str, ...] = ()
 
     def read(self, cells: Any, reader: NumberReader, factor: float) -> tuple[str, ...]:
-        texts = [_as_text(*at) for at in enumerate(cells)]
+        texts = list(cells) if _are_tidy(cells) else [_as_text(*at) for at in enumerate(cells)]
         if "" in texts:
             texts = [text or self._blank(position) for position, text in enumerate(texts)]
         if self.choices:
@@ -150,6 +150,11 @@ class Label(Text):
 
     def _blank(self, position: int) -> str:
         return super()._blank(position) and str(position + 1)
+
+
+def _are_tidy(cells: Any) -> bool:
+    """Whether all cells are plain words, which need no work one by one."""
+    return set(map(type, cells)) == {str} and bool(re.fullmatch(r"[\w.\-]*", "".join(cells), re.A))
 
 
 def _as_text(position: int, cell: Any) -> str:

@@ -28,7 +28,7 @@ class Sheet:
     source: str
     headers: Sequence[Any]
     columns: Sequence[Any]
-    rows: Sequence[int | str]  # as the user would count them
+    rows: Any  # a sequence of their numbers, as the user would count them
     decimal: str | None = None
     doubt_points: bool = False
     notes: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import IndexedParam
 
 from equigrid.models.model import Pyomo
 from equigrid.solvers.program import Indices, Vector
@@ -14,6 +15,25 @@ def by_name(names: Iterable[Any], values: Any) -> dict[Any, Any]:
     """For `initialize=`. NumPy's numbers become Python's, which Pyomo handles much faster."""
     plain = values.tolist() if isinstance(values, np.ndarray) else values
     return dict(zip(names, plain, strict=True))
+
+
+def parameter(index: Pyomo, values: Any, doc: str, mutable: bool = False) -> Pyomo:
+    """A Param with one value for each member of `index`, in order."""
+    if mutable:
+        return pyo.Param(index, initialize=by_name(index, values), mutable=True, doc=doc)
+    column = _Column(index, within=pyo.Any, doc=doc)
+    column.pending = by_name(index, values)
+    return column
+
+
+class _Column(IndexedParam):  # type: ignore[misc]
+    """Filled in one step. Checking each value again would take a third of a grid's build time."""
+
+    pending: dict[Any, Any]
+
+    def construct(self, data: Any = None) -> None:
+        super().construct(data)
+        self._data.update(vars(self).pop("pending", {}))
 
 
 def bounds(names: Iterable[Any], lower: Vector, upper: Vector) -> dict[Any, tuple[float, float]]:
@@ -26,7 +46,7 @@ def grouped(groups: Pyomo, names: Sequence[str], position: Indices, doc: str) ->
     members: list[list[str]] = [[] for _ in range(len(groups))]
     for name, group in zip(names, position.tolist(), strict=True):
         members[group].append(name)
-    return pyo.Param(groups, initialize=by_name(groups, members), within=pyo.Any, doc=doc)
+    return parameter(groups, members, doc)
 
 
 def current(parameter: Pyomo) -> Vector:

@@ -1,14 +1,15 @@
 """Solve a Program: try solvers in turn until the certificate accepts an answer."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
 
 from equigrid.solvers import diagnosis, duals
-from equigrid.solvers.backends import Answer
+from equigrid.solvers.backends import Answer, Run
 from equigrid.solvers.certificate import Certificate, certify
-from equigrid.solvers.choice import backend, candidates
+from equigrid.solvers.choice import candidates, runs_of
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.polish import polish
 from equigrid.solvers.program import Program, Vector
@@ -18,6 +19,8 @@ Status = Literal["optimal", "local", "infeasible", "unbounded", "not-converged",
 
 # A scaled violation or descent below this is rounding error.
 _NEGLIGIBLE = 1e-8
+# Most multipliers of an elastic program lie far below its weights, so these are set above 1.
+_PENALTY = 64.0
 
 
 @dataclass(frozen=True)
@@ -58,35 +61,32 @@ def _attempt(
     p = scaled.program
     names = candidates(p, options.solver)
     if np.any(p.lower > p.upper) or np.any(p.row_lower > p.row_upper):
-        notes = ["A lower bound lies above its upper bound."]
-        return Outcome("infeasible", names[0], scaled, notes=tuple(notes))
-    notes, refusals, tried = [], [], None
+        return Outcome("infeasible", names[0], scaled, notes=("A lower bound is above its upper.",))
+    failures: dict[str, tuple[str, ...]] = {}
+    refusals, tried = [], None
     for name in names:
         warm = previous.warm if previous is not None and previous.solver == name else None
         if name == "ipopt" and start is not None:
             warm = start / scaled.column
         try:
-            answer = _run(name, p, options, warm)
+            for run in runs_of(name):
+                tried = _judge(_answer(run, p, options, warm), name, scaled)
+                failures[name] = tried.notes
+                if tried.status != "not-converged":
+                    return replace(tried, notes=tuple(chain(*failures.values())))
+                if diagnose and p.convex_constraints:
+                    diagnose = False
+                    if verdict := _diagnose(p, options.using("auto")):
+                        return Outcome(verdict, name, scaled)
         except SolverError as refusal:
             refusals.append(str(refusal))
-            continue
-        tried = _judge(answer, name, scaled)
-        if tried.status != "not-converged":
-            return replace(tried, notes=(*notes, *tried.notes))
-        if diagnose and p.convex_constraints:
-            diagnose = False
-            if verdict := _diagnose(p, options.using("auto")):
-                return Outcome(verdict, name, scaled)
-        notes += tried.notes
     if tried is None:
         raise SolverError(" ".join(refusals))
-    if options.solver != "auto":
-        notes.append("With --solver auto the other solvers are tried too.")
-    return replace(tried, notes=tuple(notes))
+    hint = ["With --solver auto the other solvers are tried too."] * (options.solver != "auto")
+    return replace(tried, notes=tuple(chain(*failures.values(), hint)))
 
 
-def _run(name: str, p: Program, options: Options, warm: Any) -> Answer:
-    run = backend(name)
+def _answer(run: Run, p: Program, options: Options, warm: Any) -> Answer:
     if options.seconds_left <= 0:
         return Answer("time-limit", "no time left")
     if p.columns == 0:
@@ -117,10 +117,8 @@ def _judge(answer: Answer, name: str, scaled: Scaled) -> Outcome:
         p, y = duals.with_integers_fixed(p, x), None
     x, y, certificate = polish(p, x, duals.estimate(p, x) if y is None else y)
     # A solver that gave up may be diverging, and huge multipliers make any residual look small.
-    accepted = (
-        certificate.ok if answer.status != "failed" else p.convex and certificate.worst < 1e-9
-    )
-    if not accepted:
+    settled = p.convex and certificate.worst < 1e-7 and np.max(np.abs(y), initial=0) < 1e6
+    if not (settled if answer.status == "failed" else certificate.ok):
         note = (
             f"{name} ended with '{answer.message}', but its answer failed the certificate "
             f"(residual {certificate.worst:.1e})."
@@ -134,12 +132,11 @@ def _judge(answer: Answer, name: str, scaled: Scaled) -> Outcome:
 
 def _diagnose(p: Program, options: Options) -> Status | None:
     """Prove a scaled program with convex constraints infeasible or unbounded, if it is."""
-    relaxed = diagnosis.elastic(p, np.arange(p.rows), np.ones(p.rows))
+    relaxed = diagnosis.elastic(p, np.arange(p.rows), np.full(p.rows, _PENALTY))
     nearest = _attempt(_as_scaled(relaxed), options)
     if not nearest.ok:
         return "time-limit" if nearest.status == "time-limit" else None
-    noise = _NEGLIGIBLE + 10 * (nearest.certificate.worst if nearest.certificate else 0.0)
-    if np.max(nearest.x[p.columns :], initial=0.0) > noise:
+    if diagnosis.least_possible(relaxed, nearest.x, nearest.y) > _NEGLIGIBLE * _PENALTY:
         return "infeasible"
     if p.convex and not p.products:
         ray = _attempt(_as_scaled(diagnosis.steepest_ray(p)), options)

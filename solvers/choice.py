@@ -1,12 +1,10 @@
 """Which solver takes which program, and the order in which `auto` tries them."""
 
-from collections.abc import Callable
 from difflib import get_close_matches
 from functools import partial
 from importlib import import_module
-from typing import Any
 
-from equigrid.solvers.backends import Answer
+from equigrid.solvers.backends import Run
 from equigrid.solvers.options import SolverError
 from equigrid.solvers.program import Program
 
@@ -46,15 +44,16 @@ def _able(p: Program) -> list[str]:
     return ["piqp", "highs", "ipopt", "gurobi"]
 
 
-def backend(name: str) -> Callable[[Program, float, Any], Answer]:
-    """A solver's `run` function. Raises SolverError if it is not installed."""
+def runs_of(name: str) -> list[Run]:
+    """The ways to run a solver, best first. Raises SolverError if it is not installed."""
     if name in INSTALL:
         try:
-            return import_module(f"equigrid.solvers.backends.{name}").run
+            module = import_module(f"equigrid.solvers.backends.{name}")
         except ImportError as error:
             raise SolverError(
                 f"{name} is not installed ({error}). Install it with: {INSTALL[name]}"
             ) from None
+        return [module.run, *getattr(module, "RETRIES", [])]
     from equigrid.solvers.backends import other
 
     if not other.available(name):
@@ -64,4 +63,4 @@ def backend(name: str) -> Callable[[Program, float, Any], Answer]:
             + (f"Did you mean '{close[0]}'? " if close else "")
             + f"Use auto, {', '.join(INSTALL)}, or install one that Pyomo knows by that name."
         )
-    return partial(other.run, name)
+    return [partial(other.run, name)]

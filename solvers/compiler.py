@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-import scipy.sparse as sp
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.repn import generate_standard_repn
 
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Indices, Products, Program, Vector, symmetric
+from equigrid.solvers.program import Indices, Program, symmetric
+from equigrid.solvers.terms import Numbers, Terms
 
 _UNDERSTOOD = {
     pyo.Block,
@@ -28,65 +26,10 @@ _UNDERSTOOD = {
 }
 
 
-class _Numbers:
-    """A vector whose entries are constants, or expressions of mutable parameters."""
-
-    def __init__(self, entries: list[Any]) -> None:
-        self._places = [
-            k for k, entry in enumerate(entries) if entry.__class__ not in native_numeric_types
-        ]
-        self._expressions = [entries[k] for k in self._places]
-        for k in self._places:
-            entries[k] = 0.0
-        self._constants = np.array(entries, dtype=float)
-
-    def now(self) -> Vector:
-        values = self._constants.copy()
-        values[self._places] = [expression() for expression in self._expressions]
-        return values
-
-
-class _Terms:
-    """The constant, linear and quadratic terms of a list of expressions."""
-
-    def __init__(self, expressions: Iterable[tuple[Any, Any]], column: dict[int, int]) -> None:
-        constants, starts, columns, slopes, weights = [], [0], [], [], []
-        products: list[tuple[int, int, int]] = []
-        for row, (owner, expression) in enumerate(expressions):
-            terms = generate_standard_repn(expression, compute_values=False)
-            if terms.nonlinear_expr is not None:
-                raise SolverError(
-                    f"{owner.name} is not linear or quadratic. Rewrite it with extra variables, "
-                    "or export the model to an .nl file for a general nonlinear solver."
-                )
-            try:
-                columns += [column[id(variable)] for variable in terms.linear_vars]
-                products += [(row, column[id(u)], column[id(v)]) for u, v in terms.quadratic_vars]
-            except KeyError:
-                raise SolverError(f"{owner.name} uses a variable of another model.") from None
-            constants.append(terms.constant)
-            starts.append(len(columns))
-            slopes += terms.linear_coefs
-            weights += terms.quadratic_coefs
-        self.constants, self._slopes, self._weights = map(_Numbers, (constants, slopes, weights))
-        self._pattern = np.array(columns, dtype=np.int32), np.array(starts, dtype=np.int32)
-        self._products = np.array(products, dtype=int).reshape(-1, 3).T
-        self._shape = len(constants), len(column)
-
-    def matrix(self) -> Any:
-        matrix = sp.csr_array((self._slopes.now(), *self._pattern), shape=self._shape, copy=True)
-        matrix.eliminate_zeros()
-        return matrix
-
-    def products(self) -> Products:
-        weights = self._weights.now()
-        row, first, second = self._products[:, weights != 0]
-        return Products(row, first, second, weights[weights != 0])
-
-
 def _members(model: Any, kind: Any) -> list[Any]:
     components = model.component_objects(kind, active=True)
-    return [member for component in components for member in component.values() if member.active]
+    members = [member for component in components for member in component.values()]
+    return members if kind is pyo.Var else [member for member in members if member.active]
 
 
 class Structure:
@@ -131,10 +74,13 @@ class Compiled:
                 upper.append(np.inf if high is None else high)
                 yield constraint, body
 
-        self._constraints = _Terms(bodies(), self._column)
-        self._row_lower, self._row_upper = _Numbers(lower), _Numbers(upper)
+        self._constraints = Terms(bodies(), self._column)
+        # An equality's side is evaluated once.
+        self._equal = np.array([a is b for a, b in zip(lower, upper, strict=True)], dtype=bool)
+        self._row_lower = Numbers([0.0 if a is b else a for a, b in zip(lower, upper, strict=True)])
+        self._row_upper = Numbers(upper)
         goals = [(goal, goal.expr) for goal in structure.objectives] or [(None, 0.0)]
-        self._objective = _Terms(goals, self._column)
+        self._objective = Terms(goals, self._column)
 
     @property
     def sense(self) -> float:
@@ -158,6 +104,7 @@ class Compiled:
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
         lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         constants = self._constraints.constants.now()
+        row_upper = self._row_upper.now() - constants
         squares = self._objective.products()
         program = Program(
             cost=self.sense * self._objective.matrix().toarray()[0],
@@ -165,8 +112,8 @@ class Compiled:
                 squares.first, squares.second, self.sense * squares.weight, len(variables)
             ),
             matrix=self._constraints.matrix(),
-            row_lower=self._row_lower.now() - constants,
-            row_upper=self._row_upper.now() - constants,
+            row_lower=np.where(self._equal, row_upper, self._row_lower.now() - constants),
+            row_upper=row_upper,
             lower=np.where(np.isnan(lower), -np.inf, lower),
             upper=np.where(np.isnan(upper), np.inf, upper),
             integer=np.array([not (v.fixed or v.is_continuous()) for v in variables], dtype=bool),

@@ -27,6 +27,14 @@ def elastic(p: Program, rows: Indices, weight: Vector) -> Program:
     )
 
 
+def least_possible(p: Program, x: Vector, y: Vector) -> float:
+    """The objective at a nearly optimal point, less its duality gap."""
+    value, multiplier = np.r_[p.activity(x), x], np.r_[y, p.reduced_cost(x, y)]
+    bound = np.where(multiplier > 0, np.r_[p.row_lower, p.lower], np.r_[p.row_upper, p.upper])
+    slack = np.where(np.isfinite(bound), np.abs(value - bound), 1 + np.abs(value))
+    return p.objective(x) - float(np.abs(multiplier) @ slack)
+
+
 def steepest_ray(p: Program) -> Program:
     """The best direction, in the unit box, along which a convex QP stays feasible and linear."""
     flat = np.zeros(p.columns)

@@ -15,6 +15,7 @@ from equigrid.solvers.certificate import Certificate, certify
 from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
 
 EXACT = 1e-11
+_CLOSE = 1e-9  # within this, exact zeros are worth more than a smaller residual
 _REGULARISATION = 1e-7
 _ROUNDS = 6
 _REFINEMENTS = 12
@@ -22,12 +23,17 @@ _REFINEMENTS = 12
 
 def polish(program: Program, x: Vector, y: Vector) -> tuple[Vector, Vector, Certificate]:
     """The best of the given point and those that Newton steps on its active set reach."""
-    snapped = _snap(program, x, y)[:2]
-    if (certificate := certify(program, *snapped)).worst <= EXACT:
+    near_x, near_y, _, held, target = _snap(program, x, y)
+    snapped, certificate = (near_x, near_y), certify(program, near_x, near_y)
+    # A small slack times a small multiplier passes the certificate with half the digits right.
+    off_target = np.abs(program.activity(near_x)[held] - target) > EXACT * (1 + np.abs(target))
+    if certificate.worst <= EXACT and not off_target.any():
         return *snapped, certificate
     best = x, y, certify(program, x, y)
     if best[2].worst == np.inf:
         return best
+    if certificate.worst < max(best[2].worst, _CLOSE):
+        best = *snapped, certificate
     start = program.objective(x)
     previous = np.inf
     for _ in range(_ROUNDS):
@@ -39,7 +45,7 @@ def polish(program: Program, x: Vector, y: Vector) -> tuple[Vector, Vector, Cert
         # Without convexity Newton's method may head for a worse stationary point.
         if not program.convex and program.objective(x) > start + 1e-5 * (1 + abs(start)):
             break
-        if certificate.worst < max(best[2].worst, 100 * EXACT):
+        if certificate.worst < max(best[2].worst, _CLOSE):
             best = x, y, certificate
         if certificate.worst <= EXACT or not certificate.worst < 10 * previous:
             break

@@ -154,7 +154,8 @@ def least_violation(
     solution = Solution(compiled, relaxed, solve_program(relaxed, options.using("auto")))
     if not solution.ok:
         return solution, []
-    given = solution.x[program.columns :] * (solution.outcome.x[program.columns :] > 1e-9)
+    given = solution.x[program.columns :]
+    given = given * (solution.outcome.x[program.columns :] > 1e-9) * (given > 1e-6 * given.max())
     lacking = np.bincount(rows, given[: len(rows)] - given[len(rows) :], program.rows + 1)
     return solution, [lacking[group].astype(float) for group in groups]
 

@@ -37,6 +37,21 @@ class Grid:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """Rows of a matrix as messages name them, worded only when one is needed."""
+
+    rows: Any
+    lines: Any
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, position: int) -> str:
+        row = self.rows[position]
+        return f"{row + 1} (line {self.lines[row]})" if len(self.lines) else str(row + 1)
+
+
 class _Block:
     """One matrix, read by column name, with errors that name its rows."""
 
@@ -46,9 +61,7 @@ class _Block:
         self.source, self.columns = f"{source}, mpc.{name}", columns
         width = max(columns.values()) + 1
         self.values: Matrix = np.asarray(values, float) if len(values) else np.zeros((0, width))
-        self.places = [
-            f"{k + 1} (line {lines[k]})" if lines else str(k + 1) for k in range(len(values))
-        ]
+        self.lines = np.array(lines or [], dtype=int)
         if self.values.shape[1] < width:
             raise self.error(0, f"{self.values.shape[1]} columns, but {width} are needed")
         for column in columns:
@@ -58,7 +71,7 @@ class _Block:
         return self.values[:, self.columns[column]]
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, row {self.places[row]}: {cause}.")
+        return InputError(f"{self.source}, row {_Places(np.array([row]), self.lines)[0]}: {cause}.")
 
     def require(self, holds: Any, cause: str | Callable[[int], str]) -> None:
         if not np.all(holds):
@@ -71,8 +84,7 @@ class _Block:
         return np.isin(self[column], buses["bus_i"][buses["type"] != _ISOLATED])
 
     def sheet(self, rows: Any, **columns: Any) -> Sheet:
-        places = [self.places[k] for k in rows.tolist()]
-        return Sheet(self.source, list(columns), list(columns.values()), places)
+        return Sheet(self.source, list(columns), list(columns.values()), _Places(rows, self.lines))
 
 
 def read_grid(path: Path) -> Grid:
@@ -106,7 +118,7 @@ def grid_from_matrices(
     tables = {"buses": _buses(bus), **_generators(gen, gencost, bus), "lines": _lines(branch, bus)}
     notes = [note for name, note in _LEFT_OUT.items() if np.size(fields.get(name, []))]
     counts = (
-        (len(block.places) - len(tables[name].rows), name)
+        (len(block.values) - len(tables[name].rows), name)
         for block, name in ((bus, "buses"), (gen, "generators"), (branch, "lines"))
     )
     if out := [f"{count:,} of the {name}" for count, name in counts if count]:
@@ -166,9 +178,9 @@ def _lines(branch: _Block, bus: _Block) -> Sheet:
 
 
 def _generators(gen: _Block, gencost: _Block, bus: _Block) -> dict[str, Sheet]:
-    count = len(gen.places)
-    if len(gencost.places) not in (count, 2 * count):
-        raise InputError(f"{gencost.source}: {len(gencost.places)} rows for {count} generators.")
+    count = len(gen.values)
+    if len(gencost.values) not in (count, 2 * count):
+        raise InputError(f"{gencost.source}: {len(gencost.values)} rows for {count} generators.")
     live = np.flatnonzero(gen.at_live_bus("bus", bus) & (gen["status"] > 0))
     coefficients = np.zeros((len(live), 3))
     points: list[tuple[int, float, float]] = []

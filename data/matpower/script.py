@@ -132,6 +132,8 @@ class _Script:
     def _matrix(self, body: str, ragged: bool) -> tuple[Matrix, list[int]]:
         if body.count("\n") > 2 * limits.ROWS or body.count(";") > limits.ROWS:
             raise Unsupported(f"a matrix has more than {limits.ROWS:,} rows")
+        if plain := _plain_matrix(body):
+            return plain[0], [self.line + offset for offset in plain[1]]
         rows, lines, first = [], [], self.line
         for text in body.split("\n"):
             for part in text.split(";"):
@@ -163,6 +165,20 @@ class _Script:
     def _cell(self, code: str) -> float:
         plain = re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", code)
         return float(code) if plain else self.evaluator.number(code)
+
+
+def _plain_matrix(body: str) -> tuple[Matrix, list[int]] | None:
+    """Read the usual layout, one row of plain numbers a line, at NumPy's speed."""
+    lines = body.split("\n")
+    offsets = [k for k, line in enumerate(lines) if line and not line.isspace()]
+    if not offsets or _JOIN in body or re.search(r";[ \t]*[^ \t\n]", body):
+        return None
+    try:
+        rows = [lines[k].replace(";", "") for k in offsets]
+        values = np.loadtxt(rows, ndmin=2, comments=None) if all(map(str.strip, rows)) else None
+    except ValueError:
+        return None
+    return None if values is None else (values, offsets)
 
 
 def _without_comments(text: str) -> str:

@@ -9,28 +9,16 @@ from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.network import Network
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.parts import bounds, by_name, grouped
+from equigrid.models.parts import bounds, grouped, parameter
 
 
 def build(case: Dispatch) -> Pyomo:
     """Serve the load at the least cost (4)."""
     m = _feasible_dispatch(case, "economic dispatch")
     g = case.generators
-    m.marginal_cost = pyo.Param(
-        m.generators,
-        initialize=by_name(g.name, g.marginal_cost),
-        mutable=True,
-        doc="c, currency/MWh",
-    )
-    m.cost_slope = pyo.Param(
-        m.generators,
-        initialize=by_name(g.name, g.cost_slope),
-        mutable=True,
-        doc="q, currency/MWh/MW",
-    )
-    m.fixed_cost = pyo.Param(
-        m.generators, initialize=by_name(g.name, g.fixed_cost), doc="C^0, currency/h"
-    )
+    m.marginal_cost = parameter(m.generators, g.marginal_cost, "c, currency/MWh", mutable=True)
+    m.cost_slope = parameter(m.generators, g.cost_slope, "q, currency/MWh/MW", mutable=True)
+    m.fixed_cost = parameter(m.generators, g.fixed_cost, "C^0, currency/h")
     _add_cost_curves(m, case.cost_points.segments())
 
     @m.Objective(doc="(4a) the cost of generation and of lost load")
@@ -53,8 +41,8 @@ def build_clearing(case: Dispatch, bids: Sequence[float] | None = None) -> Pyomo
     """Serve the load at the least payment for given bids (5); by default, the marginal costs."""
     m = _feasible_dispatch(case, "clearing of bids")
     g = case.generators
-    offered = by_name(g.name, g.marginal_cost if bids is None else bids)
-    m.bid = pyo.Param(m.generators, initialize=offered, mutable=True, doc="b, currency/MWh")
+    offered = g.marginal_cost if bids is None else bids
+    m.bid = parameter(m.generators, offered, "b, currency/MWh", mutable=True)
 
     @m.Objective(doc="(5a) the payment to generators, and the cost of lost load")
     def payment(m: Pyomo) -> Expression:
@@ -71,11 +59,9 @@ def _feasible_dispatch(case: Dispatch, title: str) -> Pyomo:
     add_network(m, case, network)
     m.generators = pyo.Set(initialize=g.name, doc="N")
     m.generators_at = grouped(m.buses, g.name, network.generator_bus, doc="G")
-    m.demand = pyo.Param(
-        m.buses, initialize=by_name(buses.name, buses.load), mutable=True, doc="P_d, MW"
-    )
+    m.demand = parameter(m.buses, buses.load, "P_d, MW", mutable=True)
     m.load_scale = pyo.Param(initialize=case.load_scale, mutable=True, doc="alpha")
-    m.shunt = pyo.Param(m.buses, initialize=by_name(buses.name, buses.shunt), doc="P_s, MW")
+    m.shunt = parameter(m.buses, buses.shunt, "P_s, MW")
     m.output = pyo.Var(
         m.generators,
         bounds=bounds(g.name, g.min_output, g.max_output),
@@ -114,12 +100,10 @@ def add_network(m: Pyomo, case: Dispatch, network: Network) -> None:
 
 def _add_angles(m: Pyomo, case: Dispatch, network: Network) -> None:
     lines, names = case.lines, np.array(case.lines.name, dtype=object)
-    m.start = pyo.Param(
-        m.lines, initialize=by_name(names, lines.from_bus), within=pyo.Any, doc="from"
-    )
-    m.end = pyo.Param(m.lines, initialize=by_name(names, lines.to_bus), within=pyo.Any, doc="to")
-    m.reactance = pyo.Param(m.lines, initialize=by_name(names, network.reactance), doc="x, deg/MW")
-    m.shift = pyo.Param(m.lines, initialize=by_name(names, network.shift), doc="psi, deg")
+    m.start = parameter(m.lines, lines.from_bus, "from")
+    m.end = parameter(m.lines, lines.to_bus, "to")
+    m.reactance = parameter(m.lines, network.reactance, "x, deg/MW")
+    m.shift = parameter(m.lines, network.shift, "psi, deg")
     m.angle = pyo.Var(m.buses, doc="delta, deg; 0 at each island's reference bus")
     for k in network.reference:
         m.angle[case.buses.name[k]].fix(0.0)
@@ -139,16 +123,8 @@ def _add_angles(m: Pyomo, case: Dispatch, network: Network) -> None:
     )
     kept = network.conducts & ~implied
     m.angle_limited = pyo.Set(initialize=names[kept].tolist(), doc="E^a")
-    m.min_angle = pyo.Param(
-        m.angle_limited,
-        initialize=by_name(names[kept], lines.min_angle[kept]),
-        doc="delta^min, deg",
-    )
-    m.max_angle = pyo.Param(
-        m.angle_limited,
-        initialize=by_name(names[kept], lines.max_angle[kept]),
-        doc="delta^max, deg",
-    )
+    m.min_angle = parameter(m.angle_limited, lines.min_angle[kept], "delta^min, deg")
+    m.max_angle = parameter(m.angle_limited, lines.max_angle[kept], "delta^max, deg")
 
     @m.Constraint(m.angle_limited, doc="angle limits; dual: the cost of moving one by a degree")
     def angle_limit(m: Pyomo, line: str) -> Relation:
@@ -159,7 +135,7 @@ def _add_shedding(m: Pyomo, shed_cost: float | None) -> None:
     m.shedding_buses = pyo.Set(initialize=[] if shed_cost is None else m.buses, doc="V^s")
     m.shed_cost = pyo.Param(initialize=shed_cost or 0.0, mutable=True, doc="c^s, currency/MWh")
     if shed_cost is None:
-        m.shed = pyo.Param(m.buses, default=0, doc="s, MW; 0 unless the case has a shed_cost")
+        m.shed = parameter(m.buses, [0] * len(m.buses), "s, MW; 0 unless the case has a shed_cost")
     else:
         m.shed = pyo.Var(
             m.buses,
@@ -169,12 +145,12 @@ def _add_shedding(m: Pyomo, shed_cost: float | None) -> None:
 
 
 def _add_cost_curves(m: Pyomo, segments: list[tuple[str, float, float]]) -> None:
-    owners, slopes, intercepts = ({k: s[part] for k, s in enumerate(segments)} for part in range(3))
-    m.curved_generators = pyo.Set(initialize=list(dict.fromkeys(owners.values())), doc="N^c")
-    m.segments = pyo.Set(initialize=list(owners), doc="S")
-    m.owner = pyo.Param(m.segments, initialize=owners, within=pyo.Any, doc="owner")
-    m.segment_slope = pyo.Param(m.segments, initialize=slopes, doc="a, currency/MWh")
-    m.segment_intercept = pyo.Param(m.segments, initialize=intercepts, doc="e, currency/h")
+    owners, slopes, intercepts = ([segment[part] for segment in segments] for part in range(3))
+    m.curved_generators = pyo.Set(initialize=list(dict.fromkeys(owners)), doc="N^c")
+    m.segments = pyo.Set(initialize=range(len(segments)), doc="S")
+    m.owner = parameter(m.segments, owners, "owner")
+    m.segment_slope = parameter(m.segments, slopes, "a, currency/MWh")
+    m.segment_intercept = parameter(m.segments, intercepts, "e, currency/h")
     m.curve_cost = pyo.Var(m.curved_generators, doc="z, currency/h")
 
     @m.Constraint(m.segments, doc="a cost lies above each piece of its curve; dual: its weight")

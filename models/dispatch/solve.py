@@ -28,8 +28,12 @@ UNITS = {
 
 def solve(case: Dispatch, options: Options, model: Pyomo | None = None) -> Result:
     m = build(case) if model is None else model
-    solution, network = solvers.solve(m, options), Network.of(case)
-    load = m.load_scale.value * current(m.demand)
+    return report(case, m, solvers.solve(m, options), options)
+
+
+def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Result:
+    """The tables of a solved dispatch model, or the reason why it has none."""
+    network, load = Network.of(case), m.load_scale.value * current(m.demand)
     if not solution.ok:
         return result_of(case, solution, notes=explain(case, network, m, load, solution, options))
 

@@ -1,9 +1,10 @@
-"""One module a solver. Each has `run(program, seconds, warm) -> Answer`."""
+"""One module a solver. Each has `run(program, seconds, warm) -> Answer`, and perhaps RETRIES."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.program import Program, Vector
 
 Claimed = Literal["optimal", "local", "infeasible", "unbounded", "time-limit", "failed"]
 
@@ -17,3 +18,6 @@ class Answer:
     x: Vector | None = None
     y: Vector | None = None
     warm: Any = None
+
+
+Run = Callable[[Program, float, Any], Answer]

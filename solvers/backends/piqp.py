@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 from equigrid.solvers.backends import Answer, Claimed
 from equigrid.solvers.program import Program
 
-_ITERATIONS = 200
+_ITERATIONS = 80
 _STATUS: dict[str, Claimed] = {
     "PIQP_SOLVED": "optimal",
     "PIQP_PRIMAL_INFEASIBLE": "infeasible",
@@ -19,7 +20,12 @@ _STATUS: dict[str, Claimed] = {
 }
 
 
-def run(p: Program, seconds: float, warm: Any) -> Answer:
+# PIQP converges in fewest steps when its multipliers are somewhat larger than its variables. It
+# stalls when they are far larger or smaller, so a stalled run is repeated with another balance.
+_QUANTITY = 16.0
+
+
+def run(p: Program, seconds: float, warm: Any, price: float = 8.0) -> Answer:
     deadline = time.monotonic() + seconds
     # A fixed variable has no interior, so it is substituted out.
     free = np.flatnonzero(p.lower < p.upper)
@@ -33,25 +39,29 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
     solver: Any = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    low, high = (p.row_lower - shift) / _QUANTITY, (p.row_upper - shift) / _QUANTITY
     solver.setup(
-        sp.csc_matrix(p.hessian[free][:, free]),
-        p.gradient(x)[free],
+        sp.csc_matrix(p.hessian[free][:, free] * (price * _QUANTITY)),
+        p.gradient(x)[free] * price,
         sp.csc_matrix(matrix[equal]),
-        (p.row_upper - shift)[equal],
+        high[equal],
         sp.csc_matrix(matrix[ranged]),
-        (p.row_lower - shift)[ranged],
-        (p.row_upper - shift)[ranged],
-        p.lower[free],
-        p.upper[free],
+        low[ranged],
+        high[ranged],
+        p.lower[free] / _QUANTITY,
+        p.upper[free] / _QUANTITY,
     )
     solver.settings.max_iter = _affordable_iterations(solver, deadline)
     status = solver.solve().name
     if status == "PIQP_MAX_ITER_REACHED" and solver.settings.max_iter < _ITERATIONS:
         return Answer("time-limit", status)
-    x[free] = solver.result.x
+    x[free] = solver.result.x * _QUANTITY
     y = np.zeros(p.rows)
     y[equal], y[ranged] = -solver.result.y, solver.result.z_l - solver.result.z_u
-    return Answer(_STATUS.get(status, "failed"), status, x, y)
+    return Answer(_STATUS.get(status, "failed"), status, x, y / price)
+
+
+RETRIES = [partial(run, price=price) for price in (1 / 32, 512.0, 2.0**-13)]
 
 
 def _affordable_iterations(solver: Any, deadline: float) -> int:

@@ -1,0 +1,145 @@
+"""Pyomo expressions -> arrays of their constant, linear and quadratic terms."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from pyomo.common.numeric_types import native_numeric_types as _PLAIN
+from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.repn import generate_standard_repn
+
+from equigrid.solvers.options import SolverError
+from equigrid.solvers.program import Products, Sparse, Vector
+
+_VARIABLES, _PARAMETERS = {VarData, ScalarVar}, {ParamData, ScalarParam}
+_SUMS = {nodes.LinearExpression, nodes.SumExpression}
+_ARITHMETIC = {
+    nodes.NPV_ProductExpression,
+    nodes.NPV_SumExpression,
+    nodes.NPV_DivisionExpression,
+    nodes.NPV_NegationExpression,
+}
+_DEEPEST = 20  # beyond this, Pyomo's own walkers take over
+
+
+class Numbers:
+    """A vector whose entries are constants, or expressions of mutable parameters."""
+
+    def __init__(self, entries: list[Any]) -> None:
+        self._places = [k for k, entry in enumerate(entries) if entry.__class__ not in _PLAIN]
+        self._expressions = [entries[k] for k in self._places]
+        for k in self._places:
+            entries[k] = 0.0
+        self._constants = np.array(entries, dtype=float)
+
+    def now(self) -> Vector:
+        values = self._constants.copy()
+        values[self._places] = [_value(expression) for expression in self._expressions]
+        return values
+
+
+def _value(node: Any, depth: int = 0) -> Any:
+    """Pyomo's `value`, with a short cut for plain arithmetic on parameters."""
+    kind = node.__class__
+    if kind in _PLAIN:
+        return node
+    if kind in _PARAMETERS:
+        return node.value
+    if kind in _ARITHMETIC and depth < _DEEPEST:
+        return node._apply_operation([_value(part, depth + 1) for part in node.args])
+    return node()
+
+
+class Terms:
+    """The terms of a list of (owner, expression). `column` maps a variable's id to its place."""
+
+    def __init__(self, expressions: Iterable[tuple[Any, Any]], column: dict[int, int]) -> None:
+        self._column = column
+        self._columns: list[int] = []
+        self._slopes: list[Any] = []
+        self._products: list[tuple[int, int, int]] = []
+        self._weights: list[Any] = []
+        self._starts, constants = [0], []
+        for owner, expression in expressions:
+            try:
+                constants.append(self._collect(expression, 1, 0))
+            except KeyError:
+                raise SolverError(f"{owner.name} uses a variable of another model.") from None
+            except NotImplementedError:
+                raise SolverError(
+                    f"{owner.name} is not linear or quadratic. Rewrite it with extra variables, "
+                    "or export the model to an .nl file for a general nonlinear solver."
+                ) from None
+            self._starts.append(len(self._columns))
+        self.constants = Numbers(constants)
+        self._linear, self._quadratic = Numbers(self._slopes), Numbers(self._weights)
+        self._pattern = np.array(self._columns, np.int32), np.array(self._starts, np.int32)
+        self._triples = np.array(self._products, dtype=int).reshape(-1, 3).T
+
+    def matrix(self) -> Sparse:
+        shape = len(self._starts) - 1, len(self._column)
+        matrix = sp.csr_array((self._linear.now(), *self._pattern), shape=shape, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def products(self) -> Products:
+        weights = self._quadratic.now()
+        row, first, second = self._triples[:, weights != 0]
+        return Products(row, first, second, weights[weights != 0])
+
+    def _collect(self, node: Any, sign: int, depth: int) -> Any:
+        """Record the terms of `sign * node` and return its constant.
+
+        Sums of multiples of variables are nearly all of a large model, and reading them here is
+        twice as fast as Pyomo's general walker.
+        """
+        columns, slopes, column = self._columns, self._slopes, self._column
+        constant = 0
+        for term in node.args if node.__class__ in _SUMS else (node,):
+            kind = term.__class__
+            if kind in _VARIABLES and not term.fixed:
+                columns.append(column[id(term)])
+                slopes.append(sign)
+            elif kind is nodes.MonomialTermExpression and not term.args[1].fixed:
+                slope, variable = term.args
+                columns.append(column[id(variable)])
+                slopes.append(slope if sign == 1 else -slope)
+            elif kind in _PLAIN:
+                constant += sign * term
+            elif kind is nodes.NegationExpression and depth < _DEEPEST:
+                constant += self._collect(term.args[0], -sign, depth + 1)
+            elif kind in _SUMS and depth < _DEEPEST:
+                constant += self._collect(term, sign, depth + 1)
+            else:
+                constant += self._collect_any(term, sign)
+        return constant
+
+    def _collect_any(self, term: Any, sign: int) -> Any:
+        column, row = self._column, len(self._starts) - 1
+        if _is_weighted_square(term):
+            place = column[id(term.args[1].args[0])]
+            self._products.append((row, place, place))
+            self._weights.append(sign * term.args[0])
+            return 0
+        parts = generate_standard_repn(term, compute_values=False)
+        if parts.nonlinear_expr is not None:
+            raise NotImplementedError
+        self._columns += [column[id(v)] for v in parts.linear_vars]
+        self._slopes += [sign * slope for slope in parts.linear_coefs]
+        self._products += [(row, column[id(u)], column[id(v)]) for u, v in parts.quadratic_vars]
+        self._weights += [sign * weight for weight in parts.quadratic_coefs]
+        return sign * parts.constant
+
+
+def _is_weighted_square(term: Any) -> bool:
+    """Whether the term is `constant * x**2`."""
+    if type(term) is not nodes.ProductExpression or type(term.args[1]) is not nodes.PowExpression:
+        return False
+    weight, (base, exponent) = term.args[0], term.args[1].args
+    constant = weight.__class__ in _PLAIN or not weight.is_potentially_variable()
+    square = exponent.__class__ in _PLAIN and exponent == 2
+    return constant and square and base.__class__ in _VARIABLES and not base.fixed
