@@ -1,0 +1,57 @@
+"""Is this offer feasible and the best? Judged from its numbers, whichever method found it."""
+
+from typing import Any
+
+import numpy as np
+
+from equigrid.models.vpp.market import Market, Offer
+from equigrid.solvers import Certificate
+
+#: An answer is `optimal` only within this share of the proved bound.
+PROVED = 1e-7
+
+
+def certify(
+    market: Market, offer: Offer, bound: float, solver: Certificate | None = None
+) -> dict[str, Any]:
+    """`ok` says that the offer is feasible and stationary, `bound_gap` how far from the best."""
+    own = _residuals(market, offer)
+    if solver is not None:
+        own = Certificate(*np.maximum([*vars(own).values()], [*vars(solver).values()]).tolist())
+    size = max(bound, 1e-6 * market.profit(market.profit_only))
+    size = size or market.slope * float(market.count @ market.capacity**2)
+    gap = (bound - market.profit(offer)) / size
+    # More profit than the bound allows means that one of the two is wrong.
+    return {**own.as_dict(), "ok": own.ok and gap >= -PROVED, "bound_gap": max(gap, 0.0)}
+
+
+def _residuals(market: Market, offer: Offer) -> Certificate:
+    a, capacity, price, energy = market.slope, market.capacity, offer.price, offer.energy
+    largest, total = capacity.max(), market.count @ energy
+    energy_size = max(total, 1e-6 * (market.count @ capacity))
+    price_size = a * largest + abs(market.case.market_price - market.case.saturation_price)
+
+    response = np.clip((price - market.threshold) / a, 0.0, capacity)
+    premium = np.maximum(price - market.case.saturation_price, 0.0)
+    measure = market.measure(offer) / market.measure_size
+    gap = market.allowed_gap / market.measure_size
+    primal = [
+        np.abs(response - energy).max() / largest,
+        np.abs(premium - offer.premium).max() / price_size,
+        -price.min() / price_size,
+        (total - market.limit) / energy_size,
+        np.ptp(measure) - gap,
+    ]
+
+    # Nobody who could move alone, within the band, would add to the profit by moving.
+    gain = market.case.market_price - offer.limit_price - market.threshold - 2 * a * energy
+    near = 100 * offer.precision
+    can_rise = (energy < capacity * (1 - near)) & (measure < measure.min() + gap - near)
+    can_fall = (energy > capacity * near) & (measure > measure.max() - gap + near)
+    dual = np.concatenate([gain[can_rise], -gain[can_fall], [-offer.limit_price]]) / price_size
+
+    slack = min((market.limit - total) / energy_size, 1.0)
+    complementarity = [slack * offer.limit_price / price_size]
+    return Certificate(
+        *(float(np.max(r, initial=0.0)) + 0.0 for r in (primal, dual, complementarity))
+    )

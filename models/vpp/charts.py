@@ -1,0 +1,70 @@
+"""The pictures of one offer, and of the frontier along a sweep."""
+
+import numpy as np
+
+from equigrid.data.result import Result
+from equigrid.models.charts import Chart, Panel, Series
+from equigrid.models.vpp.inputs import Vpp
+from equigrid.models.vpp.market import Market
+from equigrid.models.vpp.outcome import Outcome
+from equigrid.models.vpp.solve import UNITS
+
+_MOST_BARS, _MOST_MARKS = 12, 12
+_PER_CONSUMER = ("price", "energy", "utility")
+
+
+def charts(case: Vpp, result: Result) -> list[Chart]:
+    if "consumers" not in result.tables:
+        return []
+    market = Market(case)
+    tables = {"profit only": Outcome(market, market.profit_only).consumers()}
+    if case.fairness != "none":
+        tables[f"{case.fairness} fairness"] = result.tables["consumers"]
+    else:
+        tables["profit only"] = result.tables["consumers"]
+    order = np.argsort(market.capacity, kind="stable")
+
+    def panel(column: str) -> Panel:
+        if len(order) <= _MOST_BARS:
+            series = [Series(name, t["name"], t[column], "bars") for name, t in tables.items()]
+            return Panel(column.capitalize(), "class", _label(column), series)
+        x = market.capacity[order]
+        series = [Series(name, x, t[column].to_numpy()[order]) for name, t in tables.items()]
+        return Panel(column.capitalize(), "capacity (kWh)", _label(column), series)
+
+    return [panel(column) for column in _PER_CONSUMER]
+
+
+def sweep_charts(case: Vpp, key: str, result: Result) -> list[Chart]:
+    if "regimes" not in result.tables:
+        return []
+    regimes, frontier, paths = (result.tables[name] for name in ("regimes", "frontier", "paths"))
+    borders = regimes.iloc[:-1]
+    if len(borders) > _MOST_MARKS:
+        borders = borders[borders["border"] != "active set"].iloc[:_MOST_MARKS]
+    marks = {
+        f"{end:.4g} {border}": end for end, border in borders[["end", "border"]].to_numpy().tolist()
+    }
+
+    def welfare(title: str, y_label: str, *names: str) -> Panel:
+        series = [
+            Series(name.replace("_", " ") * (len(names) > 1), frontier[key], frontier[name])
+            for name in names
+        ]
+        return Panel(title, key, y_label, series, marks)
+
+    def consumers(column: str) -> Panel:
+        groups = paths.groupby("name", sort=False)
+        series = [Series(str(name), rows[key], rows[column]) for name, rows in groups]
+        return Panel(f"{column.capitalize()} of one consumer", key, _label(column), series, marks)
+
+    return [
+        welfare("Profit and social welfare", "currency", "profit", "social_welfare"),
+        welfare("Total utility", "currency", "total_utility"),
+        welfare("Nash welfare (blank while anyone is idle)", "sum of log utility", "nash_welfare"),
+        *map(consumers, _PER_CONSUMER),
+    ]
+
+
+def _label(column: str) -> str:
+    return f"{column} ({UNITS[column]})"

@@ -1,0 +1,134 @@
+"""Choose a method, solve, and report the prices with their proof."""
+
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from equigrid.data.result import Result
+from equigrid.models.model import Pyomo
+from equigrid.models.parts import current
+from equigrid.models.vpp.band import Proof, solve_band
+from equigrid.models.vpp.certificate import PROVED, certify
+from equigrid.models.vpp.enumeration import Solved, solve_partitions, solve_whole
+from equigrid.models.vpp.formulation import build
+from equigrid.models.vpp.inputs import MOST_ENUMERATED, Vpp
+from equigrid.models.vpp.market import Market, Offer
+from equigrid.models.vpp.outcome import Outcome
+from equigrid.solvers import Options, SolverError
+
+UNITS = {
+    **dict.fromkeys(("profit", "profit_bound", "social_welfare"), "currency"),
+    **dict.fromkeys(("utility", "total_utility", "utility_gap"), "currency"),
+    **dict.fromkeys(("price", "price_gap", "limit_price"), "currency/kWh"),
+    **dict.fromkeys(("energy", "total_energy"), "kWh"),
+}
+_AUTO_ENUMERATED = 3
+_PARAMETERS = ("cost_slope", "saturation_price", "market_price", "max_energy", "alpha", "max_gap")
+
+
+def solve(case: Vpp, options: Options, model: Pyomo | None = None) -> Result:
+    if model is not None:
+        return _solve_given(case, options, model)
+    if options.seconds_left <= 0:
+        return Result(case.model, "time-limit", notes=("The time limit was reached.",))
+    market = Market(case)
+    proof = solve_band(market, options)
+    if case.method == "band" or (case.method == "auto" and len(case.consumers) > _AUTO_ENUMERATED):
+        unused = [f"The band method needs no solver, so {options.solver} was not used."]
+        return _by_band(market, proof, options, unused * (options.solver != "auto"))
+
+    solved = solve_model(build(case), market, options)
+    result = _by_solver(market, solved, proof)
+    if case.method == options.solver == "auto" and result.status in ("local", "not-converged"):
+        note = "The enumeration did not reach the proved bound, so this is the band's answer."
+        return _by_band(market, proof, options, [note])
+    return result
+
+
+def solve_model(m: Pyomo, market: Market, options: Options, changed: bool = False) -> Solved:
+    split = market.case.has_partitions and market.case.method != "mixed-integer"
+    return (solve_partitions if split else solve_whole)(m, market, options, changed)
+
+
+def _by_band(market: Market, proof: Proof, options: Options, notes: list[str]) -> Result:
+    certificate = certify(market, proof.offer, proof.bound)
+    status = "optimal"
+    if not (certificate["ok"] and certificate["bound_gap"] <= PROVED):
+        status = "not-converged" if options.seconds_left > 0 else "time-limit"
+        notes = [*notes, "The best offer found is not proved optimal; see the certificate."]
+    result = Result(market.case.model, status, "band", certificate=certificate, notes=tuple(notes))
+    return _with_offer(result, market, proof.offer, method="band", profit_bound=proof.bound)
+
+
+def _by_solver(market: Market, solved: Solved, proof: Proof | None) -> Result:
+    """Without a proof, which a changed model cannot have, the solvers' own status stands."""
+    solution, status, notes = solved.solution, solved.status, list(solved.solution.notes)
+    tables = {} if solved.partitions is None else {"partitions": solved.partitions}
+    certificate = solution.certificate.as_dict() if solution.certificate else None
+    more: dict[str, Any] = {"method": "enumerate"}
+    if market.case.has_partitions and solved.partitions is None:
+        more["method"] = "mixed-integer"
+    if proof is not None and solved.offer is not None:
+        certificate = certify(market, solved.offer, proof.bound, solution.certificate)
+        more["profit_bound"] = proof.bound
+        if status != "time-limit":
+            proved = certificate["bound_gap"] <= PROVED
+            status = ("optimal" if proved else "local") if certificate["ok"] else "not-converged"
+        if status == "local":
+            notes.append(f'The profit may be as high as {proof.bound:.9g}. Use method = "band".')
+    if status == "time-limit" and solved.offer is not None:
+        notes.append("The time limit was reached. Shown is the best partition so far.")
+    result = Result(market.case.model, status, solution.solver, {}, tables, certificate, (*notes,))
+    return result if solved.offer is None else _with_offer(result, market, solved.offer, **more)
+
+
+def _with_offer(result: Result, market: Market, offer: Offer, **more: Any) -> Result:
+    case, outcome, notes = market.case, Outcome(market, offer), []
+    if case.fairness == "none" and (case.alpha or case.max_gap is not None):
+        notes.append('fairness is "none", so alpha and max_gap have no effect.')
+    elif case.alpha and case.max_gap is not None:
+        notes.append("max_gap is given, so alpha has no effect.")
+    return replace(
+        result,
+        summary=outcome.summary() | more,
+        tables={"consumers": outcome.consumers(), **result.tables},
+        notes=(*result.notes, *notes),
+    )
+
+
+def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
+    """Only a solver can see what a user has added to the model, so the band is not used."""
+    given = {name: getattr(m, name).value for name in _PARAMETERS if hasattr(m, name)}
+    columns = {
+        "name": case.consumers.name,
+        "capacity": current(m.capacity),
+        "count": current(m.size),
+    }
+    case = case.replace(**given, consumers=columns)
+    market = Market(case)
+    if hasattr(m, "base_gap") and m.base_gap.value == m.derived_gap:
+        m.derived_gap = market.base_gap
+        m.base_gap.set_value(market.base_gap)
+    if hasattr(m, "allowed_gap"):
+        market.allowed_gap = float(pyo.value(m.allowed_gap))
+    result = _by_solver(market, _solve_any_size(m, market, options), None)
+    note = "The band method cannot see changes to a Pyomo model, so a solver was used."
+    return replace(result, notes=(*result.notes, *[note] * (case.method == "band")))
+
+
+def _solve_any_size(m: Pyomo, market: Market, options: Options) -> Solved:
+    case = market.case
+    if case.has_partitions and case.method in ("auto", "band"):
+        undecided = sum(not (m.idle[i].fixed and m.saturated[i].fixed) for i in m.consumers)
+        try:
+            if undecided > _AUTO_ENUMERATED:
+                return solve_whole(m, market, options, changed=True)
+        except SolverError as refusal:
+            if undecided > MOST_ENUMERATED:
+                raise SolverError(
+                    f"This Pyomo model has 3^{undecided} partitions, too many to enumerate, and "
+                    f"could not be solved in one piece. {refusal} To use the band method, solve "
+                    "the case and not its model."
+                ) from None
+    return solve_model(m, market, options, changed=True)
