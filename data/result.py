@@ -3,11 +3,11 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class Result:
     certificate: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    #: How a notebook shows a result. The front door, which knows the templates, sets it.
+    to_html: ClassVar[Callable[["Result"], str] | None] = None
 
     @property
     def ok(self) -> bool:
@@ -102,6 +104,9 @@ class Result:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path}: not a saved result ({error!r}).") from None
+
+    def _repr_html_(self) -> str | None:
+        return Result.to_html(self) if Result.to_html else None
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(table):,} rows" for name, table in self.tables.items())

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from equigrid.data.result import Result as Result
     from equigrid.exporting import export as export
     from equigrid.exporting import init as init
+    from equigrid.formulas import show as show
     from equigrid.models.model import Interrupted as Interrupted
     from equigrid.plots import plot as plot
+    from equigrid.reports import report as report
     from equigrid.solvers import SolverError as SolverError
     from equigrid.sweeps import sweep as sweep
     from equigrid.verify.claim import NoAnswer as NoAnswer
@@ -27,6 +29,8 @@ _HOMES = {
     **dict.fromkeys(("load", "build", "solve", "simulate", "check", "read_result"), "api"),
     **dict.fromkeys(("export", "init"), "exporting"),
     "plot": "plots",
+    "report": "reports",
+    "show": "formulas",
     "sweep": "sweeps",
     "Result": "data.result",
     "InputError": "data.errors",

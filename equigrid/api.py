@@ -148,3 +148,12 @@ def _given(changes: Mapping[str, Any]) -> dict[str, Given]:
 
 def _labelled(case: Case, result: Result) -> Result:
     return replace(result, notes=(*result.notes, *case.notes), units=get_model(case.model).units)
+
+
+def _to_html(result: Result) -> str:
+    from equigrid.reports import result_fragment
+
+    return result_fragment(result)
+
+
+Result.to_html = _to_html

@@ -59,6 +59,21 @@ def list_(as_json: Json = False) -> None:
 
 
 @app.command()
+def show(
+    case: Annotated[
+        str, Argument(metavar="MODEL|CASE", help="A model, or a case to build it for.")
+    ],
+    formulation: Annotated[str | None, Option(metavar="NAME", help="Only this one.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
+    kkt: Annotated[bool, Option("--kkt", help="Add the optimality conditions.")] = False,
+    model: Model = None,
+    changes: Set = None,
+) -> None:
+    """The formulations, their symbols, the inputs and the claims."""
+    _run("show", locals())
+
+
+@app.command()
 def init(case: Case, folder: Annotated[Path, Argument(metavar="DIR")], model: Model = None) -> None:
     """Make an editable copy of a case."""
     _run("init", locals())

@@ -4,19 +4,21 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rich.progress import Progress
 
-from equigrid import api, display, exporting, plots, sweeps
+from equigrid import api, display, exporting, formulas, plots, reports, sweeps
 from equigrid.data.atomic import write_files
 from equigrid.data.case import Case, Given
-from equigrid.data.errors import InputError, quoted
+from equigrid.data.casefile import built_in
+from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.data.result import FORMAT, Result, to_csv
+from equigrid.models import CATALOGUE
 from equigrid.models.loading import load_case
-from equigrid.models.model import Interrupted
+from equigrid.models.model import Interrupted, get_model
 from equigrid.solvers import SolverError
 from equigrid.verify.claim import NoAnswer
 
@@ -37,9 +39,13 @@ class Common:
     plot: Path | None = None
     report: Path | None = None
 
-    def load(self, simulating: bool = False) -> Case:
+    def __post_init__(self) -> None:
         if self.plot:
             plots.check_format(self.plot)
+        if self.report:
+            reports.check_format(self.report)
+
+    def load(self, simulating: bool = False) -> Case:
         pairs = _pairs("--set", self.changes or [])
         changes = {key: Given(value, f"--set {key}") for key, value in pairs.items()}
         return load_case(self.case, self.model, changes, simulating)
@@ -52,18 +58,28 @@ class Common:
 def run(command: str, arguments: dict[str, Any]) -> int:
     shared = {key: value for key, value in arguments.items() if key in Common.__annotations__}
     own = {key: value for key, value in arguments.items() if key not in shared}
-    common = Common(**shared)
     try:
-        return _COMMANDS[command](common, **own)
+        return _COMMANDS[command](Common(**shared), **own)
     except (InputError, SolverError) as error:
         _say(f"Error: {error}")
         return BAD_INPUT
     except (NoAnswer, MemoryError) as error:
         message = str(error) if isinstance(error, NoAnswer) else "There is not enough memory."
         _say(message)
-        if common.as_json:
+        if shared.get("as_json"):
             print(json.dumps({"format": FORMAT, "status": "not-converged", "notes": [message]}))
         return NO_ANSWER
+
+
+def _show(common: Common, formulation: str | None, latex: bool, kkt: bool) -> int:
+    if common.case in CATALOGUE:
+        common = replace(common, case=get_model(common.case).example, model=common.case)
+    elif not Path(common.case).suffix and common.case not in built_in():
+        names = [*CATALOGUE, *built_in()]
+        raise InputError(f"No model {quoted(common.case)}. {suggestion(common.case, names)}")
+    shown = formulas.show(common.load(), formulation, kkt=kkt)
+    print(shown.latex() if latex else shown)
+    return DONE
 
 
 def _init(common: Common, folder: Path) -> int:
@@ -142,6 +158,8 @@ def _verify(common: Common, claim: list[str] | None, search: int, seed: int) -> 
     if common.out:
         files[common.out / "claims.csv"] = to_csv(findings.frame())
         files[common.out / "claims.json"] = findings.to_json() + "\n"
+    if common.report:
+        files[common.report] = reports.claims_page(findings)
     write_files(files)
     if common.as_json:
         print(findings.to_json())
@@ -160,6 +178,8 @@ def _deliver(common: Common, case: Case, result: Result) -> int:
         files[common.plot] = plots.image(plots.plot(case, result), common.plot.suffix)
     elif common.plot:
         notes.append(f"There is nothing to draw, so {common.plot} was not written.")
+    if common.report:
+        files[common.report] = reports.result_page(case, result)
     if common.out:
         result.save(common.out, also=files)
     else:
@@ -194,6 +214,7 @@ def _say(message: str) -> None:
 
 
 _COMMANDS: dict[str, Any] = {
+    "show": _show,
     "init": _init,
     "export": _export,
     "solve": _solve,

@@ -1,7 +1,7 @@
 """Economic dispatch with nodal prices."""
 
 from equigrid.models.dispatch.charts import charts
-from equigrid.models.dispatch.formulation import build, build_clearing
+from equigrid.models.dispatch.formulation import build, build_clearing, build_dc
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import UNITS, solve
 from equigrid.models.model import Model
@@ -11,7 +11,7 @@ MODEL = Model(
     paper="Cherukuri, Stegink, De Persis, van der Schaft and Cortés, "
     '"Frequency-driven market mechanisms for optimal dispatch in power networks"',
     example="six-bus",
-    formulations={"dispatch": build, "clearing": build_clearing},
+    formulations={"dispatch": build, "dc": build_dc, "clearing": build_clearing},
     solve=solve,
     charts=charts,
     units=UNITS,

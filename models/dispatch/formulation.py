@@ -14,7 +14,7 @@ from equigrid.models.parts import bounds, grouped, parameter
 
 def build(case: Dispatch) -> Pyomo:
     """Serve the load at the least cost (4)."""
-    m = _feasible_dispatch(case, "economic dispatch")
+    m = _feasible_dispatch(case, "economic dispatch" + " on a dc network" * case.is_dc)
     g = case.generators
     m.marginal_cost = parameter(m.generators, g.marginal_cost, "c, currency/MWh", mutable=True)
     m.cost_slope = parameter(m.generators, g.cost_slope, "q, currency/MWh/MW", mutable=True)
@@ -35,6 +35,12 @@ def build(case: Dispatch) -> Pyomo:
         )
 
     return m
+
+
+def build_dc(case: Dispatch) -> Pyomo:
+    """The same dispatch where flows follow angles. Lines without a reactance get 0.1 p.u."""
+    lines = case.lines.given() | {"reactance": np.nan_to_num(case.lines.reactance, nan=0.1)}
+    return build(case.replace(lines=lines, network="dc"))
 
 
 def build_clearing(case: Dispatch, bids: Sequence[float] | None = None) -> Pyomo:

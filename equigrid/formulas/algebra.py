@@ -1,0 +1,202 @@
+"""Indexed expressions, as a formulation's rules build them from symbols."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+
+class Node:
+    """Arithmetic on nodes makes nodes, and comparing them makes a Relation."""
+
+    def __add__(self, other: Any) -> "Node":
+        return add(self, other)
+
+    def __radd__(self, other: Any) -> "Node":
+        return add(other, self)
+
+    def __sub__(self, other: Any) -> "Node":
+        return add(self, multiply(-1, other))
+
+    def __rsub__(self, other: Any) -> "Node":
+        return add(other, -self)
+
+    def __neg__(self) -> "Node":
+        return multiply(-1, self)
+
+    def __mul__(self, other: Any) -> "Node":
+        return multiply(self, other)
+
+    def __rmul__(self, other: Any) -> "Node":
+        return multiply(other, self)
+
+    def __truediv__(self, other: Any) -> "Node":
+        return multiply(self, power(other, -1))
+
+    def __rtruediv__(self, other: Any) -> "Node":
+        return multiply(other, power(self, -1))
+
+    def __pow__(self, exponent: float) -> "Node":
+        return power(self, exponent)
+
+    def __eq__(self, other: Any) -> "Relation":  # type: ignore[override]
+        return Relation("=", (self, node(other)))
+
+    def __le__(self, other: Any) -> "Relation":
+        return Relation("<=", (self, node(other)))
+
+    def __ge__(self, other: Any) -> "Relation":
+        return Relation(">=", (self, node(other)))
+
+    __hash__ = object.__hash__
+
+
+@dataclass(eq=False)
+class Number(Node):
+    value: float
+
+
+@dataclass(eq=False)
+class Index(Node):
+    name: str
+
+
+@dataclass(eq=False)
+class Symbol(Node):
+    """A set, parameter, variable or multiplier. `owner` is the Pyomo component behind it."""
+
+    notation: str
+    owner: Any = None
+    indices: tuple[Node, ...] = ()
+
+
+@dataclass(eq=False)
+class Add(Node):
+    terms: tuple[Node, ...]
+
+
+@dataclass(eq=False)
+class Product(Node):
+    coefficient: float
+    factors: tuple[Node, ...]
+
+
+@dataclass(eq=False)
+class Power(Node):
+    base: Node
+    exponent: float
+
+
+@dataclass(eq=False)
+class Member(Node):
+    """`indices` lie in `domain`: the range of a sum or a constraint, or a condition."""
+
+    indices: tuple[Node, ...]
+    domain: Symbol
+
+
+@dataclass(eq=False)
+class Relation(Node):
+    """`sides` in a chain, joined by =, <=, >= or, between two inequalities, perp."""
+
+    sign: str
+    sides: tuple[Node, ...]
+
+    def __bool__(self) -> bool:
+        raise TypeError("a rule branches on its data")
+
+
+@dataclass(eq=False)
+class Sum(Node):
+    """With nothing to range `over`, it is `body` where the conditions hold and 0 elsewhere."""
+
+    over: tuple[Member, ...]
+    body: Node
+    conditions: tuple[Node, ...] = ()
+
+
+def node(value: Any) -> Node:
+    return value if isinstance(value, Node) else Number(float(value))
+
+
+def is_zero(value: Node) -> bool:
+    return isinstance(value, Number) and value.value == 0
+
+
+def add(*parts: Any) -> Node:
+    terms: list[Node] = []
+    for part in map(node, parts):
+        terms += part.terms if isinstance(part, Add) else [part]
+    numbers = [term for term in terms if isinstance(term, Number)]
+    if len(numbers) > 1:
+        terms = [term for term in terms if not isinstance(term, Number)]
+        terms.append(Number(sum(number.value for number in numbers)))
+    terms = [term for term in terms if not is_zero(term)]
+    return Add(tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0)
+
+
+def multiply(*parts: Any) -> Node:
+    coefficient, factors = 1.0, []
+    for part in map(node, parts):
+        if isinstance(part, Number):
+            coefficient *= part.value
+        elif isinstance(part, Product):
+            coefficient *= part.coefficient
+            factors += part.factors
+        else:
+            factors.append(part)
+    if coefficient == 0 or not factors:
+        return Number(coefficient)
+    if coefficient == -1 and len(factors) == 1 and isinstance(factors[0], Add):
+        return add(*(-term for term in factors[0].terms))
+    return factors[0] if coefficient == len(factors) == 1 else Product(coefficient, tuple(factors))
+
+
+def power(base: Any, exponent: float) -> Node:
+    base = node(base)
+    if isinstance(base, Number):
+        return Number(base.value**exponent)
+    if isinstance(base, Product):
+        return multiply(base.coefficient**exponent, *(power(f, exponent) for f in base.factors))
+    if isinstance(base, Power):
+        return power(base.base, base.exponent * exponent)
+    return base if exponent == 1 else Power(base, exponent)
+
+
+def summed(over: tuple[Member, ...], body: Node, conditions: tuple[Node, ...] = ()) -> Node:
+    if is_zero(body) or not (over or conditions):
+        return body
+    if isinstance(body, Product) and body.coefficient < 0:
+        return -Sum(over, -body, conditions)
+    return Sum(over, body, conditions)
+
+
+def _parts(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
+def walk(value: Node) -> Iterator[Node]:
+    yield value
+    for part in _parts(value).values():
+        for child in part if isinstance(part, tuple) else (part,):
+            if isinstance(child, Node):
+                yield from walk(child)
+
+
+def rewritten(value: Any, change: Callable[[Node], Node | None]) -> Any:
+    """A copy in which each node for which `change` gives a replacement is replaced."""
+    if isinstance(value, tuple):
+        return tuple(rewritten(part, change) for part in value)
+    if not isinstance(value, Node):
+        return value
+    if (changed := change(value)) is not None:
+        return changed
+    if isinstance(value, Index | Number):
+        return value
+    parts = {name: rewritten(part, change) for name, part in _parts(value).items()}
+    if isinstance(value, Add):
+        return add(*parts["terms"])
+    return replace(value, **parts)  # type: ignore[type-var]
+
+
+def substituted(value: Any, indices: Mapping[Node, Node]) -> Any:
+    return rewritten(value, indices.get)

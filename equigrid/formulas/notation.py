@@ -1,0 +1,212 @@
+"""Indexed expressions as terminal text and as LaTeX."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+from equigrid.formulas.algebra import (
+    Add,
+    Index,
+    Member,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    Sum,
+    Symbol,
+    power,
+)
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi "
+    "psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_GREEK = {
+    name: unicodedata.lookup(
+        f"GREEK {'CAPITAL' if name[0].isupper() else 'SMALL'} LETTER "
+        + name.upper().replace("LAMBDA", "LAMDA")
+    )
+    for name in _GREEK_NAMES.split()
+} | {"ell": "\u2113"}
+_ACCENTED = re.compile(r"(bar|hat|tilde|under|over)\((.*)\)(.*)")
+_SCRIPT = re.compile(r"([_^])(?:\{([^}]*)\}|([^_^]+))")
+
+
+def _parts(notation: str) -> tuple[list[str], str, list[str], list[str]]:
+    """'bar(P_g)^max' -> accents ['bar'], base 'P', subscripts ['g'], superscripts ['max']."""
+    accents = []
+    while accented := _ACCENTED.fullmatch(notation):
+        accents.append(accented[1])
+        notation = accented[2] + accented[3]
+    base = re.split("[_^]", notation)[0]
+    scripts = _SCRIPT.findall(notation[len(base) :])
+    below, above = ([a or b for mark, a, b in scripts if mark == which] for which in "_^")
+    return accents, base, below, above
+
+
+class Text:
+    """The layout of an expression. LaTeX changes only how each piece is spelt."""
+
+    signs = {"=": "=", "<=": "≤", ">=": "≥", "perp": " ⊥ ", "in": "∈"}  # noqa: RUF012
+    times = " "
+
+    def __call__(self, part: Node) -> str:
+        if isinstance(part, Number):
+            return f"{part.value:g}"
+        if isinstance(part, Index):
+            return self.word(part.name.rstrip("'")) + "'" * part.name.count("'")
+        if isinstance(part, Symbol):
+            return self.symbol(part.notation, [self(index) for index in part.indices])
+        if isinstance(part, Add):
+            return " ".join(self.terms(part))
+        if isinstance(part, Member):
+            names = ", ".join(map(self, part.indices))
+            members = f"({names})" if len(part.indices) > 1 else names
+            return f"{members} {self.signs['in']} {self(part.domain)}"
+        if isinstance(part, Relation):
+            return f" {self.signs[part.sign]} ".join(map(self, part.sides))
+        if isinstance(part, Sum):
+            body = self.bracketed(part.body) if isinstance(part.body, Add) else self(part.body)
+            return self.sum([self(m) for m in part.over], [self(c) for c in part.conditions], body)
+        if isinstance(part, Power) and part.exponent > 0:
+            plain = isinstance(part.base, Symbol) and not self.has_superscript(part.base.notation)
+            return self.power(
+                self(part.base) if plain else self.bracketed(part.base), part.exponent
+            )
+        return self._product(part if isinstance(part, Product) else Product(1, (part,)))
+
+    def terms(self, part: Node) -> list[str]:
+        """The terms of a sum, each but the first with its sign."""
+        first, *rest = map(self, part.terms if isinstance(part, Add) else (part,))
+        return [first, *(f"- {t[1:]}" if t.startswith("-") else f"+ {t}" for t in rest)]
+
+    def _product(self, part: Product) -> str:
+        ratio = Fraction(abs(part.coefficient)).limit_denominator(12)
+        exact = float(ratio) == abs(part.coefficient)
+        numbers = (ratio.numerator, ratio.denominator) if exact else (abs(part.coefficient), 1)
+        above, below = ([Number(n)] * (n != 1) for n in numbers)
+        sides: tuple[list[Node], list[Node]] = [*above], [*below]
+        for factor in part.factors:
+            divides = isinstance(factor, Power) and factor.exponent < 0
+            sides[divides].append(power(factor, -1) if divides else factor)
+        top, bottom = sides
+        sign = "-" * (part.coefficient < 0)
+        if not bottom:
+            return sign + self._factors(top)
+        return sign + self.fraction(top or [Number(1)], bottom)
+
+    def _factors(self, factors: list[Node]) -> str:
+        return self.times.join(
+            self.bracketed(f)
+            if isinstance(f, Add) or (isinstance(f, Sum) and f is not factors[-1])
+            else self(f)
+            for f in factors
+        )
+
+    def fraction(self, top: list[Node], bottom: list[Node]) -> str:
+        divisor = self._factors(bottom)
+        dividend = (
+            self.bracketed(top[0])
+            if isinstance(top[-1], Sum) and len(top) == 1
+            else self._factors(top)
+        )
+        return f"{dividend} / " + (f"({divisor})" if len(bottom) > 1 else divisor)
+
+    def bracketed(self, part: Node) -> str:
+        return f"({self(part)})"
+
+    def word(self, word: str) -> str:
+        return _GREEK.get(word, word)
+
+    def has_superscript(self, notation: str) -> bool:
+        return False
+
+    def symbol(self, notation: str, indices: list[str]) -> str:
+        accents, base, below, above = _parts(notation)
+        marks = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
+        above += [{"under": "min", "over": "max"}[a] for a in accents if a not in marks]
+        text = self.word(base) + "".join(marks.get(accent, "") for accent in accents)
+        for mark, words in (("_", below), ("^", above)):
+            text += (mark + ".".join(self.word(w).replace(" ", "_") for w in words)) * bool(words)
+        return text + f"[{', '.join(indices)}]" * bool(indices)
+
+    def power(self, base: str, exponent: float) -> str:
+        return base + ("²" if exponent == 2 else f"^{exponent:g}")
+
+    def sum(self, over: list[str], conditions: list[str], body: str) -> str:
+        if not over:
+            return f"[{', '.join(conditions)}] {body}"
+        where = f": {', '.join(conditions)}" * bool(conditions)
+        return f"Σ{{{', '.join(over)}{where}}} {body}"
+
+    def for_all(self, over: tuple[Member, ...]) -> str:
+        return f"∀ {', '.join(map(self, over))}" * bool(over)
+
+
+class Latex(Text):
+    signs = {"=": "=", "<=": r"\le", ">=": r"\ge", "perp": r"\;\perp\;", "in": r"\in"}  # noqa: RUF012
+    times = r"\, "
+
+    def fraction(self, top: list[Node], bottom: list[Node]) -> str:
+        over, under = (self(s[0]) if len(s) == 1 else self._factors(s) for s in (top, bottom))
+        if all(isinstance(factor, Number) for factor in bottom) and not isinstance(top[0], Number):
+            return rf"\tfrac{{1}}{{{under}}}{self.times}{self._factors(top)}"
+        return rf"\frac{{{over}}}{{{under}}}"
+
+    def bracketed(self, part: Node) -> str:
+        return rf"\left({self(part)}\right)"
+
+    def word(self, word: str) -> str:
+        if word in _GREEK:
+            return f"\\{word}"
+        if word.startswith("{"):
+            return rf"\{{{word[1:-1]}\}}"
+        plain = len(word) == 1 and word.isascii() and (word.isalnum() or word in "+-*")
+        return word if plain or word.isdigit() else rf"\text{{{escape(word)}}}"
+
+    def has_superscript(self, notation: str) -> bool:
+        return "^" in notation
+
+    def symbol(self, notation: str, indices: list[str]) -> str:
+        accents, base, below, above = _parts(notation)
+        text = self.word(base)
+        for accent in reversed(accents):
+            command = f"{accent}line" if accent in ("under", "over") else accent
+            text = f"\\{command}{{{text}}}"
+        for mark, words in (
+            ("_", [*map(self.word, below), *indices]),
+            ("^", [*map(self.word, above)]),
+        ):
+            text += f"{mark}{{{','.join(words)}}}" * bool(words)
+        return text
+
+    def power(self, base: str, exponent: float) -> str:
+        return f"{base}^{{{exponent:g}}}"
+
+    def sum(self, over: list[str], conditions: list[str], body: str) -> str:
+        if not over:
+            return rf"\left[{', '.join(conditions)}\right]\, {body}"
+        where = rf"\,:\, {', '.join(conditions)}" * bool(conditions)
+        return rf"\sum_{{{', '.join(over)}{where}}} {body}"
+
+    def for_all(self, over: tuple[Member, ...]) -> str:
+        return (r"\forall\, " + r",\ ".join(map(self, over))) * bool(over)
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it stands. What its default fonts lack becomes a question mark."""
+    spelt = {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "]": "{]}",
+    }
+    spelt |= {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    text = re.sub(r'"([^"]*)"', r"``\1''", " ".join(text.split()))
+    printable = re.sub(r"[^ -~À-ÅÇ-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]", "?", text)
+    return "".join(spelt.get(sign, sign) for sign in printable)

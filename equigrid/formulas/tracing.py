@@ -1,0 +1,238 @@
+"""Read a Pyomo model as indexed mathematics, by calling its own rules with symbols."""
+
+import builtins
+import inspect
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import GeneratorType
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.mpec import Complementarity
+
+from equigrid.formulas.algebra import (
+    Index,
+    Member,
+    Node,
+    Number,
+    Relation,
+    Symbol,
+    add,
+    is_zero,
+    node,
+    summed,
+)
+from equigrid.models.model import Pyomo
+
+_NUMBER = re.compile(r"\((\w{1,5}(?:[-,] ?\w{1,5})*)\),?\s*")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """An objective, a constraint, a variable's bounds or a named expression."""
+
+    kind: str
+    owner: Any
+    formula: Node
+    over: tuple[Member, ...] = ()
+    number: str = ""
+    words: str = ""
+    dual: str = ""
+
+
+def described(component: Any) -> tuple[str, str, str]:
+    """The symbol, unit and remark in a component's doc: "symbol, unit; remark"."""
+    head, _, remark = (component.doc or component.local_name).partition(";")
+    symbol, _, unit = head.partition(", ")
+    return symbol.strip(), unit.strip(), remark.strip()
+
+
+def statements(model: Pyomo) -> list[Statement]:
+    """What is absent from this case, a sum over nothing or a term that is always 0, is left out."""
+    kinds = {
+        pyo.Objective: "objective",
+        pyo.Constraint: "constraint",
+        Complementarity: "constraint",
+        pyo.Var: "bounds",
+        pyo.Expression: "definition",
+    }
+    found = []
+    for ctype, kind in kinds.items():
+        for component in model.component_objects(ctype, active=True, descend_into=False):
+            if len(component):
+                found += _Tracer(model).statements(kind, component)
+    return found
+
+
+def index_letter(model: Pyomo, index_set: Any) -> str:
+    """The name that the model's rules give to a member of this set."""
+    for component in model.component_objects((pyo.Constraint, Complementarity, pyo.Expression)):
+        if component.is_indexed() and (rule := _rule(component)):
+            names = list(inspect.signature(rule).parameters)[1:]
+            for name, subset in zip(names, component.index_set().subsets(), strict=False):
+                if subset is index_set:
+                    return _letter(name)
+    return {"periods": "t", "lines": "ell"}.get(index_set.local_name, "i")
+
+
+def _letter(name: str) -> str:
+    return "ell" if name[0] == "l" else name[0]
+
+
+def _rule(component: Any) -> Any:
+    holders = (getattr(component, name, None) for name in ("_rule", "_init_rule", "rule"))
+    return next((h._fcn for h in holders if hasattr(h, "_fcn")), None)
+
+
+class _Tracer:
+    """Stands in for the model in a rule."""
+
+    def __init__(self, model: Pyomo) -> None:
+        self._model = model
+        self._open: list[Member] = []
+
+    def __getattr__(self, name: str) -> Any:
+        component = getattr(self._model, name)
+        if component.ctype is pyo.Param and _always_zero(component):
+            return _Zeros() if component.is_indexed() else Number(0)
+        return _Component(described(component)[0], component).traced_by(self)
+
+    def statements(self, kind: str, component: Any) -> Iterator[Statement]:
+        rule = None if kind == "bounds" else _rule(component)
+        if rule is None and kind != "bounds":
+            raise TypeError(f"{component.name} has no rule to read")
+        over = self._range(component, list(inspect.signature(rule).parameters)[1:] if rule else [])
+        indices = tuple(index for member in over for index in member.indices)
+        symbol, _, remark = described(component)
+        if kind == "bounds":
+            formula = _bounds(component, Symbol(symbol, component, indices))
+        else:
+            formula = self._call(rule, indices)
+        if kind == "definition":
+            formula = Symbol(symbol, component, indices) == formula
+        doc = remark if kind in ("bounds", "definition") else component.doc or ""
+        words, _, dual = doc.partition("; dual:")
+        number = _NUMBER.match(words)
+        if formula is not None:
+            yield Statement(
+                kind,
+                component,
+                formula,
+                over,
+                number[1] if number else "",
+                words[number.end() if number else 0 :].strip(),
+                dual.strip(),
+            )
+
+    def _range(self, component: Any, names: list[str]) -> tuple[Member, ...]:
+        for subset in component.index_set().subsets() if component.is_indexed() else ():
+            letters = [
+                _letter(names.pop(0)) if names else index_letter(self._model, subset)
+                for _ in range(subset.dimen if isinstance(subset.dimen, int) else 1)
+            ]
+            self._open.append(Member((), Symbol(described(subset)[0], subset)))
+            for letter in letters:
+                self._open[-1].indices += (Index(self._unused(letter)),)
+        return tuple(self._open)
+
+    def _unused(self, letter: str) -> str:
+        used = {index.name for m in self._open for index in m.indices if isinstance(index, Index)}
+        return self._unused(letter + "'") if letter in used else letter
+
+    def _call(self, rule: Any, indices: tuple[Node, ...]) -> Node:
+        # Pyomo's own template expressions intercept `sum` in the same way.
+        self._plain_sum, builtins.sum = builtins.sum, self._sum  # type: ignore[assignment]
+        try:
+            formula = rule(self, *indices)
+        finally:
+            builtins.sum = self._plain_sum
+        if not isinstance(formula, tuple):
+            return node(formula)
+        if isinstance(formula[0], Relation):
+            return Relation("perp", tuple(formula))
+        return Relation("<=", tuple(node(side) for side in formula if side is not None))
+
+    def _sum(self, terms: Any, start: Any = 0) -> Any:
+        if not isinstance(terms, GeneratorType):
+            return self._plain_sum(terms, start)
+        depth = len(self._open)
+        first = next(terms, 0)
+        over = tuple(self._open[depth:])
+        if not over:
+            return self._plain_sum(terms, start + first)
+        del self._open[depth:]
+        names = {id(value): name for name, value in terms.gi_frame.f_locals.items()}
+        for index in (index for member in over for index in member.indices):
+            index.name = self._unused(_letter(names.get(id(index), "j")))  # type: ignore[attr-defined]
+        if any(_is_empty(member.domain.owner) for member in over):
+            return start
+        return add(start, summed(over, node(first)))
+
+    def members(self, domain: Symbol) -> Iterator[Any]:
+        size = getattr(domain.owner, "dimen", 1)
+        indices = tuple(Index("") for _ in range(size if isinstance(size, int) else 1))
+        self._open.append(Member(indices, domain))
+        yield indices if len(indices) > 1 else indices[0]
+
+
+class _Component(Symbol):
+    """A symbol that a rule can index and iterate over."""
+
+    _tracer: Any = None
+
+    def traced_by(self, tracer: _Tracer) -> "_Component":
+        self._tracer = tracer
+        return self
+
+    def __getitem__(self, index: Any) -> "_Component":
+        indices = tuple(map(node, index if isinstance(index, tuple) else (index,)))
+        return _Component(self.notation, self.owner, indices).traced_by(self._tracer)
+
+    def __iter__(self) -> Iterator[Any]:
+        return self._tracer.members(Symbol(self.notation, self.owner, self.indices))
+
+
+class _Zeros:
+    def __getitem__(self, index: Any) -> Node:
+        return Number(0)
+
+
+def _always_zero(parameter: Any) -> bool:
+    values = list(parameter.values())
+    return not parameter.mutable and bool(values) and all(v == 0 for v in map(_plain, values))
+
+
+def _plain(value: Any) -> Any:
+    return getattr(value, "value", value)
+
+
+def _is_empty(domain: Any) -> bool:
+    groups = domain.values() if domain.is_indexed() else [domain]
+    return not any(len(group) for group in groups)
+
+
+def _bounds(variable: Any, symbol: Symbol) -> Node | None:
+    free = [member for member in variable.values() if not member.fixed]
+    if free and all(member.is_binary() for member in free):
+        return Member((symbol,), Symbol("{0,1}"))
+    low, high = (_bound(free, symbol, side) for side in ("lower", "upper"))
+    if low is not None and high is None and is_zero(low):
+        return symbol >= low
+    sides = tuple(side for side in (low, symbol, high) if side is not None)
+    return Relation("<=", sides) if len(sides) > 1 else None
+
+
+def _bound(members: list[Any], symbol: Symbol, side: str) -> Node | None:
+    values = {member.lb if side == "lower" else member.ub for member in members}
+    if values <= {None}:
+        return None
+    given = getattr(members[0], side)
+    if getattr(given, "ctype", None) is pyo.Param:
+        source = given.parent_component()
+        if not source.is_indexed() or source.index_set() is symbol.owner.index_set():
+            return Symbol(described(source)[0], source, symbol.indices * source.is_indexed())
+    if values in ({0}, {1}) and not hasattr(given, "args"):
+        return Number(values.pop())
+    mark = "under" if side == "lower" else "over"
+    return Symbol(f"{mark}({symbol.notation})", (symbol.owner, side), symbol.indices)

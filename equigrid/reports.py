@@ -1,0 +1,140 @@
+"""One self-contained HTML page for a result, or for the claims."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from equigrid import __version__, display, plots
+from equigrid.data.atomic import write_files
+from equigrid.data.case import Case, unit_of
+from equigrid.data.errors import InputError
+from equigrid.data.result import Result
+from equigrid.data.table import Table
+from equigrid.formulas import document, render
+from equigrid.models import CATALOGUE
+from equigrid.models.loading import Source, load_case
+from equigrid.models.model import get_model
+from equigrid.solvers import Options, SolverError
+from equigrid.verify.claim import NoAnswer
+from equigrid.verify.findings import Findings
+from equigrid.verify.runner import check_claim, claims_of
+
+_ROWS = 200
+_CLAIM_SECONDS = 30
+
+
+def report(case: Source, result: Result, file: str | Path, /) -> None:
+    """Write the inputs, formulation, results, plots, certificate and claims as one page."""
+    write_files({Path(file): result_page(load_case(case, result.model), result)})
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report's file name must end in .html.")
+
+
+def result_page(case: Case, result: Result) -> str:
+    spec, fields = get_model(case.model), type(case).model_fields
+    charts = plots.charts_of(case, result)
+    picture = plots.image(plots.plot(case, result), ".png") if charts else b""
+    keys = {
+        key: value for key, value in case if not isinstance(value, Table | None) and key != "title"
+    }
+    formulation = list(document.formulation(case, next(iter(spec.formulations)), with_kkt=False))
+    claims, claims_note = _claims_on(case)
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            title=case.title or Path(case.source).name,
+            question=CATALOGUE[case.model],
+            paper=spec.paper,
+            picture=base64.b64encode(picture).decode(),
+            picture_text="; ".join(chart.title for chart in charts),
+            certificate=_pairs(result.certificate or {}, {}),
+            keys=_pairs(keys, {key: unit_of(fields[key]) for key in keys}),
+            inputs=[_input(name, table) for name, table in case.tables().items() if len(table)],
+            formulation=render.as_html(formulation),
+            claims=claims,
+            claims_note=claims_note,
+            **_view(result, _ROWS, _ROWS),
+        )
+    )
+
+
+def claims_page(findings: Findings) -> str:
+    claims = [(finding.claim, finding) for finding in findings]
+    page = _templates().get_template("report.html")
+    return page.render(title="The papers' claims, checked", claims=claims)
+
+
+def result_fragment(result: Result) -> str:
+    """How a result looks in a notebook."""
+    parts: Any = _templates().get_template("parts.html").module
+    return str(parts.result_view(**_view(result, 20, 10)))
+
+
+def _claims_on(case: Case) -> tuple[list[tuple[Any, Any]], str]:
+    """A report should not take much longer than its solve, so the claims share a time limit."""
+    options, claims = Options(time_limit=_CLAIM_SECONDS), []
+    note = "Checked on this case."
+    for claim in claims_of(case.model):
+        try:
+            finding = check_claim(claim, options, case)
+        except (NoAnswer, SolverError, InputError):
+            finding = None
+            note = (
+                f"Checked on this case, as far as {_CLAIM_SECONDS} seconds allowed and the runs "
+                "gave answers. `equigrid verify CASE` has no time limit, and says more."
+            )
+        claims.append((claim, finding))
+    return claims, note
+
+
+def _view(result: Result, most: int, shown: int) -> dict[str, Any]:
+    tables = [
+        _table(*display.excerpt(result, name, most, shown), result.units)
+        for name, table in result.tables.items()
+        if len(table)
+    ]
+    return {"result": result, "summary": _pairs(result.summary, result.units), "tables": tables}
+
+
+def _input(name: str, table: Table) -> dict[str, Any]:
+    caption = name if len(table) <= _ROWS else f"{name}: the first {_ROWS} of {len(table):,} rows"
+    units = {key: column.unit for key, column in table.columns().items()}
+    return _table(pd.DataFrame(table.given()).head(_ROWS), caption, units)
+
+
+def _table(rows: pd.DataFrame, caption: str, units: Mapping[str, str]) -> dict[str, Any]:
+    sides = ["right" if rows[name].dtype.kind in "fiu" else "left" for name in rows]
+    return {
+        "caption": caption,
+        "columns": [(n, units.get(n, ""), side) for n, side in zip(rows, sides, strict=True)],
+        "rows": [list(map(display.cell, row)) for row in rows.itertuples(index=False)],
+    }
+
+
+def _pairs(values: Mapping[str, Any], units: Mapping[str, str]) -> list[tuple[str, str, str]]:
+    return [(key, display.cell(value), units.get(key, "")) for key, value in values.items()]
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        trim_blocks=True,
+    )
+    environment.globals |= {
+        "version": __version__,
+        "cell": display.cell,
+        "details": display.details,
+        "certificate_line": display.certificate_line,
+    }
+    return environment
