@@ -9,7 +9,7 @@ from equigrid.models.model import Model
 
 _UNITS = {
     **dict.fromkeys(("supply", "demand", "allocation", "generation", "deficit", "power"), "MW"),
-    **dict.fromkeys(("essential", "flexible", "flow", "peak_flow"), "MW"),
+    **dict.fromkeys(("essential", "flexible", "released", "flow", "peak_flow"), "MW"),
     **dict.fromkeys(("desired", "delivered", "late", "unserved", "essential_unserved"), "MWh"),
     **dict.fromkeys(("tracking_error", "mean_tracking_error", "p95_tracking_error"), "p.u."),
     **dict.fromkeys(("tracking_error_off", "allocation_norm", "step", "distance", "bound"), "p.u."),

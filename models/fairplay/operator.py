@@ -44,7 +44,7 @@ class Operator:
 
     def fixed_point(self, state: State) -> Vector:
         """(15) is the squared distance to w / epsilon_r, so one projection minimises it."""
-        return self.project(np.broadcast_to(self._ideal, state.demand.shape), state)
+        return self._walk(state.demand, 0.0, self._ideal, state, 1)[0]
 
     def project(self, target: Vector, state: State) -> Vector:
         return self._walk(target, 1.0, np.zeros(target.shape[1]), state, 1)[0]
@@ -63,15 +63,20 @@ class Operator:
         """Repeat u -> projection of (kept * u + push) on the known cuts, until all of it fits."""
         nodes, tiers = np.nonzero(state.demand)
         upper, path = state.demand[nodes, tiers], np.zeros((steps, *state.demand.shape))
+        pull = push.max() / self.market.case.tiers.weight.max()
         for _ in range(_MOST_ROUNDS):
             if self.options.seconds_left <= 0:
                 raise Stopped("time-limit", "The time limit was reached.")
             rows = self.polytope.rows[:, nodes]
             room = self.polytope.slack(state.essential, state.supply)
             live = np.maximum(rows, 0) @ upper > room
+            prices = self.polytope.prices[live] * pull
             points = self._steps(
-                start[nodes, tiers], kept, push[tiers], upper, rows[live], room[live], steps
+                start[nodes, tiers], kept, push[tiers], upper, rows[live], room[live], prices, steps
             )
+            if pull:
+                self.polytope.prices[:] = 0
+                self.polytope.prices[live] = prices / pull
             if points is None:
                 break
             path[:, nodes, tiers] = points
@@ -90,9 +95,10 @@ class Operator:
         upper: Vector,
         rows: Vector,
         room: Vector,
+        prices: Vector,
         steps: int,
     ) -> Vector | None:
-        points, prices = np.empty((steps, len(point))), np.zeros(len(room))
+        points = np.empty((steps, len(point)))
         tolerance = TOLERANCE * self.market.size / 100
         for step in range(steps):
             nearest = project(kept * point + push, upper, rows, room, prices, tolerance)

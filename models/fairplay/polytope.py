@@ -45,6 +45,8 @@ class Polytope:
         #: The first cuts: an island cannot take more than its own supply.
         self.islands = np.equal.outer(np.arange(len(network.reference)), network.island) * 1.0
         self.rows, self._room = self.islands, np.zeros(len(self.islands))
+        #: Each cut's multiplier in the last step of the operator: the next one's first guess.
+        self.prices = np.zeros(len(self.islands))
         self._lower, self._upper = (side / self._size for side in _flow_range(market))
         self._balance, self._kirchhoff, self._shift = _equations(market)
         self._free = np.setdiff1d(np.arange(len(network.island)), network.reference)
@@ -80,10 +82,13 @@ class Polytope:
         return len(self.rows) == known
 
     def forget(self) -> None:
-        """Drop the older cuts when there are many. Any that is needed again is learnt again."""
+        """Drop old, idle cuts when there are many. Any that is needed again is learnt again."""
         if len(self.rows) > len(self.islands) + _MOST_CUTS:
-            kept = np.r_[: len(self.islands), -_MOST_CUTS // 2 : 0]
-            self.rows, self._room = self.rows[kept], self._room[kept]
+            kept = self.prices > 0
+            kept[: len(self.islands)] = kept[-_MOST_CUTS // 2 :] = True
+            self.rows, self._room, self.prices = (
+                a[kept] for a in (self.rows, self._room, self.prices)
+            )
 
     def power_flow(self, load: Vector, supply: Vector) -> PowerFlow:
         """Supply in proportion if the lines allow it; else with the least loading of any line."""
@@ -145,6 +150,7 @@ class Polytope:
         gap = np.abs(self.rows - row).max(axis=1) + np.abs(self._room - room) / self._size
         if min(overload / steepest, gap.min()) > TOLERANCE:
             self.rows, self._room = np.vstack([self.rows, row]), np.append(self._room, room)
+            self.prices = np.append(self.prices, 0.0)
 
     def _overload_program(self) -> Any:
         """Columns: generation, flows and angles, overload. Kept, so each solve starts warm."""

@@ -22,10 +22,11 @@ def project(
         priced = prices > 0
         if np.where(priced, np.abs(excess), excess).max(initial=0.0) <= tolerance:
             return point
-        priced[np.argmax(np.where(priced, -np.inf, excess))] |= excess[~priced].max(initial=0) > 0
+        unpriced = np.where(priced, 0.0, excess)
+        priced[np.argmax(unpriced)] |= unpriced.max() > tolerance
         held = np.flatnonzero(priced)
         free = rows[held][:, (shifted > 0) & (shifted < upper)]
-        direction = _direction(free, excess[held], prices[held])
+        direction = _direction(free, excess[held], prices[held], tolerance)
         falling = direction < 0
         reach = np.full(len(held), np.inf)
         reach[falling] = prices[held][falling] / -direction[falling]
@@ -37,16 +38,23 @@ def project(
     return None
 
 
-def _direction(free: Vector, excess: Vector, prices: Vector) -> Vector:
-    """Newton's direction, leaving out a row whose multiplier it would take below 0."""
+def _direction(free: Vector, excess: Vector, prices: Vector, tolerance: float) -> Vector:
+    """Newton's direction, or one in which the dual rises without curvature if there is one.
+
+    A row whose multiplier it would take below 0 is left out.
+    """
     if len(excess) == 1:
         return np.sign(excess)
-    curvature = free @ free.T + 1e-10 * np.eye(len(excess))
-    direction = np.linalg.solve(curvature, excess)
+    axes, sizes, _ = np.linalg.svd(free, full_matrices=free.shape[1] < len(excess))
+    rank = np.count_nonzero(sizes > 1e-9)
+    along = excess @ axes
+    direction = axes[:, rank:] @ along[rank:]
+    if np.abs(direction).max() <= tolerance / 2:
+        direction = axes[:, :rank] @ (along[:rank] / sizes[:rank] ** 2)
     if (moving := (prices > 0) | (direction >= 0)).all():
-        return direction / np.abs(direction).max()
+        return direction / max(np.abs(direction).max(), 1e-300)
     direction[:] = 0
-    direction[moving] = _direction(free[moving], excess[moving], prices[moving])
+    direction[moving] = _direction(free[moving], excess[moving], prices[moving], tolerance)
     return direction
 
 

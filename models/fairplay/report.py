@@ -19,6 +19,7 @@ def intervals(run: Run, done: int) -> pd.DataFrame:
         {
             "interval": np.arange(done),
             "supply": run.supply[:done].sum(axis=1),
+            "released": run.released[:done],
             "demand": run.requested[:done],
             "essential": run.essential_served[:done].sum(axis=1),
             "essential_unserved": _essential_unserved(run, done).sum(axis=1),

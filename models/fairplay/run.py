@@ -54,7 +54,7 @@ class Run:
         self.essential_served, self.flexible, self.generation = np.zeros((3, intervals, nodes))
         self.deficit, self.shortage, self.memory, self.ratio = np.zeros((4, intervals, nodes))
         self.requested, self.unserved, self.loading, self.residual = np.zeros((4, intervals))
-        self.tracking_error, self.allocation_norm = np.zeros((2, intervals))
+        self.tracking_error, self.allocation_norm, self.released = np.zeros((3, intervals))
         self.triggered = np.zeros(intervals, dtype=bool)
         self.peak_flow = np.zeros(len(case.lines))
         self._booked = np.zeros((intervals, nodes, tiers))
@@ -133,6 +133,7 @@ class Run:
             unmet = islands @ (state.demand - self.allocation) @ (case.tiers.weight > 0)
             total = islands @ (state.essential + self.allocation.sum(axis=1)) + rounding
             self._released = np.where((unmet > rounding) & case.operator_caps, total, np.inf)
+        self.released[t] = np.minimum(self._released, self.polytope.islands @ state.supply).sum()
         error = self.allocation - self.operator.fixed_point(state)
         self.tracking_error[t] = np.linalg.norm(error) / base
         self.allocation_norm[t] = np.linalg.norm(self.allocation) / base
