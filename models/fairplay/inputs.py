@@ -8,7 +8,7 @@ import numpy as np
 
 from equigrid.data.case import Given, key
 from equigrid.data.columns import Label, Number, Text
-from equigrid.data.errors import quoted, suggestion
+from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.data.matpower import grid_from_matrices
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch, Generators
@@ -197,7 +197,8 @@ class FairPlay(Dispatch):
         scenarios = [name for name in dict.fromkeys(self.periods.scenario) if name]
         if self.scenario and self.scenario not in scenarios:
             offer = suggestion(self.scenario, scenarios) if scenarios else "They name none."
-            raise self.error(f"the periods have no scenario {quoted(self.scenario)}. {offer[:-1]}")
+            cause = f"the periods have no scenario {quoted(self.scenario)}"
+            raise InputError(f"{self.source}: {cause}. {offer}")
         if not 0 < self.step < 2 / self.regularisation:
             raise self.error(
                 f"step_size {self.step:g} is outside Theorem 2's range 0 < eta < 2 mu / L^2 = "
