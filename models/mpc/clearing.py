@@ -1,0 +1,119 @@
+"""The operator's Pyomo model in the game: as a second opinion, or as changed by a user."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from equigrid import solvers
+from equigrid.models.model import Pyomo
+from equigrid.models.mpc.formulation import build
+from equigrid.models.mpc.market import Market
+from equigrid.models.mpc.play import Play
+from equigrid.models.mpc.search import find_fixed_point
+from equigrid.models.parts import current
+from equigrid.solvers import Options, Solution
+from equigrid.solvers.compiler import Compiled, Structure
+from equigrid.solvers.program import Program, Vector
+
+_SUPPLIER_DATA = ("min_output", "max_output", "ramp_up", "ramp_down", "initial_output")
+
+
+class NoClearing(Exception):
+    """The solver found no clearing of the bids."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+
+
+def market_in(m: Pyomo, market: Market) -> Market:
+    """`market` with the present values of the model's parameters."""
+    values: dict[str, Any] = {name: current(m.component(name))[:, None] for name in _SUPPLIER_DATA}
+    if market.clearing != "standard":
+        values["efficiency_floor"] = m.efficiency_floor.value
+    return replace(market, demand=current(m.demand), **values)
+
+
+def is_plain(m: Pyomo, play: Play) -> bool:
+    """Whether the model is the paper's clearing of this play's market, and nothing else."""
+
+    def program(model: Pyomo) -> Program:
+        _load(model, play)
+        return Compiled(Structure(model)).program()
+
+    def same(mine: Any, theirs: Any) -> bool:
+        if sp.issparse(mine):
+            return mine.shape == theirs.shape and (mine != theirs).nnz == 0
+        if isinstance(mine, np.ndarray):
+            return np.array_equal(mine, theirs)
+        return all(same(getattr(mine, f.name), getattr(theirs, f.name)) for f in fields(mine))
+
+    return same(program(m), program(build(play.market)))
+
+
+def second_opinion(m: Pyomo, play: Play, options: Options) -> tuple[Solution, float]:
+    """A solver's clearing of the play's bids, and the share by which it differs in its objective."""
+    theirs, solution = clear(m, play, options)
+    scale = play.weight @ (
+        play.cost + 1e-6 * play.market.typical_price * play.market.typical_output
+    )
+    if play.market.clearing == "summarising":
+        # Without convexity a solver may stop at a worse point, which says nothing against ours.
+        shrinking = (np.log(1 + p.market.efficiency_floor - p.cost_ratio) for p in (play, theirs))
+        return solution, float(np.mean(np.subtract(*shrinking)))
+    return solution, float(abs(play.cost.sum() - theirs.cost.sum()) / scale)
+
+
+def clear(m: Pyomo, start: Play, options: Options) -> tuple[Play, Solution]:
+    """Solve the model at the bids of `start`. Raises NoClearing."""
+    market = start.market
+    _load(m, start)
+    local = market.clearing == "summarising" and options.solver == "auto"
+    solution = solvers.solve(m, options.using("ipopt") if local else options)
+    if not solution.ok:
+        raise NoClearing(solution)
+    weight = np.ones(len(market.demand))
+    if market.clearing == "stabilised":
+        weight = 1 - market.efficiency_floor * solution.duals(m.stability)
+    elif market.clearing == "summarising":
+        weight = solution.duals(m.area_under_bids)
+    output = solution.values(m.output).reshape(start.bids.shape)
+    price = np.maximum(solution.duals(m.balance) / weight, 0)
+    return Play(market, start.bids, output, price, np.ones(len(price)), weight), solution
+
+
+def settle_changed(m: Pyomo, start: Play, options: Options) -> tuple[Play, Solution]:
+    """Accelerated Jacobi rounds, which ask nothing of the clearing but its prices."""
+    market = start.market
+
+    def one_round(level: Vector) -> tuple[Vector, Play]:
+        bids = market.best_bids(market.typical_price * np.expm1(level))[0]
+        play = clear(m, replace(start, bids=bids), options)[0]
+        return np.log1p(play.price / market.typical_price), play
+
+    found = []
+    for damping in (0.5, 0.1):
+        level = np.log1p(start.price / market.typical_price)
+        found.append(find_fixed_point(one_round, level, options, 150, damping, 1e-10))
+        if found[-1][1] <= 1e-8:
+            break
+    return clear(m, min(found, key=lambda attempt: attempt[1])[0], options)
+
+
+def _load(m: Pyomo, play: Play) -> None:
+    """Put the bids into the model, and the play as the point where a local search starts."""
+    market = play.market
+    values = [(m.bid_slope, play.bids), (m.demand, market.demand)]
+    values += [(m.initial_output, market.initial_output)]
+    if market.clearing != "standard":
+        values += [(m.ideal_cost, play.ideal_cost)]
+    for parameter, numbers in values:
+        parameter.store_values(dict(zip(parameter, numbers.ravel().tolist(), strict=True)))
+    if market.clearing == "summarising":
+        state = np.cumprod(np.r_[1, 1 + market.efficiency_floor - play.cost_ratio])
+        values = [(m.output, play.output), (m.area, play.cost), (m.efficiency, play.cost_ratio)]
+        for variable, numbers in (*values, (m.state, state)):
+            for entry, number in zip(variable.values(), numbers.ravel().tolist(), strict=True):
+                if not entry.fixed:
+                    entry.set_value(number, skip_validation=True)

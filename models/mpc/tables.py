@@ -1,0 +1,101 @@
+"""The tables and summary that a solve and a simulation share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.data.errors import some
+from equigrid.models.mpc import ramps
+from equigrid.models.mpc.inputs import SLOPE_UNIT
+from equigrid.models.mpc.market import Market
+from equigrid.models.mpc.play import Play
+from equigrid.solvers.program import Mask, Vector
+
+UNITS = {
+    **dict.fromkeys(("demand", "output", "shed", "surplus", "shortfall"), "MW"),
+    **dict.fromkeys(("price", "ideal_price", "min_price", "max_price"), "currency/MWh"),
+    **dict.fromkeys(("max_price_gap", "price_floor", "shed_cost"), "currency/MWh"),
+    **dict.fromkeys(("bid_slope", "slope_floor"), SLOPE_UNIT),
+}
+
+
+def columns_of(play: Play) -> dict[str, Vector]:
+    """What is reported of each period, which runs along the last axis."""
+    market = play.market
+    surplus = play.output.sum(axis=0) - market.demand
+    rising, falling, _, _ = ramps.tight(market, play.output)
+    span = market.max_output - market.min_output
+    held = (rising & (market.ramp_up < span)) | (falling & (market.ramp_down < span))
+    return {
+        "demand": market.demand,
+        "price": play.price,
+        "ideal_price": play.ideal[0],
+        "efficiency": play.efficiency,
+        "surplus": np.where(surplus > 1e-8 * market.typical_output, surplus, 0.0),
+        **({"shed": market.shed(play.output)} if market.sheds else {}),
+        "tight_ramps": held.sum(axis=0),
+        **({} if market.clearing == "standard" else {"emphasis": play.emphasis}),
+        "output": play.output,
+        "bid_slope": play.bids,
+    }
+
+
+def tabulate(
+    market: Market, labels: Sequence[str], columns: Mapping[str, Vector]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
+    """The summary, the tables and the notes."""
+    by_period = {name: values for name, values in columns.items() if values.ndim == 1}
+    periods = pd.DataFrame({"period": labels, **by_period})
+    offers = pd.DataFrame(
+        {
+            "period": np.repeat(np.array(labels, object), len(market.names)),
+            "supplier": np.tile(np.array(market.names, object), len(labels)),
+            **{name: columns[name].T.ravel() for name in ("output", "bid_slope")},
+        }
+    )
+    price, efficiency = columns["price"], columns["efficiency"]
+    below = efficiency < market.efficiency_floor - 1e-7
+    summary = {
+        "regime": _regime(columns, bool(below.any())),
+        "stable": not below.any(),
+        "min_efficiency": float(efficiency.min()),
+        "mean_efficiency": float(efficiency.mean()),
+        "periods_below_floor": int(below.sum()),
+        "min_price": float(price.min()),
+        "max_price": float(price.max()),
+        "max_price_gap": float(np.abs(price - columns["ideal_price"]).max()),
+        "price_floor": market.price_floor,
+        "slope_floor": market.slope_floor,
+    }
+    notes = []
+    if (surplus := columns["surplus"] > 0).any():
+        notes.append(
+            f"Ramps or least outputs force a surplus in period {listed(labels, surplus)}. The price "
+            f"there is 0, and suppliers bid as if it were the price_floor, {market.price_floor:g}."
+        )
+    unwilling = (columns["bid_slope"] <= market.slope_floor) & (
+        columns["output"] > 1e-4 * market.typical_output
+    )
+    if unwilling.any():
+        notes.append(
+            f"Supplier {listed(market.names, unwilling.any(axis=1))} must produce in period "
+            f"{listed(labels, unwilling.any(axis=0))} although its bid is at the slope_floor, "
+            f"{market.slope_floor:g}. The efficiency there depends on that floor."
+        )
+    return summary, {"periods": periods, "offers": offers}, notes
+
+
+def listed(labels: Sequence[str], chosen: Mask) -> str:
+    return some([labels[k] for k in np.flatnonzero(chosen)])
+
+
+def _regime(columns: Mapping[str, Vector], below_floor: bool) -> str:
+    if "shed" in columns and columns["shed"].any():
+        return "load shed"
+    if below_floor:
+        return "below the efficiency floor"
+    if "emphasis" in columns and (columns["emphasis"] > 1 + 1e-9).any():
+        return "held at the efficiency floor"
+    return "ramps bind" if columns["tight_ramps"].any() else "ramps slack"
