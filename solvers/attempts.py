@@ -133,17 +133,13 @@ def _judge(answer: Answer, name: str, scaled: Scaled) -> Outcome:
 def _diagnose(p: Program, options: Options) -> Status | None:
     """Prove a scaled program with convex constraints infeasible or unbounded, if it is."""
     relaxed = diagnosis.elastic(p, np.arange(p.rows), np.full(p.rows, _PENALTY))
-    nearest = _attempt(_as_scaled(relaxed), options)
+    nearest = _attempt(Scaled.already(relaxed), options)
     if not nearest.ok:
         return "time-limit" if nearest.status == "time-limit" else None
     if diagnosis.least_possible(relaxed, nearest.x, nearest.y) > _NEGLIGIBLE * _PENALTY:
         return "infeasible"
     if p.convex and not p.products:
-        ray = _attempt(_as_scaled(diagnosis.steepest_ray(p)), options)
+        ray = _attempt(Scaled.already(diagnosis.steepest_ray(p)), options)
         if ray.ok and p.cost @ ray.x < -100 * _NEGLIGIBLE:
             return "unbounded"
     return None
-
-
-def _as_scaled(p: Program) -> Scaled:
-    return Scaled(p, np.ones(p.columns), np.ones(p.rows), 1.0)

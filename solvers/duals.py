@@ -66,9 +66,8 @@ def highest(
             np.maximum(z - low, 0)[touched] * (low < high)[touched],
         )
         signs = Bounds(np.minimum(row_low - y, 0)[members], np.maximum(row_high - y, 0)[members])
-        rise, fall = (
-            milp(-way * goal[members], constraints=stationary, bounds=signs).x for way in (1, -1)
-        )
+        aim = goal[members] / goal[members].max()
+        rise, fall = (milp(-way * aim, constraints=stationary, bounds=signs).x for way in (1, -1))
         if rise is not None and fall is not None:
             ambiguous[members] = np.maximum(np.abs(rise), np.abs(fall)) > 1e-7
         else:

@@ -41,3 +41,28 @@ def cli(*arguments):
     """Run the command line in this process. An uncaught exception fails the test."""
     run = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
     return Run(run.exit_code, run.stdout, run.stderr)
+
+
+# Three buses in a ring of equal lines, with a cheap generator at bus 30 and a dear one at bus 7.
+GRID = """function mpc = ring
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+    30 3 0   0 0 0 1 1 0 0 1 1.1 0.9;
+    7  2 0   0 0 0 1 1 0 0 1 1.1 0.9;
+    12 1 150 0 0 0 1 1 0 0 1 1.1 0.9;
+];
+mpc.gen = [
+    30 0 0 Inf -Inf 1 100 1 200 0;
+    7  0 0 Inf -Inf 1 100 1 Inf 0;
+];
+mpc.branch = [
+    30 7  0 0.1 0 0  0 0 0 0 1 -360 360;
+    7  12 0 0.1 0 0  0 0 0 0 1 0    0;
+    30 12 0 0.1 0 80 0 0 0 0 1 -360 360;
+];
+mpc.gencost = [
+    2 0 0 2 10 0 0 0;
+    2 0 0 3 0  30 5 0;
+];
+"""

@@ -53,8 +53,10 @@ class _Callbacks:
 
 
 def run(p: Program, seconds: float, warm: Any) -> Answer:
+    # Ipopt refuses more equations than variables, even redundant ones, unless they are ranges.
+    give = 1e-12 * (np.sum(p.row_lower == p.row_upper) > np.sum(p.lower < p.upper))
     problem = cyipopt.Problem(
-        p.columns, p.rows, _Callbacks(p), p.lower, p.upper, p.row_lower, p.row_upper
+        p.columns, p.rows, _Callbacks(p), p.lower, p.upper, p.row_lower - give, p.row_upper + give
     )
     settings = {
         "print_level": 0,

@@ -1,0 +1,115 @@
+"""Seeded random grids: what must not change the answer, and what must fail a claim."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import equigrid
+from equigrid.verify import dispatch as claims
+from equigrid.verify.dispatch.cases import draw
+from support import SOLVERS
+
+
+@pytest.fixture(params=range(12))
+def case(request):
+    return draw(np.random.default_rng(request.param)).replace(shed_cost=500)
+
+
+def prices(result):
+    return result.tables["buses"].set_index("name")["price"].to_dict()
+
+
+def test_row_order_and_labels(case):
+    def renamed(name):
+        return f"Süd {name}"
+
+    tables = {name: t.frame().sample(frac=1, random_state=0) for name, t in case.tables().items()}
+    for table in tables.values():
+        for name in {"name", "bus", "from_bus", "to_bus"} & set(table):
+            table[name] = table[name].map(renamed)
+    before, after = equigrid.solve(case), equigrid.solve(case.replace(**tables))
+    assert after.summary["cost"] == pytest.approx(before.summary["cost"])
+    assert prices(after) == pytest.approx({renamed(k): v for k, v in prices(before).items()})
+    assert list(prices(after)) == tables["buses"]["name"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("power", "money"), [(1e-3, 1), (1e6, 1), (1, 1e-3), (1, 1e6), (1e6, 1e-3), (1e-3, 1e6)]
+)
+@pytest.mark.parametrize("solver", ["highs", "piqp"])
+def test_units(case, power, money, solver):
+    g = case.generators
+    scaled = case.replace(
+        buses=case.buses.given() | {"load": case.buses.load * power},
+        lines=case.lines.given() | {"limit": case.lines.limit * power},
+        generators=g.given()
+        | {
+            "marginal_cost": g.marginal_cost * money,
+            "cost_slope": g.cost_slope * money / power,
+            "max_output": g.max_output * power,
+        },
+        shed_cost=500 * money,
+    )
+    before, after = equigrid.solve(case), equigrid.solve(scaled, solver=solver)
+    assert after.summary["cost"] / power / money == pytest.approx(before.summary["cost"], rel=1e-8)
+    assert {k: v / money for k, v in prices(after).items()} == pytest.approx(
+        prices(before), rel=1e-7
+    )
+
+
+def test_solvers_agree(case):
+    first, *others = (equigrid.solve(case, solver=solver) for solver in SOLVERS)
+    for other in others:
+        assert other.summary["cost"] == pytest.approx(first.summary["cost"], rel=1e-9)
+        assert prices(other) == pytest.approx(prices(first), rel=1e-8)
+
+
+def test_the_claims_hold_in_every_regime():
+    findings = equigrid.check("dispatch/kkt", search=60)
+    assert findings.ok
+    assert set(findings[0].regimes) == {"one price", "congested", "load shed"}
+
+
+@pytest.mark.parametrize(
+    ("claim", "table", "column"),
+    [
+        ("kkt", "buses", "price"),
+        ("kkt", "buses", "angle"),
+        ("kkt", "generators", "output"),
+        ("kkt", "lines", "flow"),
+        ("kkt", "lines", "shadow_price"),
+        ("price-is-marginal-cost", "buses", "price"),
+        ("six-bus", "generators", "output"),
+    ],
+)
+def test_a_wrong_answer_fails_the_claim(monkeypatch, claim, table, column):
+    honest = claims.solve
+
+    def wrong(case, options):
+        result = honest(case, options)
+        rows = result.tables[table]
+        if column in rows:
+            rows = rows.assign(**{column: rows[column] * 1.001})
+        return replace(result, tables=result.tables | {table: rows})
+
+    assert equigrid.check(f"dispatch/{claim}").ok
+    monkeypatch.setattr(claims, "solve", wrong)
+    (finding,) = equigrid.check(f"dispatch/{claim}")
+    assert (finding.verdict, finding.ok) == ("refuted", False)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_tiny_island_is_priced_as_exactly_as_a_huge_one(solver):
+    size = np.array([1e-6, 1e6])
+    result = equigrid.solve(
+        {"model": "dispatch"},
+        solver=solver,
+        buses={"load": 3 * size},
+        generators={
+            "bus": [1, 2] * 2,
+            "marginal_cost": [9, 9, 10, 10],
+            "cost_slope": [*1 / size] * 2,
+        },
+    )
+    assert list(prices(result).values()) == pytest.approx([11, 11], rel=1e-9)
