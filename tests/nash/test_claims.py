@@ -1,0 +1,113 @@
+"""The claims have their recorded verdicts, and a wrong answer changes them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import equigrid
+from equigrid.models.nash import cycles, dynamics, flows
+from equigrid.verify.nash import CLAIMS, game, loop
+from equigrid.verify.nash.cases import draw_cycles, triangle, two_areas, undamped_leaves
+from equigrid.verify.nash.closed_forms import Market, printed_limits, spare_angle, strengths
+from support import cli, matpower_file
+
+REFUTED = {"nash/prop-5.3", "nash/theorem-5.4-printed-scaling", "nash/theorem-5.4-partial-damping"}
+
+
+def verdict(claim, case=None):
+    return equigrid.check(case or "nash", claims=[f"nash/{claim}"])[0].verdict
+
+
+@pytest.mark.parametrize("claim", [claim.id for claim in CLAIMS])
+def test_recorded_verdicts_with_a_short_search(claim):
+    finding = equigrid.check(claim, search=2)[0]
+    assert finding.verdict == ("refuted" if claim in REFUTED else "holds")
+    assert finding.ok
+
+
+def test_the_counterexample_to_5_3_can_be_run_again(tmp_path):
+    found = cli("verify", "nash/prop-5.3", "--out", tmp_path, "--json").json["claims"][0]
+    assert (found["theory"], found["computed"]) == pytest.approx((1, 1.137), abs=5e-4)
+    again = cli("verify", tmp_path / "nash-prop-5.3.toml", "--claim", "nash/prop-5.3", "--json")
+    assert again.json["claims"][0]["verdict"] == "refuted"
+
+
+def test_condition_18_decides_whether_5_3_holds():
+    outcomes = []
+    for seed in range(25):
+        case = draw_cycles(np.random.default_rng(seed))
+        if (found := verdict("prop-5.3", case)) != "not-applicable":
+            loops, thermal = Market(case).cycles(), case.lines.limit
+            data = thermal, printed_limits(thermal, loops), strengths(case)
+            assert all(spare_angle(*data, c) > -1e-7 for c in loops) == (found == "holds")
+            outcomes.append(found)
+    assert set(outcomes) == {"holds", "refuted"}
+
+
+def test_a_users_case_is_told_what_it_breaks():
+    findings = equigrid.check(matpower_file("case14"), model="nash")
+    assert {finding.verdict for finding in findings} == {"not-applicable"}
+    assert "capacity" in findings["nash/prop-4.1"].failed_hypothesis
+    assert "edge-disjoint" in findings["nash/prop-5.3"].failed_hypothesis
+    lone = two_areas().replace(generators=two_areas().generators.frame().iloc[1:])
+    assert "two generators" in equigrid.check(lone, claims=["nash/prop-4.1"])[0].failed_hypothesis
+
+
+def corrupt(monkeypatch, module, function, table, column, factor):
+    honest = getattr(module, function)
+
+    def corrupted(*arguments):
+        result = honest(*arguments)
+        wrong = result.tables[table].assign(**{column: result.tables[table][column] * factor})
+        return replace(result, tables=result.tables | {table: wrong})
+
+    monkeypatch.setattr(module, function, corrupted)
+
+
+@pytest.mark.parametrize(
+    ("claim", "table", "column", "factor"),
+    [
+        ("prop-4.1", "generators", "bid_high", 1.001),
+        ("corollary-4.2", "generators", "bid_low", 0.999),
+        ("remark-4.3", "buses", "price", -1),
+    ],
+)
+def test_a_wrong_equilibrium_is_caught(claim, table, column, factor, monkeypatch):
+    corrupt(monkeypatch, game, "solve", table, column, factor)
+    assert verdict(claim) == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("claim", "table"),
+    [("prop-5.2", "generators"), ("theorem-5.4", "generators"), ("six-bus", "generator_history")],
+)
+def test_a_wrong_simulation_is_caught(claim, table, monkeypatch):
+    corrupt(monkeypatch, loop, "simulate", table, "output", 1.002)
+    assert verdict(claim, None if claim == "six-bus" else two_areas()) == "refuted"
+
+
+def test_a_wrong_lyapunov_function_is_caught(monkeypatch):
+    honest = dynamics.ClosedLoop.lyapunov
+    monkeypatch.setattr(dynamics.ClosedLoop, "lyapunov", lambda *a: np.cos(honest(*a)))
+    assert verdict("theorem-5.4", two_areas()) == "refuted"
+    assert not equigrid.simulate(two_areas()).certificate["ok"]
+
+
+def test_wrong_limits_and_flows_are_caught(monkeypatch):
+    exact = cycles.exact_margin
+    for factor in (0.99, 1.01):
+        monkeypatch.setattr(cycles, "exact_margin", lambda *a, factor=factor: factor * exact(*a))
+        assert verdict("prop-5.3-exact-margin", triangle(10, load=1.4)) == "refuted"
+    honest = flows.Grid.flows
+    monkeypatch.setattr(flows.Grid, "flows", lambda *a: 1.001 * honest(*a))
+    assert verdict("prop-5.3-corrected") == "refuted"
+
+
+def test_refuted_claims_hold_where_their_cause_is_absent():
+    assert verdict("prop-5.3", triangle(1)) == "holds"
+    assert verdict("theorem-5.4-printed-scaling", two_areas().replace(frequency_gain=1)) == "holds"
+    unequal = {"bus": [2, 3], "inertia": [0.5, 0.9], "damping": [0, 0]}
+    assert (
+        verdict("theorem-5.4-partial-damping", undamped_leaves().replace(swing=unequal)) == "holds"
+    )
