@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.parts import by_name
+from equigrid.models.parts import parameter
 from equigrid.models.sce.inputs import Market
 
 
@@ -152,13 +152,9 @@ def build_decentralised(case: Market) -> Pyomo:
 def _market(case: Market, title: str) -> Pyomo:
     m, agents = pyo.ConcreteModel(title), case.agents
     m.agents = pyo.Set(initialize=agents.name, doc="N")
-
-    def column(values: object, doc: str) -> Pyomo:
-        return pyo.Param(m.agents, initialize=by_name(agents.name, values), mutable=True, doc=doc)
-
-    m.urgency = column(agents.urgency, "q, currency/kWh/kWh")
-    m.linear_cost = column(agents.linear_cost, "c_0, currency/kWh")
-    m.generation = column(agents.generation, "a, kWh")
+    m.urgency = parameter(m.agents, agents.urgency, "q, currency/kWh/kWh", mutable=True)
+    m.linear_cost = parameter(m.agents, agents.linear_cost, "c_0, currency/kWh", mutable=True)
+    m.generation = parameter(m.agents, agents.generation, "a, kWh", mutable=True)
     return m
 
 

@@ -23,70 +23,78 @@ _WORST_CONDITION = 1e7
 _PIECES = 32
 # No step is longer than this share of the time so far, so that settling is noticed promptly.
 _GROWTH = 0.05
+_ROUNDING = 1e-13
 
 
 class _Modes:
     """The modes of one face. Of a conjugate pair one is kept, and counted twice."""
 
     def __init__(self, face: Face) -> None:
-        free, origin = face.free, np.where(face.free, 0.0, face.start)
-        matrix = face.jacobian(origin).toarray()[np.ix_(free, free)]
-        rates, shapes = linalg.eig(matrix)
-        weights = np.linalg.inv(shapes)
+        free = face.free
+        rates, shapes = linalg.eig(face.jacobian(face.start).toarray()[np.ix_(free, free)])
+        weights, kept = np.linalg.inv(shapes), rates.imag >= 0
         self.reliable = np.abs(weights).max() <= _WORST_CONDITION
-        kept = rates.imag >= 0
-        # A positive real part is rounding error on an undamped mode.
-        self.rates = np.minimum(rates.real[kept], 0) + 1j * rates.imag[kept]
+        # A real part that is not negative is rounding error on a mode with little or no damping.
+        self.rates = np.minimum(rates.real[kept], -1e-100) + 1j * rates.imag[kept]
+        self.speeds = np.abs(self.rates)
         self.shapes = np.zeros((len(free), kept.sum()), complex)
         self.shapes[free] = shapes[:, kept]
-        self.weights = weights[kept] * np.where(self.rates.imag > 0, 2, 1)[:, None]
-        self.rest = np.linalg.solve(matrix, -face.field(origin)[free])
-        self.margin_shapes = face.margin_gradients(origin) @ self.shapes
+        # From the velocity to the size of each mode.
+        self.weights = weights[kept] * (np.where(self.rates.imag > 0, 2, 1) / self.rates)[:, None]
+        gradients = face.margin_gradients(face.start)
+        self.margin_shapes, self.margin_terms = gradients @ self.shapes, abs(gradients)
 
-    def moved(self, start: Vector, shapes: Complex, sizes: Complex, times: Vector) -> Vector:
-        return start + ((np.expm1(np.outer(times, self.rates)) * sizes) @ shapes.T).real
+    def step(self, face: Face, state: Vector, now: float, duration: float) -> Step:
+        # Sizing the modes afresh at each step corrects the rounding error of the last one.
+        sizes = self.weights @ face.field(state)[face.free]
+        margins, amplitudes = face.margins(state[None])[0], self.margin_shapes * sizes
+        noise = _ROUNDING * (self.margin_terms @ (face.system.scale + np.abs(state)))
+        alive = (np.abs(amplitudes) > noise[:, None]).any(axis=0)
+        longest = max(_PIECES / self.speeds.max(), _GROWTH * now)
+        checked = _PIECES / self.speeds[alive].max(initial=_PIECES / longest)
+
+        # A mode can lower a margin no faster than its speed, and no further than its trough.
+        lengths = np.unique(np.maximum(longest / 2.0 ** np.arange(40), checked))
+        falls = np.minimum(
+            np.abs(amplitudes) * self.speeds * lengths[:, None, None],
+            np.abs(amplitudes) + amplitudes.real,
+        ).sum(axis=2)
+        safe = lengths[(falls < margins).all(axis=1)]
+
+        end = min(now + safe.max(initial=checked), duration)
+        checks = np.linspace(now, end, 0 if len(safe) else 3 * _PIECES + 1)
+        path = partial(self._moved, state, self.shapes, sizes, now)
+        return Step(end, path, checks, self._moved(margins, self.margin_shapes, sizes, now, checks))
+
+    def _moved(
+        self, start: Vector, shapes: Complex, sizes: Complex, since: float, times: Vector
+    ) -> Vector:
+        return start + ((np.expm1(np.outer(times - since, self.rates)) * sizes) @ shapes.T).real
 
 
 class ExactSteps:
-    """The integrator's `method` for one system, whose only bounds are lower ones.
-
-    Its Jacobian must be constant and sparse, and on every face regular and without growing modes.
-    """
+    """The integrator's `method` for one system, with a constant, sparse and stable Jacobian."""
 
     def __init__(self) -> None:
         self._known: dict[bytes, _Modes] = {}
 
-    def slowest(self, face: Face) -> complex:
-        """The eigenvalue of the mode that takes longest to die out on `face`."""
-        rates = self._modes(face).rates
-        return complex(rates[np.argmax(rates.real)])
-
     def __call__(self, face: Face, duration: float) -> Iterator[Step]:
-        modes = self._modes(face)
+        modes, state, now = self._modes(face), face.start, 0.0
         if not modes.reliable:
             yield from radau(face, duration)
             return
-        sizes = modes.weights @ (face.start[face.free] - modes.rest)
-        path = partial(modes.moved, face.start, modes.shapes, sizes)
-        first_margins = face.margins(face.start[None])[0]
-        margins = partial(modes.moved, first_margins, modes.margin_shapes, sizes)
-        speeds, now = np.abs(modes.rates), 0.0
         while now < duration:
-            amplitudes = modes.margin_shapes * sizes * np.exp(modes.rates * now)
-            alive = np.abs(amplitudes) >= 1e-14 * np.abs(amplitudes).max(initial=0.0)
-            checked = _PIECES / (speeds[alive.any(axis=0)] if len(alive) else speeds).max()
-            lengths = max(checked, _GROWTH * now) / 2.0 ** np.arange(40)
-            lengths = lengths[lengths >= checked]
-            # A mode can lower a margin no faster than its speed, and no further than its trough.
-            falls = np.minimum(
-                np.abs(amplitudes) * speeds * lengths[:, None, None],
-                np.abs(amplitudes) + amplitudes.real,
-            ).sum(axis=2)
-            safe = lengths[(falls < margins(np.array([now]))).all(axis=1)]
-            end = min(now + safe.max(initial=checked), duration)
-            checks = np.linspace(now, end, 0 if len(safe) else 3 * _PIECES + 1)
-            yield Step(end, path, checks, margins(checks))
-            now = end
+            yield (step := modes.step(face, state, now, duration))
+            state, now = step.path(np.array([step.end]))[0], step.end
+
+    def slowest(self, face: Face) -> complex:
+        """The eigenvalue of the mode that takes longest to die out on `face`.
+
+        A real part that cannot be told from rounding error is given as 0.
+        """
+        modes = self._modes(face)
+        rate = complex(modes.rates[np.argmax(modes.rates.real)])
+        return rate if -rate.real > 1e-15 * modes.speeds.sum() else 1j * rate.imag
 
     def _modes(self, face: Face) -> _Modes:
         key = face.free.tobytes()

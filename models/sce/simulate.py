@@ -20,11 +20,14 @@ from equigrid.solvers.program import Vector
 #: Exact steps need a dense eigendecomposition, whose cost grows with the cube of this number.
 MOST_EXACT_AGENTS = 300
 #: The time recorded at equal intervals. Later records grow ever further apart.
-OPENING = 100.0
-_HORIZON = 1e9
+OPENING = 400.0
+#: Where a run without a duration ends if it has not settled.
+HORIZON = 1e9
 _TOLERANCE = 1e-8
 _MOST_TRACED_AGENTS = 12
-_MOST_RECORDED_NUMBERS = 20_000_000
+_MOST_STEPS = 30_000
+# Of the state's entries, this many are recorded at most, or stepped in a run without a duration.
+_MOST_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,8 @@ class _Converging(System):
         return float(np.max(np.abs(x - self.rest) / (self.scale + np.abs(self.rest))))
 
     def residual(self, x: Vector) -> float:
-        return max(self.distance(x), super().residual(x))
+        distance = self.distance(x)
+        return distance if distance > _TOLERANCE else max(distance, super().residual(x))
 
 
 def simulate(case: Market, options: Options) -> Result:
@@ -57,7 +61,7 @@ def simulate(case: Market, options: Options) -> Result:
         tolerance=_TOLERANCE,
         accuracy=_TOLERANCE,
         # A run without a duration has to give up at some point, and large steps cost more.
-        max_steps=sys.maxsize if case.duration else min(100_000, 20_000_000 // size),
+        max_steps=sys.maxsize if case.duration else min(_MOST_STEPS, _MOST_NUMBERS // size),
         method=exact or radau,
     )
     market, agents = _history(case, dynamics, run.stages[0], system.rest)
@@ -92,6 +96,8 @@ def simulate(case: Market, options: Options) -> Result:
 
 def _system(case: Market, dynamics: Dynamics, solved: Result) -> _Converging:
     price, agents = solved.summary["price"], solved.tables["agents"]
+    if solved.summary["regime"] == "cap binding":
+        price = case.price_cap  # to the last digit, so that mu rests on its bound
     consumption, adjustment = agents["consumption"].to_numpy(), agents["adjustment"].to_numpy()
     rest = market_at_rest(case, consumption, price) | controller_at_rest(case, price, adjustment)
     energy = np.abs(consumption).max() or 1.0
@@ -115,16 +121,16 @@ def _start(case: Market, dynamics: Dynamics, system: System, baseline: Baseline)
 
 
 def _times(duration: float | None, size: int) -> Vector:
-    end, count = duration or _HORIZON, int(np.clip(_MOST_RECORDED_NUMBERS / size / 2, 10, 2000))
+    end, count = duration or HORIZON, int(np.clip(_MOST_NUMBERS / size / 2, 10, 4000))
     opening = np.linspace(0, min(end, OPENING), count + 1)
-    return opening if end <= OPENING else np.r_[opening, np.geomspace(OPENING, end, count // 2)[1:]]
+    return opening if end <= OPENING else np.r_[opening, np.geomspace(OPENING, end, count // 4)[1:]]
 
 
 def _history(
     case: Market, dynamics: Dynamics, stage: Stage, rest: Vector
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     series = {name: stage.states[:, part] for name, part in dynamics.parts.items()}
-    market = {
+    market: dict[str, Vector] = {
         "time": stage.times,
         "price": series["lambda"][:, 0],
         "imbalance": series["x"].sum(axis=1) - case.agents.generation.sum(),
@@ -148,15 +154,13 @@ def _why_unsettled(slowest: complex | None, distance: float) -> str:
             f"With more than {MOST_EXACT_AGENTS} agents every swing of the price is followed step "
             "by step, and the swings die out slowly; set duration to choose how far to go."
         )
-    elif -slowest.real <= 1e-13 * abs(slowest):
-        cause = (
-            f"These urgencies leave an oscillation of period {2 * math.pi / slowest.imag:.4g} "
-            "undamped, so a longer run would not help."
-        )
+    elif slowest.real == 0:
+        period = f" of period {2 * math.pi / slowest.imag:.4g}" if slowest.imag else ""
+        cause = f"These urgencies leave a mode{period} with no measurable damping."
     else:
         wait = math.log(max(distance / _TOLERANCE, math.e)) / -slowest.real
         cause = (
             f"The slowest mode decays at {-slowest.real:.2g} per unit of time, so settling may "
-            f"take about {wait:,.0f} more."
+            f"take about {wait:.2g} more."
         )
     return f"{cause} The values shown are the last state; solve gives the equilibrium."

@@ -24,7 +24,7 @@ def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
             f"{baseline.urgency[k]:g}; it must be above 0"
         )
     solution = solvers.solve(m, options)
-    if solution.status == "infeasible":
+    if solution.status == "infeasible" and model is not None:
         cause = "The paper's problem always has a solution, so look at what was changed in it."
         return result_of(case, solution, notes=[cause])
     if not solution.ok:
