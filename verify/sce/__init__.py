@@ -1,0 +1,139 @@
+"""Claims about the socially acceptable competitive equilibrium."""
+
+from functools import partial
+
+from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.simulate import simulate
+from equigrid.models.sce.solve import solve
+from equigrid.solvers import Options
+from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, answered
+from equigrid.verify.sce import cases, equilibrium, stability
+
+_PAPER = "Shomalzadeh and Monshizadeh, Towards a Socially Acceptable Competitive Equilibrium"
+_CAPPED = Hypothesis[Market]("there is a price cap", lambda case, _: case.price_cap is not None)
+
+
+def _is_the_papers(case: Market, options: Options) -> bool:
+    paper = cases.four_agents()
+    numbers = [market.agents.frame().drop(columns="name") for market in (case, paper)]
+    return case.price_cap == paper.price_cap and numbers[0].equals(numbers[1])
+
+
+def _printed_figures(case: Market, options: Options) -> Evidence:
+    free = answered(solve(case.replace(price_cap=None), options))
+    capped = {
+        "solved": answered(solve(case, options)),
+        "simulated": answered(simulate(case.replace(duration=None), options)),
+    }
+    printed = partial(Comparison, tolerance=0.01, scale=1)
+    consumption = free.tables["agents"]["consumption"]
+    comparisons = [
+        printed("the competitive price", 8.26, free.summary["price"]),
+        printed("competitive consumption", (41.74, 34.5, 3.17, 0.59), consumption),
+    ]
+    for how, result in capped.items():
+        agents = result.tables["agents"]
+        comparisons += [
+            printed(f"the capped price, {how}", 4, result.summary["price"]),
+            printed(f"consumption, {how}", (40.69, 34.98, 3.55, 0.79), agents["consumption"]),
+            printed(f"the adjustment, {how}", (5.31, 3.54, 0.53, 0.26), agents["adjustment"]),
+        ]
+    return Evidence(comparisons)
+
+
+_on_any_market = partial(Claim[Market], cases=cases.regimes, draw=cases.draw)
+
+CLAIMS = (
+    _on_any_market(
+        id="sce/lemma-1",
+        citation=f"{_PAPER}, Lemma 1",
+        statement="The welfare optimum (3), with its multiplier as the price, is the only "
+        "competitive equilibrium.",
+        compare=equilibrium.lemma_1,
+    ),
+    _on_any_market(
+        id="sce/lemma-2",
+        citation=f"{_PAPER}, Lemma 2",
+        statement="The price of (9) solves the complementarity relation (11), and the optimum and "
+        "its multipliers are given by (26) and (28).",
+        compare=equilibrium.lemma_2,
+    ),
+    _on_any_market(
+        id="sce/lemma-3",
+        citation=f"{_PAPER}, Lemma 3",
+        statement="The optimum of the dual (14) is the multiplier of the welfare problem (13), "
+        "whose optimum is the demand at that price.",
+        compare=equilibrium.lemma_3,
+    ),
+    _on_any_market(
+        id="sce/lemma-4",
+        citation=f"{_PAPER}, Lemma 4",
+        statement="The capped dual (15) and the problem with a shortfall (16) are dual to each "
+        "other, and both reduce to (11).",
+        hypotheses=[_CAPPED],
+        compare=equilibrium.lemma_4,
+    ),
+    _on_any_market(
+        id="sce/prop-1",
+        citation=f"{_PAPER}, Proposition 1",
+        statement="(9) and (16) have the same price, and the regular matrix M of (18) maps the "
+        "solution of one to that of the other.",
+        hypotheses=[_CAPPED],
+        compare=equilibrium.proposition_1,
+    ),
+    _on_any_market(
+        id="sce/prop-2",
+        citation=f"{_PAPER}, Proposition 2",
+        statement="The closed loop (10), (19) has one equilibrium. It holds the optimum of (9), "
+        "and is the optimum of (24) with its multipliers.",
+        hypotheses=[_CAPPED],
+        compare=equilibrium.proposition_2,
+    ),
+    Claim[Market](
+        id="sce/primal-dual",
+        citation=f"{_PAPER}, section II-B",
+        statement="The dynamics (6) converge to the competitive equilibrium.",
+        hypotheses=stability.CAN_SIMULATE,
+        compare=stability.primal_dual,
+        cases=lambda: [cases.four_agents(), *cases.undamped()],
+        draw=cases.draw_with_resonances,
+    ),
+    Claim[Market](
+        id="sce/theorem-1",
+        citation=f"{_PAPER}, Theorem 1",
+        statement="For any agents and from any start, the closed loop converges to the optimum "
+        "of (9).",
+        hypotheses=[_CAPPED, *stability.CAN_SIMULATE],
+        compare=stability.convergence,
+        cases=lambda: [cases.four_agents(), *cases.undamped()],
+        draw=cases.draw_with_resonances,
+        expected="refuted",
+    ),
+    Claim[Market](
+        id="sce/theorem-1-corrected",
+        citation=f"{_PAPER}, Theorem 1, with one more hypothesis",
+        statement="From any start the closed loop converges to the optimum of (9), unless the "
+        "urgencies are resonant.",
+        hypotheses=[_CAPPED, stability.NOT_RESONANT, *stability.CAN_SIMULATE],
+        compare=stability.convergence,
+        cases=cases.damped,
+        draw=cases.draw_for_dynamics,
+    ),
+    Claim[Market](
+        id="sce/theorem-1-lyapunov",
+        citation=f"{_PAPER}, the proof of Theorem 1",
+        statement="For any agents, the closed loop's distance from its equilibrium never rises.",
+        hypotheses=[_CAPPED, *stability.CAN_SIMULATE],
+        compare=stability.lyapunov,
+        cases=lambda: [*cases.regimes(), *cases.undamped()],
+        draw=cases.draw_with_resonances,
+    ),
+    Claim[Market](
+        id="sce/case-study",
+        citation=f"{_PAPER}, section IV",
+        statement="The four agents have the printed equilibria, without a cap and with a cap of 4.",
+        hypotheses=[Hypothesis("the case is the paper's four agents and cap", _is_the_papers)],
+        compare=_printed_figures,
+        cases=lambda: [cases.four_agents()],
+    ),
+)

@@ -1,0 +1,82 @@
+"""The cases that the claims about the capped equilibrium are checked on."""
+
+from typing import cast
+
+import numpy as np
+
+from equigrid.models.loading import load_case
+from equigrid.models.sce.inputs import Market
+from equigrid.solvers.program import Vector
+from equigrid.verify.sce.resonance import critical_urgencies
+from equigrid.verify.sce.theory import Theory
+
+
+def four_agents() -> Market:
+    return cast(Market, load_case("sce-four-agents"))
+
+
+def regimes() -> list[Market]:
+    """The paper's agents with a cap that binds, one that is slack, and one on the border."""
+    paper = four_agents()
+    caps = (12.0, Theory(paper).competitive_price)
+    return [paper, *(paper.replace(price_cap=cap) for cap in caps)]
+
+
+def _alike(urgency: float, cap: float) -> Market:
+    """Three agents of one urgency, whose competitive price is 10."""
+    c = np.array([-50.0, -60.0, -40.0])
+    agents = {"q": [urgency] * 3, "c": c, "a": np.roll(-(c + 10) / urgency, 1)}
+    return Market.create(agents=agents, price_cap=cap, start="random")
+
+
+def damped() -> list[Market]:
+    """The regimes, and near misses of each resonance."""
+    one_critical = four_agents().agents.frame().assign(urgency=[1, np.sqrt(2), 10, 20])
+    wrong_regime = _alike(critical_urgencies(3, binding=True)[0].urgency, 30.0)
+    return [*regimes(), four_agents().replace(agents=one_critical), _alike(2.0, 4.0), wrong_regime]
+
+
+def undamped() -> list[Market]:
+    """One case of each resonance, and one whose data are whole numbers."""
+    alike = [
+        _alike(critical.urgency, cap)
+        for cap in (4.0, 30.0)
+        for critical in critical_urgencies(3, binding=cap < 10)
+    ]
+    whole = Market.create(agents={"q": [1], "c": [-50], "a": [40]}, price_cap=100)
+    return [cast(Market, load_case("sce-undamped")), *alike, whole]
+
+
+def draw(rng: np.random.Generator) -> Market:
+    """Up to 30 agents, in any regime and in units from a thousandth to a thousandfold."""
+    count, (energy, money) = int(rng.integers(1, 31)), 10.0 ** rng.integers(-3, 4, 2)
+    return _market(rng, 10 ** rng.uniform(-1, 2, count) * money / energy, money, on_border=0.2)
+
+
+def draw_for_dynamics(rng: np.random.Generator) -> Market:
+    """Up to six agents, at times all alike. Urgencies near 1 keep the time scales together."""
+    count = int(rng.integers(1, 7))
+    urgency = 10 ** rng.uniform(-0.3, 1, 1 if rng.random() < 0.2 else count)
+    case = _market(rng, np.broadcast_to(urgency, count))
+    return case.replace(start="random", seed=int(rng.integers(2**31)))
+
+
+def draw_with_resonances(rng: np.random.Generator) -> Market:
+    """Resonances have measure zero, so one case in ten is put on one."""
+    if rng.random() < 0.9:
+        return draw_for_dynamics(rng)
+    return _market(rng, np.r_[np.sqrt([2, 2]), rng.uniform(0.5, 10, rng.integers(4))])
+
+
+def _market(
+    rng: np.random.Generator, urgency: Vector, money: float = 1.0, on_border: float = 0.04
+) -> Market:
+    """A simulation on the border is slow, as mu meets its bound in every swing."""
+    cost = -rng.uniform(10, 60, len(urgency)) * money
+    generation = -cost / urgency * rng.uniform(0.3, 1.2, len(urgency))
+    generation *= rng.random(len(urgency)) < 0.85
+    free = Market.create(agents={"q": urgency, "c": cost, "a": generation})
+    side = 0 if rng.random() < on_border else rng.choice([-1, 1])
+    return free.replace(
+        price_cap=Theory(free).competitive_price + side * rng.uniform(1, 15) * money
+    )

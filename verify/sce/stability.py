@@ -1,0 +1,132 @@
+"""Theorem 1 and the primal-dual dynamics (6): simulations against the closed forms."""
+
+import math
+
+import numpy as np
+
+from equigrid.data.result import Result
+from equigrid.models.sce.dynamics import Dynamics
+from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.simulate import HORIZON, MOST_EXACT_AGENTS, simulate
+from equigrid.solvers import Options
+from equigrid.solvers.program import Vector
+from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicable, answered
+from equigrid.verify.sce.resonance import resonance
+from equigrid.verify.sce.theory import Theory
+
+# A run that ends far from equilibrium refutes nothing unless it had the time to get there.
+_SLOWEST_DECAY = 1e-7
+_RESONANT_DURATION = 1000.0
+
+
+def _error_matrix(t: Theory) -> Vector:
+    """X in the proof of Theorem 1, whose first four block rows and columns are (6)."""
+    n = len(t.q)
+    q, i, z, one = np.diag(t.q), np.eye(n), np.zeros((n, n)), np.ones((n, 1))
+    col, row = np.zeros((n, 1)), np.zeros((1, n))
+    return np.block(
+        [
+            [-q, -i, z, col, -i, z, col, col],
+            [i, z, -i, col, z, z, col, col],
+            [z, i, z, -one, z, z, col, col],
+            [row, row, one.T, 0, row, row, 0, 0],
+            [-i, z, z, col, -np.diag(1 / t.q), -q, col, col],
+            [z, z, z, col, q, z, -one, col],
+            [row, row, row, 0, row, one.T, 0, 1],
+            [row, row, row, 0, row, row, -1, 0],
+        ]
+    )
+
+
+def _slowest_decay(t: Theory) -> float:
+    """Near the equilibrium. Under a binding cap mu stays 0, so its row and column drop out."""
+    matrix, market = _error_matrix(t), 3 * len(t.q) + 1
+    held, free = len(matrix) - 1, len(matrix)
+    sizes = {"no cap": [market], "cap binding": [held], "cap slack": [free]}
+    faces = (matrix[:size, :size] for size in sizes.get(t.regime, [held, free]))
+    return min(-np.linalg.eigvals(face).real.max() for face in faces)
+
+
+def _within_precision(case: Market, options: Options) -> bool:
+    t = Theory(case)
+    cap_is_near = t.regime == "no cap" or t.cap <= 1e6 * t.price_size
+    return bool(cap_is_near and t.q.min() >= 1e-4 and t.q.max() <= 1e4)
+
+
+CAN_SIMULATE = (
+    Hypothesis[Market](
+        f"there are at most {MOST_EXACT_AGENTS} agents (a limit of this check)",
+        lambda case, _: len(case.agents) <= MOST_EXACT_AGENTS,
+    ),
+    Hypothesis[Market](
+        "urgencies lie from 1e-4 to 1e4, and the cap within a million times the prices "
+        "(a limit of this check)",
+        _within_precision,
+    ),
+)
+NOT_RESONANT = Hypothesis[Market](
+    "at most one agent has the urgency sqrt(2), and the agents do not all share a critical urgency",
+    lambda case, _: resonance(Theory(case)) is None,
+)
+
+
+def _run(case: Market, options: Options) -> Result:
+    """A run that has not settled is evidence too, but not one that the clock cut short."""
+    result = simulate(case, options)
+    return result if result.tables and result.status != "time-limit" else answered(result)
+
+
+def _limits(case: Market, options: Options) -> list[Comparison]:
+    """From the case's own start and from a random one, as symmetry can hide a mode."""
+    t, comparisons = Theory(case), []
+    for start in dict.fromkeys([case.start, "random"]):
+        run = _run(case.replace(start=start), options)
+        if case.duration is None and not run.ok and run.summary["time"] < HORIZON:
+            raise NotApplicable("the simulation ends within its step limit (a limit of this check)")
+        agents, when = run.tables["agents"], f"at time {run.summary['time']:.4g}, {start} start"
+        comparisons += [
+            t.energies(f"consumption {when}", t.x, agents["consumption"]),
+            t.prices(f"the price {when}", t.price, run.summary["price"]),
+            t.prices(f"the adjustment {when}", t.u, agents["adjustment"]),
+        ]
+    return comparisons
+
+
+def convergence(case: Market, options: Options) -> Evidence:
+    t = Theory(case)
+    if case.price_cap is not None and (mode := resonance(t)):
+        return Evidence(
+            _limits(case.replace(duration=_RESONANT_DURATION), options),
+            "undamped mode",
+            f"Here the urgency {mode.urgency:.7g} leaves an oscillation of period "
+            f"{2 * math.pi / mode.frequency:.4g} undamped, which the proof's use of LaSalle's "
+            "principle does not exclude. Such data are exceptional: see sce/theorem-1-corrected.",
+        )
+    if (decay := _slowest_decay(t)) < _SLOWEST_DECAY:
+        raise NotApplicable(
+            f"every mode decays at {_SLOWEST_DECAY:g} or faster, so that a simulation can tell "
+            f"(a limit of this check; the slowest has {abs(decay):.1g})"
+        )
+    return Evidence(_limits(case.replace(duration=None), options), t.regime)
+
+
+def primal_dual(case: Market, options: Options) -> Evidence:
+    return convergence(case.replace(price_cap=None), options)
+
+
+def lyapunov(case: Market, options: Options) -> Evidence:
+    t, loop = Theory(case), Dynamics.of(case)
+    matrix = loop.matrix.toarray()
+    b = np.zeros((len(t.q), len(matrix)))
+    b[:, loop.parts["x"]], b[:, loop.parts["u"]] = np.diag(t.q**0.5), np.diag(t.q**-0.5)
+    run = _run(case.replace(start="random", duration=50.0), options)
+    v = run.tables["trajectory"]["lyapunov"].to_numpy()
+    return Evidence(
+        [
+            Comparison("the matrix X", _error_matrix(t), matrix, 1e-12),
+            Comparison("its symmetric part against -B'B", -b.T @ b, (matrix + matrix.T) / 2, 1e-12),
+            Comparison("V against its value a moment before", v[:-1], v[1:], 1e-9, "<=", v[0]),
+            Comparison("the least mu", 0, run.tables["trajectory"]["mu"].min(), 0, ">="),
+        ],
+        "undamped mode" if resonance(t) else t.regime,
+    )
