@@ -132,9 +132,9 @@ class FairPlay(Dispatch):
     step_size: float | None = key("the step of (14); else for q = 0.946", None, symbol="eta")
     iterations: int = key("steps of (14) at each trigger", 20, symbol="K", ge=1, le=10_000)
     trigger_threshold: float = key("of (20), per unit; 0 always fires", 0.0, symbol="delta", ge=0)
-    operator_caps: bool = key("while the operator rations, the lottery books no more", True)
+    operator_caps: bool = key("under scarcity the lottery books at most the operator's total", True)
     power_base: float | None = key(
-        "one per unit in (15) and (20); else the mean total demand", None, unit="MW", gt=0
+        "one per unit in (15) and (20); else the total load", None, unit="MW", gt=0
     )
 
     essential_share: float | None = key(

@@ -28,7 +28,7 @@ class Market:
     essential: Vector
     flexible: Vector
     capacity: Vector
-    #: The mean total demand, which tolerances are relative to.
+    #: The total load and the most that a table asks for at once. Tolerances are relative to it.
     size: float
     notes: tuple[str, ...]
 
@@ -47,17 +47,19 @@ class Market:
         if share is None:
             share = _ESSENTIAL_SHARE if case.requests is None else 1.0
         flexible = (1 - share) * load * (case.requests is None)
-        table = case.requests
-        asked = table.power * table.duration if table else np.zeros(0)
-        size = float((share * load + flexible).sum() + asked.sum() / case.horizon)
-        size = size + float(np.maximum(case.buses.shunt, 0).sum()) or case.base_mva
+        mean = size = float((share * load + flexible + np.maximum(case.buses.shunt, 0)).sum())
+        if table := case.requests:
+            mean += float(table.power @ table.duration) / case.horizon
+            together = np.unique(table.earliest_start, return_inverse=True)[1]
+            size += float(np.bincount(together, table.power).max())
+        size = size or case.base_mva
 
-        notes, ample = [], _AMPLE * (size + asked.sum())
+        notes, ample = [], _AMPLE * size
         if np.isinf(capacity).any() and case.supply_ratio is None:
             notes.append(f"A bus with a generator that has no max_output is given {ample:g} MW.")
         capacity = np.where(np.isinf(capacity), ample, capacity)
         if case.supply_ratio is not None and capacity.any():
-            capacity *= case.supply_ratio * size / capacity.sum()
+            capacity *= case.supply_ratio * mean / capacity.sum()
         injected = np.maximum(-given, 0) + np.maximum(-case.buses.shunt, 0)
         if injected.any():
             notes.append(f"{injected.sum():g} MW of negative load counts as curtailable supply.")

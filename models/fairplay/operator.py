@@ -12,7 +12,7 @@ from equigrid.models.fairplay.polytope import TOLERANCE, Polytope, Stopped
 from equigrid.models.fairplay.projection import project
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.program import Indices, Vector
 
 # After this many rounds of new cuts, the Pyomo projection over the whole network takes over.
 _MOST_ROUNDS = 60
@@ -36,22 +36,23 @@ class Operator:
         self.market, self.options, self.polytope = market, options, Polytope(market)
         case = market.case
         self._kept = 1 - case.step * case.regularisation
-        self._ideal = case.tiers.weight * market.base / case.regularisation
+        #: What (15) gives each node and tier if supply, lines and demand allow.
+        self.ideal = case.tiers.weight * market.base / case.regularisation
 
     def iterate(self, allocation: Vector, state: State, steps: int) -> Vector:
         """The next `steps` iterates (13) from `allocation`."""
-        return self._walk(allocation, self._kept, (1 - self._kept) * self._ideal, state, steps)
+        return self._walk(allocation, self._kept, (1 - self._kept) * self.ideal, state, steps)
 
     def fixed_point(self, state: State) -> Vector:
         """(15) is the squared distance to w / epsilon_r, so one projection minimises it."""
-        return self._walk(state.demand, 0.0, self._ideal, state, 1)[0]
+        return self._walk(state.demand, 0.0, self.ideal, state, 1)[0]
 
     def project(self, target: Vector, state: State) -> Vector:
         return self._walk(target, 1.0, np.zeros(target.shape[1]), state, 1)[0]
 
     def serve_essential(self, essential: Vector, supply: Vector) -> Vector:
         """All of it if that can be done; else as much as possible, shared in equal MW."""
-        demand = np.zeros((len(essential), len(self._ideal)))
+        demand = np.zeros((len(essential), len(self.ideal)))
         demand[:, 0] = essential
         state = State(supply, np.zeros(len(essential)), demand)
         if np.array_equal(self.project(demand, state), demand):
@@ -110,7 +111,7 @@ class Operator:
             point = nearest
         return points
 
-    def _corners(self, points: Vector) -> Vector:
+    def _corners(self, points: Vector) -> Indices:
         """The steps to check: the polytope is convex, so one between its neighbours needs none."""
         corners = np.ones(len(points), dtype=bool)
         if len(points) > 2 and self._kept > 0:

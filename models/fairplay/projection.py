@@ -31,7 +31,7 @@ def project(
         reach = np.full(len(held), np.inf)
         reach[falling] = prices[held][falling] / -direction[falling]
         slope = direction @ rows[held]
-        step = min(_best_step(shifted, upper, slope, direction @ excess[held]), reach.min())
+        step = min(_best_step(shifted, upper, slope, float(direction @ excess[held])), reach.min())
         if not np.isfinite(step):
             return None
         prices[held] = np.where(reach <= step, 0.0, prices[held] + step * direction)

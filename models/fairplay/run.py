@@ -12,7 +12,7 @@ from equigrid.models.fairplay.operator import Operator, State
 from equigrid.models.fairplay.polytope import TOLERANCE, Stopped
 from equigrid.models.fairplay.scarcity import Scarcity
 from equigrid.solvers import Options
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.program import Indices, Mask, Vector
 
 #: Intervals times buses, or generated requests: about 3 GB.
 MOST_CELLS = 20_000_000
@@ -94,12 +94,14 @@ class Run:
             self._backlog.add(ids[~served])
 
         energy = queue.power * queue.duration
-        desired, delivered = (np.bincount(queue.node, energy * k, nodes) for k in (new, served))
+        desired, delivered = (
+            np.bincount(queue.node, energy * k, nodes).astype(float) for k in (new, served)
+        )
         self._account(t, memory, desired, delivered)
         self._deliver(t)
         self.done = t + 1
 
-    def _queue(self, t: int) -> tuple[Indices, Demand, Vector]:
+    def _queue(self, t: int) -> tuple[Indices, Demand, Mask]:
         """The requests to decide, with windows that end within the run, and which are new."""
         ids, left = np.arange(self._first[t], self._first[t + 1]), len(self.supply) - t
         if self._backlog is not None:
@@ -125,17 +127,17 @@ class Run:
         case, state, base = self.case, self.state, self.market.base
         powers = np.concatenate([state.supply, state.essential, state.demand.ravel()])
         self.point = np.concatenate([powers / base, memory])
-        last = self._triggered_at
+        last, best = self._triggered_at, self.operator.fixed_point(state)
         if last is None or np.linalg.norm(self.point - last) >= case.trigger_threshold:
             self.triggered[t], self._triggered_at = True, self.point
             self.allocation = self.operator.iterate(self.allocation, state, case.iterations)[-1]
             islands, rounding = self.polytope.islands, TOLERANCE * self.market.size
-            unmet = islands @ (state.demand - self.allocation) @ (case.tiers.weight > 0)
+            # Only supply and lines may ration, not the curvature of (15).
+            unmet = islands @ (np.minimum(state.demand, self.operator.ideal) - best).sum(axis=1)
             total = islands @ (state.essential + self.allocation.sum(axis=1)) + rounding
             self._released = np.where((unmet > rounding) & case.operator_caps, total, np.inf)
         self.released[t] = np.minimum(self._released, self.polytope.islands @ state.supply).sum()
-        error = self.allocation - self.operator.fixed_point(state)
-        self.tracking_error[t] = np.linalg.norm(error) / base
+        self.tracking_error[t] = np.linalg.norm(self.allocation - best) / base
         self.allocation_norm[t] = np.linalg.norm(self.allocation) / base
 
     def _book(self, queue: Demand, firm: Vector, slots: slice) -> tuple[Indices, Vector, Vector]:

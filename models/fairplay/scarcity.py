@@ -34,4 +34,4 @@ class Scarcity:
         return self._highest * np.tanh(deficit / self.width)
 
     def step_price(self, deficit: Vector) -> Vector:
-        return self._highest * (deficit > self._rounding)
+        return np.where(deficit > self._rounding, self._highest, 0.0)

@@ -304,3 +304,9 @@ def test_a_grid_file_runs_and_draws(command, tmp_path):
     run = cli(command, grid, "--model", "fairplay", "--set", "intervals=5", "--plot", plot)
     assert run.status == 0
     assert "Service by tier" in plot.read_text()
+
+
+@pytest.mark.parametrize("keys", [{}, {"power_base": 1e-3}, {"tiers": {"weight": [1e-4]}}])
+def test_the_curvature_of_the_potential_refuses_nothing(keys):
+    result = one_bus([{"power": 10}, {"power": 1, "earliest_start": 199}], [10] * 200, **keys)
+    assert outcomes(result) == [("served", 0), ("served", 199)]

@@ -82,7 +82,7 @@ def theorem_5c(case: FairPlay, options: Options) -> Evidence:
     memory = np.linspace(0, 1, len(tier))
     drawn = tier[[lottery.draw_order(case, tier, memory, rng)[:_EVENTS] for _ in range(DRAWS)]]
     counts = np.array([np.bincount(event, minlength=len(weight)) for event in drawn.T])
-    better, worse = np.triu_indices(np.count_nonzero(weight), 1)
+    better, worse = np.triu_indices(int(np.count_nonzero(weight)), 1)
     low, high = _interval(counts[:, better], counts[:, better] + counts[:, worse])
     share = weight[better] / (weight[better] + weight[worse])
     return Evidence(
