@@ -6,6 +6,7 @@ docs/models/vpp-derivations.md proves the bound. Money is divided by `cost_slope
 import heapq
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -132,27 +133,21 @@ class Search:
 
     def summit(self) -> float:
         """The best floor to the last digit. Profit is flat there, so its slope has to find it."""
-        start = max(self.tried, key=self.tried.__getitem__)
-        uphill, step = np.sign(self.tried[start][1]), 4e-15 * self.top
+        start, step = max(self.tried, key=self.tried.__getitem__), 4e-15 * self.top
+        uphill = -1 if self._slope(start) < 0 else 1
         beside = min(max(start + uphill * step, 0.0), self.top)
-        if beside == start:
-            return start
-        self._slope(beside)
-        ahead = sorted(
-            (t for t in self.tried if (t - start) * uphill >= 0), reverse=bool(uphill < 0)
-        )
-        k = next((k for k, t in enumerate(ahead) if self.tried[t][1] * uphill <= 0), None)
-        if k is None:
-            found = ahead[-1]
-        else:
-            found = brentq(self._slope, ahead[k - 1], ahead[k], xtol=2 * step, disp=False)
-            # At a kink, `limit_price` needs the side on which profit is still rising.
-            rising = [t for t in self.tried if abs(t - found) <= 4 * step and self.tried[t][1] >= 0]
-            found = max(rising, default=found)
-            if np.isin(start, self.corners) and abs(found - start) <= 4 * step:
-                found = start
-        self._slope(found)
-        return start if self._beats(self.best, self.tried[found][0]) else float(found)
+        if beside == start or self._slope(beside) * uphill <= 0:
+            return start if start in self.corners else min(start, beside)
+        ahead = sorted((t for t in self.tried if (t - beside) * uphill >= 0), reverse=uphill < 0)
+        found = ahead[-1]
+        for last, past in pairwise(ahead):
+            if self._slope(past) * uphill <= 0:
+                found = brentq(self._slope, last, past, xtol=2 * step, disp=False)
+                break
+        # At a kink, `limit_price` needs the side on which profit is still rising.
+        rising = [t for t in self.tried if abs(t - found) <= 4 * step and self._slope(t) >= 0]
+        found = max(rising, default=found)
+        return start if self._beats(self.best, self.tried[found][0]) else found
 
     def limit_price(self, best: Floor, energy: Vector) -> float:
         """With every class on a bound, more energy can only come from raising the whole band."""

@@ -25,6 +25,17 @@ def certify(
     return {**own.as_dict(), "ok": own.ok and gap >= -PROVED, "bound_gap": max(gap, 0.0)}
 
 
+def limit_prices(market: Market, offer: Offer) -> tuple[float, float]:
+    """The least and the most nu at which moving one class, within the band, would gain nothing."""
+    energy, capacity, near = offer.energy, market.capacity, 100 * offer.precision
+    measure = market.measure(offer)
+    room = market.allowed_gap - near * market.measure_size
+    can_rise = (energy < capacity * (1 - near)) & (measure < measure.min() + room)
+    can_fall = (energy > capacity * near) & (measure > measure.max() - room)
+    gain = market.case.market_price - market.threshold - 2 * market.slope * energy
+    return float(gain[can_rise].max(initial=0.0)), float(gain[can_fall].min(initial=np.inf))
+
+
 def _residuals(market: Market, offer: Offer) -> Certificate:
     a, capacity, price, energy = market.slope, market.capacity, offer.price, offer.energy
     largest, total = capacity.max(), market.count @ energy
@@ -33,23 +44,15 @@ def _residuals(market: Market, offer: Offer) -> Certificate:
 
     response = np.clip((price - market.threshold) / a, 0.0, capacity)
     premium = np.maximum(price - market.case.saturation_price, 0.0)
-    measure = market.measure(offer) / market.measure_size
-    gap = market.allowed_gap / market.measure_size
     primal = [
         np.abs(response - energy).max() / largest,
         np.abs(premium - offer.premium).max() / price_size,
         -price.min() / price_size,
         (total - market.limit) / energy_size,
-        np.ptp(measure) - gap,
+        (np.ptp(market.measure(offer)) - market.allowed_gap) / market.measure_size,
     ]
-
-    # Nobody who could move alone, within the band, would add to the profit by moving.
-    gain = market.case.market_price - offer.limit_price - market.threshold - 2 * a * energy
-    near = 100 * offer.precision
-    can_rise = (energy < capacity * (1 - near)) & (measure < measure.min() + gap - near)
-    can_fall = (energy > capacity * near) & (measure > measure.max() - gap + near)
-    dual = np.concatenate([gain[can_rise], -gain[can_fall], [-offer.limit_price]]) / price_size
-
+    least, most = limit_prices(market, offer)
+    dual = [(least - offer.limit_price) / price_size, (offer.limit_price - most) / price_size]
     slack = min((market.limit - total) / energy_size, 1.0)
     complementarity = [slack * offer.limit_price / price_size]
     return Certificate(

@@ -10,6 +10,7 @@ from equigrid.models.vpp.outcome import Outcome
 from equigrid.models.vpp.solve import UNITS
 
 _MOST_BARS, _MOST_MARKS = 12, 12
+_MARKS = {"active set": "", "jump": " jump"}
 _PER_CONSUMER = ("price", "energy", "utility")
 
 
@@ -43,7 +44,8 @@ def sweep_charts(case: Vpp, key: str, result: Result) -> list[Chart]:
     if len(borders) > _MOST_MARKS:
         borders = borders[borders["border"] != "active set"].iloc[:_MOST_MARKS]
     marks = {
-        f"{end:.4g} {border}": end for end, border in borders[["end", "border"]].to_numpy().tolist()
+        f"{end:.4g}{_MARKS.get(border, ' turn')}": end
+        for end, border in borders[["end", "border"]].to_numpy().tolist()
     }
 
     def welfare(title: str, y_label: str, *names: str) -> Panel:

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.models.model import Pyomo
+from equigrid.models.vpp.certificate import limit_prices
 from equigrid.models.vpp.formulation import STATES, fix_states
 from equigrid.models.vpp.market import Market, Offer
 from equigrid.solvers import Options, Solution
@@ -102,14 +103,24 @@ def _offer(m: Pyomo, market: Market, solution: Solution, changed: bool) -> Offer
     capacity, case = market.capacity, market.case
     energy = np.clip(solution.values(m.energy), 0.0, capacity)
     energy[energy <= 1e-12 * capacity] = 0.0
-    premium = solution.values(m.premium) if case.has_partitions else np.zeros_like(energy)
-    premium = np.where(premium > 1e-12 * market.slope * capacity, premium, 0.0)
+    premium = np.zeros_like(energy)
+    if case.has_partitions:
+        paid = solution.values(m.premium) * np.round(solution.values(m.saturated))
+        premium = np.where(paid > 1e-12 * market.slope * capacity, paid, 0.0)
     if case.fairness == "utility" and not changed:
         # Near zero a tolerance of 1e-9 in utility buys 4e-5 kWh, and profit that is not there.
         lowest = np.min(market.slope * energy**2 / 2 + premium * capacity)
         energy = np.minimum(energy, math.sqrt(2 * (lowest + market.allowed_gap) / market.slope))
     limit_price = 0.0 if case.max_energy is None else float(solution.duals(m.limit)[0])
     offer = market.offer(energy, premium, limit_price, _PRECISION)
+    if (
+        case.has_partitions
+        and not changed
+        and market.count @ energy >= market.limit * (1 - _PRECISION)
+    ):
+        # A partition's dual leaves out consumers who would change state, as all do at a limit of 0.
+        least, most = limit_prices(market, offer)
+        offer = replace(offer, limit_price=max(min(limit_price, most), least))
     if changed and case.has_partitions and not _accepts(m, offer.price):
         return replace(offer, price=solution.values(m.price))
     return offer

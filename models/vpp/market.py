@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.solvers.program import Vector
@@ -90,21 +91,25 @@ def fill(
     capacity: Vector, count: Vector, low: Vector, high: Vector, margin: float, limit: float
 ) -> tuple[Vector, float]:
     """The most profitable energies within bounds, and the margin net of the limit's price."""
-    energy = np.minimum(np.maximum((margin + capacity) / 2, low), high)
-    if count @ energy <= limit:
-        return energy, margin
-    margin = min(margin, 2 * water_level(capacity / 2, count, low, high, limit))
-    return np.minimum(np.maximum((margin + capacity) / 2, low), high), margin
+    half = capacity / 2
+    level = water_level(half, count, low, high, limit, margin / 2)
+    return np.minimum(np.maximum(level + half, low), high), 2 * level
 
 
-def water_level(offset: Vector, count: Vector, low: Vector, high: Vector, total: float) -> float:
-    """The largest x at which the sum of `count * clip(x + offset, low, high)` is within `total`."""
-    corners = np.concatenate([low - offset, high - offset])
-    order = corners.argsort(kind="stable")
-    corners, rising = corners[order], np.concatenate([count, -count])[order].cumsum()
-    added = (rising[:-1] * (corners[1:] - corners[:-1])).cumsum()
-    room = max(total - count @ low, 0.0)
-    k = int(added.searchsorted(room, side="right"))
-    if k == len(added):
-        return math.inf
-    return float(corners[k] + (room - (added[k - 1] if k else 0.0)) / rising[k])
+def water_level(
+    offset: Vector, count: Vector, low: Vector, high: Vector, total: float, most: float
+) -> float:
+    """The x at which `count * clip(x + offset, low, high)` sums to `total`, if below `most`."""
+    # One buffer for all passes: with 100,000 consumers, fresh arrays cost more than the sums.
+    buffer, total = np.empty_like(offset), max(total, count @ low)
+
+    def excess(x: float) -> float:
+        np.maximum(np.add(offset, x, out=buffer), low, out=buffer)
+        return float(count @ np.minimum(buffer, high, out=buffer) - total)
+
+    if excess(most) <= 0:
+        return most
+    least = float(np.subtract(low, offset, out=buffer).min())
+    if excess(least) >= 0:
+        return min(least, most)
+    return brentq(excess, least, most, xtol=1e-16 * high.max(), maxiter=500)

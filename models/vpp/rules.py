@@ -35,7 +35,7 @@ class Rule(ABC):
 
     @abstractmethod
     def moves(self, t: float, to: float) -> Pair:
-        """The change of the lower bounds at least, concave in `to`; of the upper at most, convex."""
+        """Lower bounds move by at least this, concave in `to`; upper ones by at most, convex."""
 
     def corners(self) -> Vector:
         """The floors, in order, at which profit may bend upwards."""
@@ -76,8 +76,8 @@ class PriceRule(Rule):
         self.entry = self.lag - width
 
     def highest_floor(self, limit: float) -> float:
-        filled = water_level(-self.lag, self.count, 0 * self.lag, self.capacity, limit)
-        return min(self.largest - self.width, filled)
+        most = self.largest - self.width
+        return water_level(-self.lag, self.count, 0 * self.lag, self.capacity, limit, most)
 
     def bounds(self, t: float) -> Pair:
         return np.maximum(t - self.lag, 0.0), np.maximum(t - self.entry, 0.0)
@@ -100,8 +100,8 @@ class UtilityRule(Rule):
 
     def highest_floor(self, limit: float) -> float:
         nothing = np.zeros_like(self.capacity)
-        filled = water_level(nothing, self.count, nothing, self.capacity, limit)
-        return min(math.sqrt(max(self.largest**2 - self.width, 0.0)), filled)
+        most = math.sqrt(max(self.largest**2 - self.width, 0.0))
+        return water_level(nothing, self.count, nothing, self.capacity, limit, most)
 
     def bounds(self, t: float) -> Pair:
         return np.minimum(t, self.capacity), np.minimum(self.ceiling(t), self.capacity)

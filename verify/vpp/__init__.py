@@ -1,0 +1,125 @@
+"""Claims about fair pricing in a virtual power plant.
+
+We hold the paper's abstract and its authors' notebooks, not its text. Each citation says which
+statements are read from those and which are derived in docs/models/vpp-derivations.md.
+"""
+
+from equigrid.models.vpp.inputs import Vpp
+from equigrid.verify.claim import Claim, Hypothesis
+from equigrid.verify.vpp import cases, checks
+from equigrid.verify.vpp.pairs import EnergyPair, Pair, PricePair, UtilityPair
+
+_PAPER = "Chen et al., Fair Aggregation in Virtual Power Plants"
+_ABSTRACT = f"{_PAPER}, the abstract, read for two consumers"
+_DERIVED = f"Derived here for the model of {_PAPER}"
+
+_PAIR = (
+    Hypothesis[Vpp]("there are two classes of consumers", lambda c, _: len(c.consumers) == 2),
+    Hypothesis[Vpp]("their capacities differ", lambda c, _: len(set(c.consumers.capacity)) == 2),
+)
+
+
+def _with_spread(rule: type[Pair]) -> tuple[Hypothesis[Vpp], ...]:
+    def holds(case: Vpp, _: object) -> bool:
+        pair = rule(case)
+        return pair.spread > 1e-9 * pair.q2 ** ("energy", "price", "utility").index(rule.fairness)
+
+    return *_PAIR, Hypothesis(f"profit-only pricing leaves a spread in {rule.fairness}", holds)
+
+
+CLAIMS = (
+    Claim[Vpp](
+        id="vpp/lemma-3.1",
+        citation=f"{_PAPER}, Lemma 3.1, which we take to be this closed form",
+        statement="Under profit only, D_i = clip((pi - c_i - nu)/(2a), 0, Dbar_i) and "
+        "p_i = c_i + a*D_i, where nu >= 0 is the multiplier of the limit.",
+        compare=checks.lemma,
+        cases=cases.profit_only_cases,
+        draw=lambda rng: cases.draw(rng, int(rng.choice([1, 2, 2, 2, 3, 6]))),
+    ),
+    Claim[Vpp](
+        id="vpp/energy-regimes",
+        citation=_DERIVED,
+        statement="Under energy fairness the lower share of capacity is the least of three lines "
+        "in alpha (free, limit, saturated) or else 0 (idle). Regimes end where the lines cross.",
+        hypotheses=_with_spread(EnergyPair),
+        compare=checks.regimes_of(EnergyPair),
+        cases=cases.energy_cases,
+        draw=cases.draw_in_regime(EnergyPair),
+    ),
+    Claim[Vpp](
+        id="vpp/price-regimes",
+        citation=_DERIVED,
+        statement="Under price fairness the small consumer is saturated, then partial (free or "
+        "limit), then dropped. The drop is a jump unless the large one alone fills the limit.",
+        hypotheses=_with_spread(PricePair),
+        compare=checks.regimes_of(PricePair),
+        cases=cases.price_cases,
+        draw=cases.draw_in_regime(PricePair),
+    ),
+    Claim[Vpp](
+        id="vpp/utility-regimes",
+        citation=_DERIVED,
+        statement="Under utility fairness the small consumer is idle, then partial (free or "
+        "limit), then saturated, then paid a premium. The optimum is the best of three candidates.",
+        hypotheses=_with_spread(UtilityPair),
+        compare=checks.regimes_of(UtilityPair),
+        cases=cases.utility_cases,
+        draw=cases.draw_in_regime(UtilityPair),
+    ),
+    Claim[Vpp](
+        id="vpp/profit-only-gap",
+        citation=_ABSTRACT,
+        statement="Profit-only pricing leaves the less flexible consumer with less energy and less "
+        "utility, whenever anything is bought.",
+        hypotheses=_with_spread(UtilityPair),
+        compare=checks.less_flexible_gets_less,
+        cases=lambda: [*cases.energy_cases(), cases.built_in("price"), cases.built_in("utility")],
+        draw=lambda rng: cases.draw(rng, 2),
+    ),
+    Claim[Vpp](
+        id="vpp/price-never-helps",
+        citation=_ABSTRACT,
+        statement="Price fairness never raises the less flexible consumer's utility.",
+        hypotheses=_PAIR,
+        compare=checks.price_never_helps,
+        cases=cases.price_cases,
+        draw=cases.draw_in_regime(PricePair),
+    ),
+    Claim[Vpp](
+        id="vpp/utility-protects",
+        citation=_ABSTRACT,
+        statement="Utility fairness never lowers the less flexible consumer's utility, and never "
+        "lifts the other's above its profit-only level.",
+        hypotheses=_with_spread(UtilityPair),
+        compare=checks.utility_protects,
+        cases=cases.utility_cases,
+        draw=cases.draw_in_regime(UtilityPair),
+    ),
+    Claim[Vpp](
+        id="vpp/energy-both-ways",
+        citation=f"{_ABSTRACT}; the conditions are derived here",
+        statement="Energy fairness raises total utility, Nash welfare and social welfare together "
+        "while the small consumer is saturated, and lowers all three while it is partial with the "
+        "higher share of capacity and the limit is slack.",
+        hypotheses=_with_spread(EnergyPair),
+        compare=checks.energy_both_ways,
+        cases=cases.energy_cases,
+        draw=cases.draw_in_regime(EnergyPair),
+    ),
+    Claim[Vpp](
+        id="vpp/band-bound",
+        citation=_DERIVED,
+        statement="No partition's profit exceeds the band method's bound, and the band's own fair "
+        "offer attains it.",
+        hypotheses=[
+            Hypothesis(
+                "there are at most four classes, or no partitions to enumerate",
+                lambda case, _: len(case.consumers) <= 4 or not case.has_partitions,
+            )
+        ],
+        compare=checks.band_bound,
+        cases=cases.band_cases,
+        draw=lambda rng: cases.draw(rng, int(rng.integers(1, 4))),
+    ),
+)
