@@ -31,7 +31,8 @@ _ZONES |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst"
 _ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
 _CLOCK = (
     r"(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?"
-    rf" ?\(?(?P<zone>{'|'.join(_ZONES)})?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?"
+    rf" ?\(?(?P<zone>{'|'.join(_ZONES)}|[a-z]{{1,2}}[sd]t)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?"
+    r" ?\[?(?P<place>[a-z]+/[a-z_/-]+)?\]?"
 )
 _TIME = re.compile(rf"(?=\d\d?:|\d\d? ?[ap]m){_CLOCK}")
 _DATES = [
@@ -166,7 +167,8 @@ def _unmistakable(moments: list[datetime]) -> bool:
 def _moment(position: int, label: str, parts: dict[str, Any]) -> datetime:
     """In UTC if the label has a zone."""
     hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
-    second = float((parts["second"] or "0").replace(",", "."))
+    # A spreadsheet's times drift by milliseconds when a series is filled down.
+    second = round(float((parts["second"] or "0").replace(",", ".")))
     year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
     try:
         if minute > 59 or second > 60 or hour > (12 if parts["half"] else 23 if minute else 24):
@@ -183,7 +185,9 @@ def _hours_ahead(parts: dict[str, Any]) -> float:
     offset = (parts["offset"] or "+0").replace(":", "")
     hours, minutes = (offset[1:-2], offset[-2:]) if len(offset) > 3 else (offset[1:], 0)
     sign = -1 if offset[0] == "-" else 1
-    return _ZONES.get(parts["zone"], 0) + sign * (int(hours) + int(minutes) / 60)
+    zone = parts["zone"] or ""
+    # Of any other zone, all that matters is that daylight time is an hour ahead.
+    return _ZONES.get(zone, zone.endswith("dt")) + sign * (int(hours) + int(minutes) / 60)
 
 
 def _check_moments(labels: Sequence[str], moments: list[datetime], zoned: bool) -> None:

@@ -53,7 +53,7 @@ def is_plain(m: Pyomo, play: Play) -> bool:
 
 
 def second_opinion(m: Pyomo, play: Play, options: Options) -> tuple[Solution, float]:
-    """A solver's clearing of the play's bids, and the share by which it differs in its objective."""
+    """A solver's clearing of the play's bids, and the share by which its objective differs."""
     theirs, solution = clear(m, play, options)
     scale = play.weight @ (
         play.cost + 1e-6 * play.market.typical_price * play.market.typical_output
@@ -79,7 +79,7 @@ def clear(m: Pyomo, start: Play, options: Options) -> tuple[Play, Solution]:
     elif market.clearing == "summarising":
         weight = solution.duals(m.area_under_bids)
     output = solution.values(m.output).reshape(start.bids.shape)
-    price = np.maximum(solution.duals(m.balance) / weight, 0)
+    price = np.maximum(solution.duals(m.balance), 0) / np.maximum(weight, 1e-100)
     return Play(market, start.bids, output, price, np.ones(len(price)), weight), solution
 
 

@@ -4,25 +4,26 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.mpc.formulation import add_ramps, as_market, parameter, with_outputs
+from equigrid.models.mpc.formulation import add_ramps, as_market, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
 from equigrid.models.mpc.market import Market
 
 
 def build_game(case: Mpc | Market) -> Pyomo:
-    """The optimality conditions of (3) and (8), without floors. An objective of 0 solves the game."""
+    """The optimality conditions of (3) and (8), at positive prices. 0 is an equilibrium."""
     market = as_market(case)
     m = with_outputs(market, "market game")
     add_ramps(m, market)
-    m.marginal_cost = parameter(market.marginal_cost, "h, currency/MWh", m.suppliers)
-    m.cost_slope = parameter(market.cost_slope, "g, currency/MWh/MW", m.suppliers)
+    m.marginal_cost = mutable(market.marginal_cost, "h, currency/MWh", m.suppliers)
+    m.cost_slope = mutable(market.cost_slope, "g, currency/MWh/MW", m.suppliers)
     m.earlier = pyo.Set(initialize=range(1, len(market.demand)), doc="T^-")
     m.last = pyo.Set(initialize=[len(market.demand)], doc="T^N")
 
     def each(doc: str) -> Pyomo:
         return pyo.Var(m.suppliers, m.periods, within=pyo.NonNegativeReals, initialize=0, doc=doc)
 
-    m.price = pyo.Var(m.periods, within=pyo.NonNegativeReals, doc="p, currency/MWh")
+    m.price_floor = mutable(market.price_floor, "p^min, currency/MWh; at 0 any bid would be best")
+    m.price = pyo.Var(m.periods, bounds=(m.price_floor, None), doc="p, currency/MWh")
     m.bid_slope = each(f"b, {SLOPE_UNIT}")
     m.offer = pyo.Var(
         m.suppliers,
@@ -46,7 +47,11 @@ def build_game(case: Mpc | Market) -> Pyomo:
     def inverse_supply(m: Pyomo, i: str, t: int) -> Relation:
         return m.output[i, t] == m.bid_slope[i, t] * m.asked[i, t]
 
-    @m.Constraint(m.suppliers, m.periods, doc="(3) is stationary; dual: 0 at an equilibrium")
+    @m.Constraint(
+        m.suppliers,
+        m.periods,
+        doc="(3) the supplier's bid is stationary; dual: 0 at an equilibrium",
+    )
     def best_bid(m: Pyomo, i: str, t: int) -> Relation:
         cost = m.marginal_cost[i] + m.cost_slope[i] * m.offer[i, t]
         return m.price[t] == cost + m.offer_at_most[i, t] - m.offer_at_least[i, t]
@@ -60,17 +65,17 @@ def build_game(case: Mpc | Market) -> Pyomo:
         limits = m.at_most[i, t] - m.at_least[i, t] + m.rising[i, t] - m.falling[i, t]
         return m.asked[i, t] - m.price[t] + limits
 
-    @m.Constraint(m.suppliers, m.earlier, doc="(8) is stationary; dual: 0 at an equilibrium")
+    @m.Constraint(
+        m.suppliers, m.earlier, doc="(8) an output is stationary; dual: 0 at an equilibrium"
+    )
     def best_output(m: Pyomo, i: str, t: int) -> Relation:
         return m.net_cost[i, t] == m.rising[i, t + 1] - m.falling[i, t + 1]
 
-    @m.Constraint(
-        m.suppliers, m.last, doc="(8) is stationary at the end; dual: 0 at an equilibrium"
-    )
+    @m.Constraint(m.suppliers, m.last, doc="(8) so is the last one; dual: 0 at an equilibrium")
     def best_last_output(m: Pyomo, i: str, t: int) -> Relation:
         return m.net_cost[i, t] == 0
 
-    @m.Objective(doc="(3), (8) complementarity: each multiplier times its slack")
+    @m.Objective(doc="(8) complementarity, with that of (3): each multiplier times its slack")
     def gap(m: Pyomo) -> Expression:
         return (
             sum(
@@ -103,7 +108,7 @@ def build_game(case: Mpc | Market) -> Pyomo:
 
 
 def _start_without_ramps(m: Pyomo, market: Market) -> None:
-    price = market.competitive_price()
+    price = np.maximum(market.competitive_price(), market.price_floor)
     bids = market.best_bids(price)[0]
     offer = np.clip(bids * price, market.min_output, market.max_output)
     starts = (m.price, price), (m.bid_slope, bids), (m.asked, offer / bids)

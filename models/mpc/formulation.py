@@ -99,14 +99,14 @@ def build_summarising(case: Mpc | Market) -> Pyomo:
 def build_supplier(case: Mpc | Market, supplier: int = 0, prices: Vector | None = None) -> Pyomo:
     """One supplier's most profitable bids at given prices (3); by default the first supplier's."""
     market = as_market(case)
-    m = pyo.ConcreteModel("supplier")
+    m = pyo.ConcreteModel("best bids")
     m.periods = pyo.Set(initialize=range(1, len(market.demand) + 1), doc="T")
     prices = market.competitive_price() if prices is None else prices
-    m.price = parameter(prices, "p, currency/MWh", m.periods)
-    m.marginal_cost = parameter(market.marginal_cost[supplier], "h, currency/MWh")
-    m.cost_slope = parameter(market.cost_slope[supplier], "g, currency/MWh/MW")
-    m.min_output = parameter(market.min_output[supplier], "q^min, MW")
-    m.max_output = parameter(market.max_output[supplier], "q^max, MW")
+    m.price = mutable(prices, "p, currency/MWh", m.periods)
+    m.marginal_cost = mutable(market.marginal_cost[supplier], "h, currency/MWh")
+    m.cost_slope = mutable(market.cost_slope[supplier], "g, currency/MWh/MW")
+    m.min_output = mutable(market.min_output[supplier], "q^min, MW")
+    m.max_output = mutable(market.max_output[supplier], "q^max, MW")
     m.bid_slope = pyo.Var(
         m.periods, within=pyo.NonNegativeReals, doc=f"b, {SLOPE_UNIT}; (3d) not negative"
     )
@@ -135,7 +135,8 @@ def as_market(case: Mpc | Market) -> Market:
     return Market.of(case) if isinstance(case, Mpc) else case
 
 
-def parameter(values: Any, doc: str, *sets: Pyomo) -> Pyomo:
+def mutable(values: Any, doc: str, *sets: Pyomo) -> Pyomo:
+    """A mutable Param over any number of sets, from an array of that shape."""
     flat = np.ravel(values)
     initial = by_name(product(*sets), flat) if sets else float(flat[0])
     return pyo.Param(*sets, initialize=initial, mutable=True, doc=doc)
@@ -146,21 +147,21 @@ def with_outputs(market: Market, title: str) -> Pyomo:
     m = pyo.ConcreteModel(title)
     m.suppliers = pyo.Set(initialize=market.names, doc="S")
     m.periods = pyo.Set(initialize=range(1, len(market.demand) + 1), doc="T")
-    m.demand = parameter(market.demand, "d, MW", m.periods)
-    m.min_output = parameter(market.min_output, "q^min, MW", m.suppliers)
-    m.max_output = parameter(market.max_output, "q^max, MW", m.suppliers)
+    m.demand = mutable(market.demand, "d, MW", m.periods)
+    m.min_output = mutable(market.min_output, "q^min, MW", m.suppliers)
+    m.max_output = mutable(market.max_output, "q^max, MW", m.suppliers)
     m.output = pyo.Var(
         m.suppliers,
         m.periods,
         bounds=lambda m, i, t: (m.min_output[i], m.max_output[i]),
-        doc="q, MW; (5c), (8e) within the supplier's limits",
+        doc="q, MW; (8e) within the supplier's limits",
     )
     return m
 
 
 def _dispatch(market: Market, title: str, number: str) -> Pyomo:
     m = with_outputs(market, title)
-    m.bid_slope = parameter(_first_bids(market), f"b, {SLOPE_UNIT}", m.suppliers, m.periods)
+    m.bid_slope = mutable(_first_bids(market), f"b, {SLOPE_UNIT}", m.suppliers, m.periods)
 
     @m.Expression(m.periods, doc="phi, currency/h; (6) the area under the bids")
     def bid_cost(m: Pyomo, t: int) -> Expression:
@@ -175,15 +176,17 @@ def _dispatch(market: Market, title: str, number: str) -> Pyomo:
 
 def add_ramps(m: Pyomo, market: Market) -> None:
     m.later = pyo.Set(initialize=range(2, len(market.demand) + 1), doc="T^+")
-    m.ramp_up = parameter(market.ramp_up, "r^+, MW", m.suppliers)
-    m.ramp_down = parameter(market.ramp_down, "r^-, MW", m.suppliers)
-    m.initial_output = parameter(market.initial_output, "q^0, MW", m.suppliers)
+    m.ramp_up = mutable(market.ramp_up, "r^+, MW", m.suppliers)
+    m.ramp_down = mutable(market.ramp_down, "r^-, MW", m.suppliers)
+    m.initial_output = mutable(market.initial_output, "q^0, MW", m.suppliers)
 
-    @m.Constraint(m.suppliers, doc="(8d), (8f) the first ramp; dual: its worth, currency/MWh")
+    @m.Constraint(
+        m.suppliers, doc="(8f) the ramp from the initial output; dual: its worth, currency/MWh"
+    )
     def first_ramp(m: Pyomo, i: str) -> Relation:
         return -m.ramp_down[i], m.output[i, 1] - m.initial_output[i], m.ramp_up[i]
 
-    @m.Constraint(m.suppliers, m.later, doc="(8b), (8d) a ramp; dual: its worth, currency/MWh")
+    @m.Constraint(m.suppliers, m.later, doc="(8d) a later ramp; dual: its worth, currency/MWh")
     def ramp(m: Pyomo, i: str, t: int) -> Relation:
         return -m.ramp_down[i], m.output[i, t] - m.output[i, t - 1], m.ramp_up[i]
 
@@ -191,8 +194,8 @@ def add_ramps(m: Pyomo, market: Market) -> None:
 def _add_efficiency_data(m: Pyomo, market: Market) -> None:
     bids = _first_bids(market)
     ideal = market.bid_cost(bids, market.ideal(bids)[1])
-    m.efficiency_floor = parameter(market.efficiency_floor, "epsilon")
-    m.ideal_cost = parameter(ideal, "bar(phi), currency/h; from (5) at the same bids", m.periods)
+    m.efficiency_floor = mutable(market.efficiency_floor, "epsilon")
+    m.ideal_cost = mutable(ideal, "bar(phi), currency/h; from (5) at the same bids", m.periods)
 
 
 def _first_bids(market: Market) -> Vector:

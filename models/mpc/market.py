@@ -113,7 +113,7 @@ class Market:
 
 
 def _crossing(start: Vector, end: Vector, slope: Vector, level: Vector) -> Vector:
-    """In each column, the least x >= 0 at which the sum of ramps from `start` to `end` is `level`."""
+    """By column, the least x at which lines that rise from `start` to `end` sum to `level`."""
     corners, turns = np.vstack([start, end]), np.vstack([slope, -slope])
     order, columns = np.argsort(corners, axis=0), np.arange(len(level))
     corners, turns = corners[order, columns], turns[order, columns]

@@ -153,11 +153,12 @@ def _result(
 
     uncertified = ~columns["certified"].astype(bool)
     if uncertified.any():
+        gap = columns["best_response_gap"][uncertified].max()
         status = status if stop else "not-converged"
         notes.append(
             f"No certified {'equilibrium' if case.gaming == 'complete' else 'clearing'} was found "
             f"for period {listed(labels, uncertified)}. The run went on from the last bids; the "
-            f"best-response gap there is up to {columns['best_response_gap'][uncertified].max():.1e}."
+            f"best-response gap there is up to {gap:.1e}."
         )
     if summary["shed"]:
         notes.append(

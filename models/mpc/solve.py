@@ -18,8 +18,8 @@ from equigrid.solvers import Options, Solution
 
 FLOOR_PRICED = "priced by the floors"
 _BIDS_REPLACED = (
-    "The model's bid_slope is the suppliers' move, so the search replaced it. To clear fixed "
-    "bids, use equigrid.solvers.solve."
+    "Bids are the suppliers' move, so the search replaced the model's bid_slope, and any "
+    "ideal_cost with it. To clear fixed bids, use equigrid.solvers.solve."
 )
 
 
@@ -61,7 +61,7 @@ def _solve_market(case: Mpc, market: Market, options: Options, model: Pyomo | No
         notes.append(
             f"Do not read the price of period {listed(labels, floor_priced)} as a market price: it "
             "changes with slope_floor and price_floor, because ramps tie a supplier that is needed "
-            "there to a period in which it will not bid. Without floors, this is no equilibrium."
+            "there to a period in which it will not bid."
         )
     if (free := undetermined(play) & ~floor_priced).any():
         notes.append(
@@ -107,10 +107,10 @@ def _out_of_reach(case: Mpc, market: Market) -> Result | None:
     if not short.any():
         return None
     t, labels = int(np.argmax(short)), case.demand.period
-    cause = "their capacity is" if reach[t] >= capacity else "their ramps let them reach"
+    cause = "capacity is" if reach[t] >= capacity else "ramps let them reach"
     notes = [
         f"Period {labels[t]} is {market.demand[t] - reach[t]:g} MW short: the demand is "
-        f"{market.demand[t]:g} MW, and {cause} {reach[t]:g} MW.".replace("their", "the suppliers'")
+        f"{market.demand[t]:g} MW, and the suppliers' {cause} {reach[t]:g} MW."
     ]
     if short.sum() > 1:
         notes.append(f"In all, demand is out of reach in period {listed(labels, short)}.")

@@ -72,8 +72,8 @@ def tabulate(
     notes = []
     if (surplus := columns["surplus"] > 0).any():
         notes.append(
-            f"Ramps or least outputs force a surplus in period {listed(labels, surplus)}. The price "
-            f"there is 0, and suppliers bid as if it were the price_floor, {market.price_floor:g}."
+            f"Ramps or least outputs force a surplus in period {listed(labels, surplus)}. The "
+            f"price there is 0, and suppliers bid as at the price_floor, {market.price_floor:g}."
         )
     unwilling = (columns["bid_slope"] <= market.slope_floor) & (
         columns["output"] > 1e-4 * market.typical_output
