@@ -1,5 +1,9 @@
 """The pictures of a clearing and of a run. The titles name the paper's figures that they match."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +12,7 @@ from equigrid.models.charts import Chart, NetworkMap, Panel, Series
 from equigrid.models.dispatch.network import Network
 from equigrid.models.fairplay.inputs import FairPlay
 
-_MOST_NODES_NAMED = 6
+_MOST_NODES_NAMED, _MOST_POINTS = 6, 250
 
 
 def charts(case: FairPlay, result: Result) -> list[Chart]:
@@ -62,47 +66,36 @@ def _clearing(case: FairPlay, result: Result) -> list[Chart]:
 
 def _run(case: FairPlay, result: Result) -> list[Chart]:
     table, tiers = result.tables["intervals"], result.tables["tiers"]
-    t = table["interval"]
+    table = table.assign(served=table["essential"] + table["flexible"])
+    block = math.ceil(len(table) / _MOST_POINTS)
+    means = table.groupby(table["interval"] // block).mean()
 
-    def over_time(title: str, unit: str, **labels: str) -> Panel:
-        series = []
+    def over_time(title: str, unit: str, rows: pd.DataFrame, **labels: str) -> Panel:
+        t, series = rows["interval"], []
         for colour, (column, label) in enumerate(labels.items()):
-            series.append(Series(label, t, table[column], colour=colour))
-            if (off := f"{column}_off") in table:
-                series.append(
-                    Series(f"{label}, Fair Play off", t, table[off], "dashed", colour + 3)
-                )
-        return Panel(title, "interval", unit, series)
+            style: Any = "step" if column == "step_price" else "line"
+            series.append(Series(label, t, rows[column], style, colour))
+            if (off := f"{column}_off") in rows:
+                series.append(Series(f"{label}, Fair Play off", t, rows[off], "dashed", colour + 3))
+        across = f"interval (means of {block})" if len(rows) < len(table) else "interval"
+        return Panel(title, across, unit, series)
 
-    served = Series("served", t, table["essential"] + table["flexible"])
-    power = [Series("demand", t, table["demand"]), served, Series("supply", t, table["supply"])]
-    prices = [
-        Series("step comparator", t, table["step_price"], "step", 1),
-        Series("scarcity price", t, table["price"], colour=0),
-    ]
-    bars = [Series(name, tiers["name"], tiers[name], "bars") for name in ("delivered", "unserved")]
-    loading = [Series("", t, table["loading"])]
+    power = {name: name for name in ("demand", "served", "supply")}
+    prices = {"price": "scarcity price", "step_price": "step comparator"}
+    norms, error = {"memory_norm": "memory", "allocation_norm": "allocation"}, "1 - delivery ratio"
+    energies = ["delivered", *["late"] * case.backlog, "unserved"]
+    bars = [Series(name, tiers["name"], tiers[name], "bars") for name in energies]
+    loading = over_time("The most loaded line (Figure 10)", "share of limit", table, loading="")
     return [
-        Panel("Supply and demand", "interval", "MW", power),
-        Panel("The highest node's signal (Figures 2, 3)", "interval", "price", prices),
-        over_time(
-            "Bounded response (Figures 2, 5)",
-            "norm (p.u.)",
-            memory_norm="memory",
-            allocation_norm="allocation",
-        ),
-        over_time("The operator's tracking (Figures 3, 5)", "p.u.", tracking_error="error"),
-        over_time("The worst node (Figures 7, 9)", "1 - delivery ratio", max_error="largest"),
-        over_time("The weak nodes (Figure 9)", "1 - delivery ratio", mean_weak_error="mean"),
+        over_time("Supply and demand", "MW", means, **power),
+        over_time("The highest node's signal (Figures 2, 3)", "price", means, **prices),
+        over_time("Bounded response (Figures 2, 5)", "norm (p.u.)", means, **norms),
+        over_time("The operator's tracking (Figures 3, 5)", "p.u.", means, tracking_error="error"),
+        over_time("The worst node (Figures 7, 9)", error, table, max_error="largest"),
+        over_time("The weak nodes (Figure 9)", error, table, mean_weak_error="mean"),
         Panel("Each node (Figure 8)", "interval", "delivery ratio", _ratios(result.tables)),
         Panel("Service by tier (Figure 6)", "tier", "MWh", bars),
-        Panel(
-            "The most loaded line (Figure 10)",
-            "interval",
-            "share of its limit",
-            loading,
-            y_marks={"allowed": case.loading_limit},
-        ),
+        replace(loading, y_marks={"allowed": case.loading_limit}),
     ]
 
 

@@ -14,7 +14,8 @@ _HISTORY_ROWS = 30_000
 
 def intervals(run: Run, done: int) -> pd.DataFrame:
     error = pd.DataFrame(1 - run.ratio[:done])
-    weak, deficit = error.loc[:, run.market.weak], run.deficit[:done].max(axis=1)
+    weak, loaded = error.loc[:, run.market.weak], run.scarcity.share > 0
+    deficit = run.deficit[:done, loaded if loaded.any() else ~loaded].max(axis=1)
     return pd.DataFrame(
         {
             "interval": np.arange(done),
