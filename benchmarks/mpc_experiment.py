@@ -10,7 +10,7 @@ SETTINGS: list[dict[str, Any]] = [
     *({"horizon": horizon} for horizon in (1, 3, 4, 6, 8, 12, 24)),
     *({"ramp_scale": scale} for scale in (0.5, 1.5, 2, 4)),
     {"ramp_scale": 4, "horizon": 1},
-    *({"forecast_error": error} for error in (0.02, 0.1, 0.2)),
+    *({"forecast_error": error} for error in (0.02, 0.05, 0.1)),
     *({"gaming": rounds} for rounds in (1, 2, 3, 10)),
     {"gaming": 1, "horizon": 6},
 ]

@@ -1,7 +1,7 @@
 """Is this an equilibrium? Each player's optimality, recomputed apart from the search."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Gaps:
         return replace(self, operator=max(self.operator, gain))
 
     def worst_with(self, other: "Gaps") -> "Gaps":
-        residuals = np.maximum(*(list(vars(gaps.clearing).values()) for gaps in (self, other)))
+        residuals = np.maximum(astuple(self.clearing), astuple(other.clearing))
         return Gaps(
             Certificate(*residuals.tolist()),
             max(self.operator, other.operator),

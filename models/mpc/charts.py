@@ -15,6 +15,9 @@ def charts(case: Mpc, result: Result) -> list[Chart]:
     across = "period" if first == "1" else f"period (1 is {first})"
     price, ideal = periods["price"], periods["ideal_price"]
     spiked = price.max() > 20 * price.median() > 0
+    zeros = " (zeros left out)" if spiked and not price.all() else ""
+    if spiked:
+        price, ideal = price.where(price > 0), ideal.where(ideal > 0)
 
     output = result.tables["offers"]["output"].to_numpy().reshape(len(x), -1).T
     shown = np.sort(np.argsort(-output.sum(axis=1), kind="stable")[:_MOST_SUPPLIERS])
@@ -22,17 +25,10 @@ def charts(case: Mpc, result: Result) -> list[Chart]:
     whose = "" if len(shown) == len(output) else f" of the {len(shown)} largest suppliers"
     panels: list[Chart] = [
         Panel(
-            "Prices against ideal prices"
-            + (" (zeros left out)" if spiked and not price.all() else ""),
+            f"Prices against ideal prices{zeros}",
             across,
             "price (currency/MWh)",
-            [
-                Series(label, x, values.where(values > 0) if spiked else values, style)
-                for label, values, style in (
-                    ("with ramps", price, "line"),
-                    ("ideal, at the same bids", ideal, "dashed"),
-                )
-            ],
+            [Series("with ramps", x, price), Series("ideal, at the same bids", x, ideal, "dashed")],
             log_y=spiked,
         ),
         Panel(

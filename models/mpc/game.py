@@ -53,10 +53,11 @@ def play_rounds(
 
     Returns the last clearing, and the prices that suppliers expect after it.
     """
-    play = None
+    play, emphasis = None, None
     for _ in range(rounds):
         bids = market.best_bids(expected)[0]
-        play = settle(market, options, market.ideal(bids)[0], play and play.emphasis, bids)
+        play = settle(market, options, market.ideal(bids)[0], emphasis, bids)
+        emphasis = play.emphasis
         before, expected = expected, expected + damping * (play.price - expected)
         if options.seconds_left <= 0 or np.allclose(before, expected, rtol=1e-13, atol=0):
             break

@@ -65,7 +65,10 @@ class _Loop:
             if self.options.seconds_left <= 0:
                 return
             games = (exact, exact_gaps), after_exact, following
-            row = {name: values[..., 0].copy() for name, values in columns_of(played).items()}
+            row: dict[str, Any] = {name: x[..., 0].copy() for name, x in columns_of(played).items()}
+            if self.case.clearing != "standard":
+                row["emphasis"] = played.emphasis[0]
+                row["fell_back"] = played.market.clearing == "standard"
             row["certified"] = gaps.equilibrium if self.case.gaming == "complete" else gaps.cleared
             row["best_response_gap"] = gaps.largest
             row |= stability.step_terms(played, *(p if g.equilibrium else None for p, g in games))
@@ -81,29 +84,34 @@ class _Loop:
             play = Play(window, none, none, none[0], none[0], none[0])
             return play, certify(play)
         if before is None:
-            play = settle(window, self.options)
-        else:
-            price, emphasis = self.competitive[periods].copy(), np.ones(len(window.demand))
-            kept = slice(len(before.price) - 1)
-            price[kept], emphasis[kept] = before.price[1:], before.emphasis[1:]
-            play = settle(window, self.options, price, emphasis)
-        return play, certify(play)
+            return self._complete(window)
+        price, emphasis = self.competitive[periods].copy(), np.ones(len(window.demand))
+        kept = slice(len(before.price) - 1)
+        price[kept], emphasis[kept] = before.price[1:], before.emphasis[1:]
+        return self._complete(window, price, emphasis)
+
+    def _complete(self, window: Market, *start: Vector) -> tuple[Play, Gaps]:
+        """Under (14d) there may be no equilibrium. Then the operator falls back on (8)."""
+        play = settle(window, self.options, *start)
+        gaps = certify(play)
+        if gaps.equilibrium or window.clearing == "standard":
+            return play, gaps
+        return self._complete(replace(window, clearing="standard"))
 
     def _play(self, k: int, exact: Play, gaps: Gaps) -> tuple[Play, Gaps]:
         """The game as it is played: on the forecast, and perhaps for a few rounds only."""
         case, options, play = self.case, self.options, exact
-        window = replace(exact.market, demand=forecast(case, k))
+        window = replace(exact.market, demand=forecast(case, k), clearing=case.clearing)
         if case.gaming != "complete":
             expected = self.expected[: len(window.demand)]
             play, expected = play_rounds(window, options, expected, case.gaming, case.damping)
             self.expected = np.r_[expected[1:], expected[-1]]
             gaps = certify(play)
         elif not np.array_equal(window.demand, exact.market.demand):
-            play = settle(window, options, exact.price, exact.emphasis)
-            gaps = certify(play)
+            play, gaps = self._complete(window, exact.price, exact.emphasis)
         if not gaps.cleared and case.gaming == "complete":
             # No equilibrium was found, but the operator still has to clear the last bids.
-            play = settle(window, options, play.price, play.emphasis, play.bids)
+            play = settle(play.market, options, play.price, play.emphasis, play.bids)
             gaps = certify(play)
         return play, gaps
 
@@ -111,6 +119,7 @@ class _Loop:
         """A solver named by the user clears the bids again, unless a constraint had to give way."""
         market = play.market
         relaxed = market.clearing != "standard" and play.breaks_floor.any()
+        relaxed |= market.clearing != self.case.clearing
         if self.options.solver == "auto" or relaxed or market.shed(play.output).any():
             return gaps
         if self.model is None or len(self.model.periods) != len(market.demand):
@@ -168,6 +177,11 @@ def _result(
     if case.clearing != "standard" and not summary["stable"]:
         below = listed(labels, columns["efficiency"] < case.efficiency_floor - 1e-7)
         notes.append(f"The operator could not hold the efficiency floor in period {below}.")
+    if "fell_back" in columns and columns["fell_back"].any():
+        notes.append(
+            "No equilibrium under the efficiency constraint was found for period "
+            f"{listed(labels, columns['fell_back'])}, so the standard clearing was used there."
+        )
     if (unknown := np.isnan(columns["robust_margin"])).any():
         notes.append(
             f"Period {listed(labels, unknown)} has no stability margin: no equilibrium was found "

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from equigrid.data.errors import some
 from equigrid.models.mpc import ramps
 from equigrid.models.mpc.inputs import SLOPE_UNIT
 from equigrid.models.mpc.market import Market
 from equigrid.models.mpc.play import Play
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.program import Vector
 
 UNITS = {
     **dict.fromkeys(("demand", "output", "shed", "surplus", "shortfall"), "MW"),
@@ -87,8 +88,8 @@ def tabulate(
     return summary, {"periods": periods, "offers": offers}, notes
 
 
-def listed(labels: Sequence[str], chosen: Mask) -> str:
-    return some([labels[k] for k in np.flatnonzero(chosen)])
+def listed(labels: Sequence[str], chosen: ArrayLike) -> str:
+    return some([labels[k] for k in np.flatnonzero(chosen).tolist()])
 
 
 def _regime(columns: Mapping[str, Vector], below_floor: bool) -> str:

@@ -143,6 +143,19 @@ def test_a_window_without_an_equilibrium_is_marked(monkeypatch):
     assert np.isnan(first.robust_margin)
 
 
+def test_without_an_equilibrium_under_the_floor_the_standard_clearing_is_used(monkeypatch):
+    real = game._attempt
+
+    def hobbled(market, options, axis, steps, *rest):
+        return real(market, options, axis, steps * (market.clearing == "standard"), *rest)
+
+    monkeypatch.setattr(game, "_attempt", hobbled)
+    result = equigrid.simulate(reference(clearing="stabilised"))
+    assert result.tables["periods"].fell_back[0]
+    assert result.tables["periods"].price[0] == pytest.approx(21.9188, abs=5e-5)
+    assert "standard clearing was used" in result.notes[0]
+
+
 @pytest.mark.parametrize("command", ["solve", "simulate"])
 def test_the_command_line_saves_and_plots(tmp_path, command):
     run = cli(command, CASE, "--out", tmp_path / "out", "--plot", tmp_path / "plot.svg")

@@ -42,13 +42,22 @@ def test_reference(solver):
     assert set(slow.certificate["supplier_gaps"]) == {"1", "2", "3"}
 
 
-@pytest.mark.parametrize("last", [90, 55])
-def test_the_joint_conditions_give_the_same_equilibrium(last):
-    case = with_demand([70, 100, 110, last])
-    m = build_game(case)
+def test_the_joint_conditions_give_the_reference():
+    m = build_game(reference())
     solution = solvers.solve(m, Options("ipopt"))
     assert solution.objective == pytest.approx(0, abs=1e-6)
-    assert column(equigrid.solve(case), "price") == pytest.approx(solution.values(m.price), 1e-6)
+    assert solution.values(m.price) == pytest.approx(PRICES, abs=5e-5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_where_damping_does_not_settle(solver):
+    """Jacobi rounds fail here, but the prices found are a fixed point of one, by any solver."""
+    case = with_demand([70, 100, 110, 55])
+    price, s, m = column(equigrid.solve(case), "price"), case.suppliers, build(case)
+    offers = np.minimum((price[:, None] - s.marginal_cost) / s.cost_slope, s.max_output)
+    bids = (offers / price[:, None]).T.ravel().tolist()
+    m.bid_slope.store_values(dict(zip(m.bid_slope, bids, strict=True)))
+    assert solvers.solve(m, Options(solver)).duals(m.balance) == pytest.approx(price, rel=1e-6)
 
 
 def test_where_the_plain_round_diverges():

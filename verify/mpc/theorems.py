@@ -38,7 +38,7 @@ class _Run:
         self.case = case = case.replace(clearing=clearing, gaming="complete")
         result, self.options = answered(simulate(case, options)), options
         self.table, self.output = result.tables["periods"], closed_forms.offers(result, "output")
-        if not result.summary["stable"]:
+        if not result.summary["stable"] or self.table["fell_back"].any():
             raise NotApplicable(_FEASIBLE)
         self.regime = f"{clearing}, {result.summary['regime']}"
         bids = closed_forms.offers(result, "bid_slope")
