@@ -16,6 +16,7 @@ from equigrid.data.numbers import NumberReader, decimal_marks
 from equigrid.data.sheets import Sheet, is_blank, read_sheet
 
 _HEADER = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*", re.DOTALL)
+_REMARKS = ("note", "remark", "comment", "description")  # columns that are for people alone
 
 
 def split_header(header: Any) -> tuple[str, str | None]:
@@ -143,6 +144,8 @@ class Table:
                 continue
             spelling, unit = split_header(header)
             name = self._spellings().get(spelling)
+            if name is None and spelling.rstrip("s") in _REMARKS:
+                continue
             if name is None:
                 first = next((k for k, cell in enumerate(cells) if not is_blank(cell)), None)
                 where = "" if first is None else f" (first used in row {self.rows[first]})"

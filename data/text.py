@@ -32,7 +32,7 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
 
 
 def read_text(
-    path: Path, encoding: str | None = None, limit: int | None = None
+    path: Path, encoding: str | None = None, limit: int | None = None, has_names: bool = True
 ) -> tuple[str, bool]:
     """The text with plain newlines, and whether Windows-1252 had to be assumed."""
     content = read_bytes(path, limit)
@@ -45,10 +45,21 @@ def read_text(
     except UnicodeError:
         if encoding:
             raise InputError(f"{path}: the file is not valid {encoding} text.") from None
+        if has_names:
+            _refuse_damaged_utf8(path, content)
         text, assumed = content.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file.")
     return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def _refuse_damaged_utf8(path: Path, content: bytes) -> None:
+    """Read as a code page, a few stray bytes would garble every accented name around them."""
+    text = content.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{path}, line {line}: a byte that is not UTF-8, unlike the rest.")
 
 
 def _marked_encoding(content: bytes) -> str | None:

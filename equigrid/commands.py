@@ -197,7 +197,10 @@ def _pairs(option: str, entries: list[str]) -> dict[str, str]:
     for entry in entries:
         if "=" not in entry:
             raise InputError(f"{option} {quoted(entry)}: expected KEY=VALUE.")
-    return {key.strip(): value for key, _, value in (entry.partition("=") for entry in entries)}
+    pairs = {key.strip(): value for key, _, value in (entry.partition("=") for entry in entries)}
+    if option == "--over" and len(pairs) < len(entries):
+        raise InputError("--over takes each key once.")
+    return pairs
 
 
 @contextmanager

@@ -48,7 +48,8 @@ def solve_program(
     start: Vector | None = None,
 ) -> Outcome:
     """`previous` solved a program of the same shape; `start` is where a local search begins."""
-    return _attempt(scale(program), options, previous, start, diagnose=True)
+    scaled = scale(program, previous.scaled if previous else None)
+    return _attempt(scaled, options, previous, start, diagnose=True)
 
 
 def _attempt(

@@ -6,6 +6,7 @@ islands, get their own scale, so that a small one is judged as strictly as a lar
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,7 @@ class Scaled:
     row: Vector
     #: For each row, the factor on the part of the objective that it constrains.
     cost: Vector
+    balance: "_Balance | None" = None
 
     @classmethod
     def already(cls, p: Program) -> "Scaled":
@@ -35,19 +37,35 @@ class Scaled:
         return y * self.row / self.cost
 
 
-def scale(p: Program) -> Scaled:
-    q = p.products
-    rows, columns = _rows_of(p.matrix), p.matrix.indices
-    size = np.log2(np.abs(p.matrix.data))
-    log_column = np.zeros(p.columns)
-    for _ in range(_PASSES):
-        log_row = -_mean(rows, size + log_column[columns], p.rows)
-        log_column = -_mean(columns, size + log_row[rows], p.columns)
-    log_row = -_mean(rows, size + log_column[columns], p.rows)
+@dataclass(frozen=True)
+class _Balance:
+    """What follows from the constraints' terms alone, and so can be kept for a re-solve."""
 
-    # Nodes are the columns, then the rows.
-    links = np.r_[columns, q.first, q.second], p.columns + np.r_[rows, q.row, q.row]
-    block = _groups(*links, p.columns + p.rows)
+    terms: tuple[Any, ...]
+    log_row: Vector
+    log_column: Vector
+    #: For each column, then each row: its connected block.
+    block: Indices
+
+    @classmethod
+    def of(cls, p: Program, kept: "_Balance | None") -> "_Balance":
+        a, q = p.matrix, p.products
+        terms = a.shape, a.indptr, a.indices, a.data, q.row, q.first, q.second
+        if kept is not None and all(map(np.array_equal, terms, kept.terms)):
+            return kept
+        rows, columns, size = _rows_of(a), a.indices, np.log2(np.abs(a.data))
+        log_row = -_mean(rows, size, p.rows)
+        for _ in range(_PASSES):
+            log_column = -_mean(columns, size + log_row[rows], p.columns)
+            log_row = -_mean(rows, size + log_column[columns], p.rows)
+        links = np.r_[columns, q.first, q.second], p.columns + np.r_[rows, q.row, q.row]
+        return cls(terms, log_row, log_column, _groups(*links, p.columns + p.rows))
+
+
+def scale(p: Program, previous: Scaled | None = None) -> Scaled:
+    q, balance = p.products, _Balance.of(p, previous.balance if previous else None)
+    log_row, log_column, block = balance.log_row, balance.log_column, balance.block
+    rows, columns, size = _rows_of(p.matrix), p.matrix.indices, np.log2(np.abs(p.matrix.data))
     quantity = _quantities(p, block, np.exp2(log_column), np.exp2(log_row))
     log_column = np.where(p.integer, 0.0, np.round(log_column + np.log2(quantity)))
     column = np.exp2(log_column)
@@ -78,7 +96,7 @@ def scale(p: Program) -> Scaled:
         integer=p.integer,
         products=Products(q.row, q.first, q.second, weight),
     )
-    return Scaled(scaled, column, row, cost[p.columns :])
+    return Scaled(scaled, column, row, cost[p.columns :], balance)
 
 
 def _quantities(p: Program, block: Indices, column: Vector, row: Vector) -> Vector:

@@ -199,7 +199,7 @@ def _without_comments(text: str) -> str:
 def read_matrices(path: Path) -> tuple[dict[str, Matrix], dict[str, list[int]]]:
     """The numeric fields of the case by name, and the lines of those written out as matrices."""
     script = _Script(path)
-    text, _ = read_text(path)
+    text, _ = read_text(path, has_names=False)
     try:
         script.run(text)
     except Unsupported as error:

@@ -64,7 +64,7 @@ def conditions(model: Pyomo, formulation: list[Statement]) -> list[Statement]:
                 lagrangian.append(summed(statement.over, multiply(sign, multiplier, slack)))
                 feasibility.append(replace(statement, kind="condition", formula=condition))
     expanded = _inlined(add(*lagrangian), definitions)
-    stationarity = (_stationary(model, x, expanded) for x in model.component_objects(pyo.Var))
+    stationarity = (_stationary(formulation, x, expanded) for x in model.component_objects(pyo.Var))
     return [*filter(None, stationarity), *feasibility]
 
 
@@ -81,6 +81,7 @@ def _priced(statement: Statement, sense: int) -> Iterator[tuple[Symbol, Node, Re
         return
     sides = relation.sides if relation.sign == "<=" else relation.sides[::-1]
     for small, large in pairwise(sides):
+        # Pyomo reads a <= b as a - b <= 0, unless a is constant.
         is_floor = not _varies(small)
         name = f"mu^{{{label}}}"
         if len(sides) == 3:
@@ -111,12 +112,12 @@ def _inlined(formula: Node, definitions: dict[int, Statement]) -> Node:
     return rewritten(formula, meaning)
 
 
-def _stationary(model: Pyomo, variable: Any, lagrangian: Node) -> Statement | None:
+def _stationary(formulation: list[Statement], variable: Any, lagrangian: Node) -> Statement | None:
     subsets = list(variable.index_set().subsets()) if variable.is_indexed() else []
     over, names = [], []
     for subset in subsets:
         for _ in range(size := subset.dimen if isinstance(subset.dimen, int) else 1):
-            letter = index_letter(model, subset)
+            letter = index_letter(formulation, subset)
             names.append(letter + "'" * sum(name.rstrip("'") == letter for name in names))
         indices = tuple(Index(name) for name in names[-size:])
         over.append(Member(indices, Symbol(described(subset)[0], subset)))

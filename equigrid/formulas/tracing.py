@@ -22,6 +22,7 @@ from equigrid.formulas.algebra import (
     is_zero,
     node,
     summed,
+    walk,
 )
 from equigrid.models.model import Pyomo
 
@@ -57,22 +58,19 @@ def statements(model: Pyomo) -> list[Statement]:
         pyo.Var: "bounds",
         pyo.Expression: "definition",
     }
-    found = []
+    found: list[Statement] = []
     for ctype, kind in kinds.items():
         for component in model.component_objects(ctype, active=True, descend_into=False):
             if len(component):
-                found += _Tracer(model).statements(kind, component)
+                found += _Tracer(model, found).statements(kind, component)
     return found
 
 
-def index_letter(model: Pyomo, index_set: Any) -> str:
-    """The name that the model's rules give to a member of this set."""
-    for component in model.component_objects((pyo.Constraint, Complementarity, pyo.Expression)):
-        if component.is_indexed() and (rule := _rule(component)):
-            names = list(inspect.signature(rule).parameters)[1:]
-            for name, subset in zip(names, component.index_set().subsets(), strict=False):
-                if subset is index_set:
-                    return _letter(name)
+def index_letter(found: list[Statement], index_set: Any) -> str:
+    """The name that the rules behind `found` give to a member of this set."""
+    for part in (part for s in found for root in (*s.over, s.formula) for part in walk(root)):
+        if isinstance(part, Member) and part.domain.owner is index_set:
+            return str(getattr(part.indices[0], "name", "i")).rstrip("'")
     return {"periods": "t", "lines": "ell"}.get(index_set.local_name, "i")
 
 
@@ -81,15 +79,15 @@ def _letter(name: str) -> str:
 
 
 def _rule(component: Any) -> Any:
-    holders = (getattr(component, name, None) for name in ("_rule", "_init_rule", "rule"))
+    holders = (getattr(component, name, None) for name in ("_init_rule", "_rule", "rule"))
     return next((h._fcn for h in holders if hasattr(h, "_fcn")), None)
 
 
 class _Tracer:
     """Stands in for the model in a rule."""
 
-    def __init__(self, model: Pyomo) -> None:
-        self._model = model
+    def __init__(self, model: Pyomo, earlier: list[Statement]) -> None:
+        self._model, self._earlier = model, earlier
         self._open: list[Member] = []
 
     def __getattr__(self, name: str) -> Any:
@@ -128,7 +126,7 @@ class _Tracer:
     def _range(self, component: Any, names: list[str]) -> tuple[Member, ...]:
         for subset in component.index_set().subsets() if component.is_indexed() else ():
             letters = [
-                _letter(names.pop(0)) if names else index_letter(self._model, subset)
+                _letter(names.pop(0)) if names else index_letter(self._earlier, subset)
                 for _ in range(subset.dimen if isinstance(subset.dimen, int) else 1)
             ]
             self._open.append(Member((), Symbol(described(subset)[0], subset)))
@@ -230,7 +228,8 @@ def _bound(members: list[Any], symbol: Symbol, side: str) -> Node | None:
     given = getattr(members[0], side)
     if getattr(given, "ctype", None) is pyo.Param:
         source = given.parent_component()
-        if not source.is_indexed() or source.index_set() is symbol.owner.index_set():
+        own = (getattr(m, side) is source[m.index()] for m in members if m.index() in source)
+        if not source.is_indexed() or (source.dim() == symbol.owner.dim() and all(own)):
             return Symbol(described(source)[0], source, symbol.indices * source.is_indexed())
     if values in ({0}, {1}) and not hasattr(given, "args"):
         return Number(values.pop())

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from equigrid.data.result import Result
+from equigrid.display import cell
 from equigrid.models.charts import Chart, Map, Panel, Series
 
 _MOST_PANELS = 6
@@ -10,7 +11,10 @@ _MOST_PANELS = 6
 
 def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
     """Seeds, and keys after the second, are averaged over."""
-    points = result.tables["points"].fillna({key: "none" for key in keys if _has_none(result, key)})
+    points = result.tables["points"].copy()
+    for key in keys:
+        if points[key].isna().any():
+            points[key] = ["none" if pd.isna(value) else cell(value) for value in points[key]]
     axes = ([key for key in keys if key != "seed"] or keys)[:2]
     numbers = [name for name in points.select_dtypes("number") if name not in keys]
     moving = [name for name in numbers if points[name].round(9).nunique() > 1] or numbers
@@ -50,7 +54,3 @@ def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
 
     maps = [as_map("regime", regimes)] * ("regime" in points or regimes.nunique() > 1 or not moving)
     return [*maps, *(as_map(label(name) + suffix, means[name]) for name in means)][:_MOST_PANELS]
-
-
-def _has_none(result: Result, key: str) -> bool:
-    return bool(result.tables["points"][key].isna().any())

@@ -1,5 +1,7 @@
 """Solve a dispatch and report it in market terms."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -46,7 +48,7 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
     shed = buses["shed"].to_numpy() if "shed" in buses else 0.0
     paid = np.nansum(balance_price * (load - shed + case.buses.shunt))
     earned = np.nansum(balance_price[network.generator_bus] * solution.values(m.output))
-    summary = {
+    summary: dict[str, Any] = {
         "cost": solution.objective,
         "load": float(load.sum()),
         "shed": float(np.sum(shed)),
@@ -57,6 +59,7 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
         "congestion_rent": float(_without_rounding(paid - earned, abs(paid))),
         "congested_lines": int(np.count_nonzero(lines["shadow_price"])),
     }
+    summary["regime"] = _regime(summary, len(network.reference))
     notes = _price_notes(case, ambiguous & ~undefined, np.isnan(buses["price"].to_numpy()))
     if summary["shed"] > 0:
         where = some(buses["name"][buses["shed"] > 0].tolist())
@@ -65,6 +68,14 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
         notes += _broken_angle_limits(case, network, solution.values(m.angle))
     tables = {"buses": buses, "generators": generators, "lines": lines}
     return result_of(case, solution, summary, tables, notes)
+
+
+def _regime(summary: dict[str, Any], islands: int) -> str:
+    if summary["shed"] > 0:
+        return "load shed"
+    if summary["max_price"] - summary["min_price"] > 1e-9 * abs(summary["max_price"]):
+        return "congested" if islands == 1 or summary["congested_lines"] else "islands"
+    return "one price"
 
 
 def _buses(

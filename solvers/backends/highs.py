@@ -1,5 +1,6 @@
 """HiGHS: linear, mixed-integer linear and small convex quadratic programs."""
 
+from functools import partial
 from typing import Any
 
 import highspy
@@ -17,7 +18,7 @@ _STATUS: dict[str, Claimed] = {
 }
 
 
-def run(p: Program, seconds: float, warm: Any) -> Answer:
+def run(p: Program, seconds: float, warm: Any, price: float = 1.0) -> Answer:
     highs: Any = highspy.Highs()
     settings = {
         "output_flag": False,
@@ -32,11 +33,19 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
     }
     for name, value in settings.items():
         highs.setOptionValue(name, value)
-    triangle = sp.tril(p.hessian, format="csc") if p.hessian.nnz else p.hessian
+    triangle = sp.tril(price * p.hessian, format="csc") if p.hessian.nnz else p.hessian
     highs.passModel(
         *(p.columns, p.rows, p.matrix.nnz, triangle.nnz),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular)),
-        *(int(highspy.ObjSense.kMinimize), 0.0, p.cost, p.lower, p.upper, p.row_lower, p.row_upper),
+        *(
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            price * p.cost,
+            p.lower,
+            p.upper,
+            p.row_lower,
+            p.row_upper,
+        ),
         *(p.matrix.indptr, p.matrix.indices, p.matrix.data),
         *(triangle.indptr, triangle.indices, triangle.data),
         p.integer.astype(np.int32),
@@ -44,12 +53,18 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
     linear = not (p.hessian.nnz or p.integer.any())
     if warm is not None and linear:
         highs.setBasis(warm)
+        # Devex: exact steepest-edge weights would cost more than the few pivots that are left.
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
     highs.run()
     status, solution, basis = highs.getModelStatus(), highs.getSolution(), highs.getBasis()
     return Answer(
         _STATUS.get(status.name, "failed"),
         highs.modelStatusToString(status),
         np.array(solution.col_value) if solution.value_valid else None,
-        np.array(solution.row_dual) if solution.dual_valid else None,
+        np.array(solution.row_dual) / price if solution.dual_valid else None,
         basis if linear and basis.valid else None,
     )
+
+
+# The QP method cycles where curvature is slight, and seldom on a magnified objective.
+RETRIES = [partial(run, price=price) for price in (2.0**10, 2.0**20)]

@@ -1,7 +1,5 @@
 """Claims about economic dispatch."""
 
-from typing import Any
-
 import numpy as np
 
 from equigrid.models.dispatch.inputs import Dispatch
@@ -20,14 +18,9 @@ _PRINTED_OUTPUTS = (
 _BUSES_PROBED = 6
 
 
-def _regime(summary: dict[str, Any]) -> str:
-    spread = summary["max_price"] - summary["min_price"] > 1e-9 * abs(summary["max_price"])
-    return "load shed" if summary["shed"] > 0 else "congested" if spread else "one price"
-
-
 def _kkt(case: Dispatch, options: Options) -> Evidence:
     result = answered(solve(case, options))
-    return Evidence(kkt_conditions(case, result.tables), _regime(result.summary))
+    return Evidence(kkt_conditions(case, result.tables), result.summary["regime"])
 
 
 def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
@@ -59,7 +52,7 @@ def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
             ),
             Comparison("price against the saving on less", less, price[probed], 1e-5, ">=", scale),
         ],
-        _regime(result.summary),
+        result.summary["regime"],
     )
 
 
