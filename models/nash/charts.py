@@ -20,9 +20,11 @@ def charts(case: Nash, result: Result) -> list[Chart]:
 
 def _equilibrium(case: Nash, result: Result) -> list[Chart]:
     everyone = result.tables["generators"]
-    shown = everyone.nlargest(_MOST_BARS, ["flexible_gain", "output"]).sort_index()
+    shown = everyone
+    if len(everyone) > _MOST_BARS:
+        shown = everyone.query("output != 0").nlargest(_MOST_BARS, "flexible_gain").sort_index()
     names, pivotal = shown["name"], np.isinf(shown["deviation_gain"])
-    across = "generator" if len(shown) == len(everyone) else "generators that gain the most"
+    across = "generator" if len(shown) == len(everyone) else "running generators that gain the most"
     bids = [
         Series("bid", names, shown["bid"], "bars", 5),
         Series("lowest efficient bid", names, shown["bid_low"], "points", 6),
