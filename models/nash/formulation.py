@@ -47,9 +47,11 @@ def build_kkt(case: Nash) -> Pyomo:
     m.balance.doc = "(8c) supply meets demand"
     m.price = pyo.Var(m.buses, doc="lambda, currency/MWh")
     _add_output_conditions(m, case)
-    _add_flow_conditions(m, case, network)
     if case.is_dc:
         _add_angle_conditions(m, case, network)
+    else:
+        _add_free_flows(m, case)
+    _add_flow_conditions(m, case, network)
     if case.shed_cost is not None:
         _add_shedding_conditions(m, case)
     if len(case.cost_points):
@@ -113,12 +115,6 @@ def _add_flow_conditions(m: Pyomo, case: Nash, network: Network) -> None:
     def full_backward(m: Pyomo, line: str) -> Relation:
         return complements(m.limit[line] + m.flow[line] >= 0, m.backward_rent[line] >= 0)
 
-    if case.is_dc:
-        return
-    starts, ends = by_name(lines.name, lines.from_bus), by_name(lines.name, lines.to_bus)
-    m.start = pyo.Param(m.lines, initialize=starts, within=pyo.Any, doc="from")
-    m.end = pyo.Param(m.lines, initialize=ends, within=pyo.Any, doc="to")
-
     @m.Constraint(m.lines, doc="(8b) prices differ across a line by its rent")
     def flow_stationary(m: Pyomo, line: str) -> Relation:
         return (
@@ -126,8 +122,19 @@ def _add_flow_conditions(m: Pyomo, case: Nash, network: Network) -> None:
             - m.price[m.end[line]]
             + m.forward_rent[line]
             - m.backward_rent[line]
+            + m.reactance[line] * m.loop_price[line]
             == 0
         )
+
+
+def _add_free_flows(m: Pyomo, case: Nash) -> None:
+    """The paper's network has no angles, so their term in (8b) is 0."""
+    lines = case.lines
+    starts, ends = by_name(lines.name, lines.from_bus), by_name(lines.name, lines.to_bus)
+    m.start = pyo.Param(m.lines, initialize=starts, within=pyo.Any, doc="from")
+    m.end = pyo.Param(m.lines, initialize=ends, within=pyo.Any, doc="to")
+    m.reactance = pyo.Param(m.lines, default=0, doc="x, deg/MW; 0 unless the network is dc")
+    m.loop_price = pyo.Param(m.lines, default=0, doc="kappa, currency/h/deg; likewise")
 
 
 def _add_angle_conditions(m: Pyomo, case: Nash, network: Network) -> None:
@@ -143,17 +150,6 @@ def _add_angle_conditions(m: Pyomo, case: Nash, network: Network) -> None:
     _zero_outside(m.conducting, m.loop_price)
     _zero_outside(m.angle_floored, m.min_angle_rent)
     _zero_outside(m.angle_capped, m.max_angle_rent)
-
-    @m.Constraint(m.lines, doc="(8b) prices differ across a line by its rent and its loop flows")
-    def flow_stationary(m: Pyomo, line: str) -> Relation:
-        return (
-            m.price[m.start[line]]
-            - m.price[m.end[line]]
-            + m.forward_rent[line]
-            - m.backward_rent[line]
-            + m.reactance[line] * m.loop_price[line]
-            == 0
-        )
 
     @m.Constraint(m.free_buses, doc="no saving from turning a bus's angle")
     def angle_stationary(m: Pyomo, k: str) -> Relation:
