@@ -38,8 +38,8 @@ def limit_prices(market: Market, offer: Offer) -> tuple[float, float]:
 
 def _residuals(market: Market, offer: Offer) -> Certificate:
     a, capacity, price, energy = market.slope, market.capacity, offer.price, offer.energy
-    largest, total = capacity.max(), market.count @ energy
-    energy_size = max(total, 1e-6 * (market.count @ capacity))
+    largest, total = float(capacity.max()), float(market.count @ energy)
+    energy_size = max(total, 1e-6 * float(market.count @ capacity))
     price_size = a * largest + abs(market.case.market_price - market.case.saturation_price)
 
     response = np.clip((price - market.threshold) / a, 0.0, capacity)

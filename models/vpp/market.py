@@ -101,7 +101,7 @@ def water_level(
 ) -> float:
     """The x at which `count * clip(x + offset, low, high)` sums to `total`, if below `most`."""
     # One buffer for all passes: with 100,000 consumers, fresh arrays cost more than the sums.
-    buffer, total = np.empty_like(offset), max(total, count @ low)
+    buffer, total = np.empty_like(offset), max(total, float(count @ low))
 
     def excess(x: float) -> float:
         np.maximum(np.add(offset, x, out=buffer), low, out=buffer)

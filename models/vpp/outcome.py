@@ -12,7 +12,7 @@ from equigrid.models.vpp.market import Market, Offer
 from equigrid.solvers.program import Indices
 
 WELFARE = ("profit", "total_utility", "nash_welfare", "social_welfare")
-#: Beyond this many classes a regime's name leaves out how many are in each group.
+#: Beyond this many classes a regime's name says only which states occur and what binds.
 MOST_COUNTED = 20
 _EDGES = ("", "floor", "ceiling")
 _GROUPS = [
@@ -49,11 +49,14 @@ class Outcome:
         """Groups of classes, from the least capacity up, then the constraints that bind."""
         market, offer = self.market, self.offer
         paid = offer.premium > offer.precision * market.slope * market.capacity
-        group = (self.state + paid) * len(_EDGES) + self.edge
-        sizes = np.bincount(group)
-        order = sorted(np.flatnonzero(sizes), key=lambda g: market.capacity[group == g].min())
-        counted = len(group) <= MOST_COUNTED
-        parts = [", ".join(f"{sizes[g]} " * counted + _GROUPS[g] for g in order)]
+        if len(paid) <= MOST_COUNTED:
+            group = (self.state + paid) * len(_EDGES) + self.edge
+            sizes = np.bincount(group)
+            order = sorted(np.flatnonzero(sizes), key=lambda g: market.capacity[group == g].min())
+            parts = [", ".join(f"{sizes[g]} {_GROUPS[g]}" for g in order)]
+        else:
+            parts = [", ".join(STATES[state] for state in np.unique(self.state))]
+            parts += ["premium paid"] * bool(paid.any()) + ["rule binds"] * bool(self.edge.any())
         if market.allowed_gap <= self._near:
             parts.append("no spread")
         if self.total_energy >= market.limit * (1 - offer.precision):

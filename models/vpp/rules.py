@@ -83,10 +83,11 @@ class PriceRule(Rule):
         return np.maximum(t - self.lag, 0.0), np.maximum(t - self.entry, 0.0)
 
     def rates(self, t: float) -> Pair:
-        return 1.0 * (t >= self.lag), 1.0 * (t >= self.entry)
+        return np.where(t >= self.lag, 1.0, 0.0), np.where(t >= self.entry, 1.0, 0.0)
 
     def moves(self, t: float, to: float) -> Pair:
-        return (to - t) * (t >= self.lag), np.maximum(to, self.entry) - np.maximum(t, self.entry)
+        lower = np.where(t >= self.lag, to - t, 0.0)
+        return lower, np.maximum(to, self.entry) - np.maximum(t, self.entry)
 
     def corners(self) -> Vector:
         return self.entry[::-1]
@@ -108,13 +109,14 @@ class UtilityRule(Rule):
 
     def rates(self, t: float) -> Pair:
         s = self.ceiling(t)
-        return 1.0 * (t < self.capacity), (t / s if s else 1.0) * (s < self.capacity)
+        rise = t / s if s else 1.0
+        return np.where(t < self.capacity, 1.0, 0.0), np.where(s < self.capacity, rise, 0.0)
 
     def moves(self, t: float, to: float) -> Pair:
         s = self.ceiling(t)
         below = s < self.capacity if to > t else s <= self.capacity
         lower = np.minimum(to, self.capacity) - np.minimum(t, self.capacity)
-        return lower, (self.ceiling(to) - s) * below
+        return lower, np.where(below, self.ceiling(to) - s, 0.0)
 
     def corners(self) -> Vector:
         return self.capacity

@@ -1,0 +1,92 @@
+"""The claims hold, reach every regime, and fail on a wrong answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import equigrid
+from equigrid.verify.vpp import CLAIMS, cases, checks
+from equigrid.verify.vpp.pairs import EnergyPair, PricePair, UtilityPair
+
+PAIRS = (EnergyPair, PricePair, UtilityPair)
+
+
+def test_every_claim_holds():
+    assert {finding.id: finding.verdict for finding in equigrid.check("vpp")} == {
+        claim.id: "holds" for claim in CLAIMS
+    }
+
+
+def test_the_cases_show_energy_fairness_going_both_ways():
+    regimes = equigrid.check("vpp/energy-both-ways")[0].regimes
+    assert {"raises all three", "lowers all three"} <= set(regimes)
+
+
+@pytest.mark.parametrize("rule", PAIRS)
+def test_the_cases_and_a_search_reach_every_regime(rule):
+    listed = getattr(cases, f"{rule.fairness}_cases")()
+    assert {regime.name for case in listed for regime in rule(case).regimes()} == set(rule.names)
+    drawn = [cases.draw_in_regime(rule)(np.random.default_rng(seed)) for seed in range(25)]
+    assert {rule(case).optimum(case.alpha).regime for case in drawn} == set(rule.names)
+    for case in drawn:
+        pair, band = rule(case), equigrid.solve(case, method="band").tables["consumers"]
+        assert pair.optimum(case.alpha).energy == pytest.approx(band["energy"].iloc[pair.order])
+
+
+def shifted(column, change):
+    def wrong(case, result):
+        table = result.tables["consumers"]
+        return replace(
+            result, tables={"consumers": table.assign(**{column: table[column] + change})}
+        )
+
+    return wrong
+
+
+def summarised(key, value):
+    return lambda case, result: replace(result, summary=result.summary | {key: value(case, result)})
+
+
+@pytest.mark.parametrize(
+    ("claim", "name", "wrong"),
+    [
+        ("lemma-3.1", "vpp-energy", shifted("price", 1e-4)),
+        ("lemma-3.1", "vpp-norway", summarised("limit_price", lambda c, r: 0.36)),
+        ("energy-regimes", "vpp-energy", shifted("energy", [1e-4, 0])),
+        ("price-regimes", "vpp-price", shifted("price", [1e-4, 0])),
+        ("utility-regimes", "vpp-utility", shifted("utility", [0, 1e-4])),
+        ("profit-only-gap", "vpp-utility", shifted("energy", [1e-4, 0])),
+        ("price-never-helps", "vpp-price", shifted("utility", [0.2, 0])),
+        ("utility-protects", "vpp-utility", shifted("utility", [-0.3, 0])),
+        ("utility-protects", "vpp-utility", shifted("utility", [0, 0.7])),
+        ("energy-both-ways", "vpp-energy", summarised("total_utility", lambda c, r: -c.alpha)),
+        ("band-bound", "vpp-price", summarised("profit_bound", lambda c, r: 31.7187)),
+    ],
+)
+def test_a_wrong_answer_refutes_the_claim(claim, name, wrong, monkeypatch):
+    solve = checks.solve
+    monkeypatch.setattr(checks, "solve", lambda case, options: wrong(case, solve(case, options)))
+    assert equigrid.check(name, claims=[f"vpp/{claim}"])[0].verdict == "refuted"
+
+
+def test_a_misplaced_border_refutes_the_claim(monkeypatch):
+    found = checks.stretches
+    monkeypatch.setattr(
+        checks, "stretches", lambda *given: [replace(s, end=s.end - 1e-5) for s in found(*given)]
+    )
+    assert equigrid.check("vpp-energy", claims=["vpp/energy-regimes"])[0].verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("case", "broken"),
+    [
+        ("vpp-norway", "two classes"),
+        (cases.market([2, 2], 10), "capacities differ"),
+        (cases.market([2, 3], 20), "spread in price"),
+    ],
+)
+def test_a_broken_hypothesis_is_named(case, broken):
+    finding = equigrid.check(case, claims=["vpp/price-regimes"])[0]
+    assert finding.verdict == "not-applicable"
+    assert broken in finding.failed_hypothesis
