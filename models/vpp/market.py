@@ -74,7 +74,9 @@ class Market:
         return self.slope * offer.energy**2 / 2 + offer.premium * self.capacity
 
     def profit(self, offer: Offer) -> float:
-        return float(self.count @ ((self.case.market_price - offer.price) * offer.energy)) + 0.0
+        """From energies, since market price less price cancels most digits on a thin margin."""
+        earned = self.slope * (self.margin + self.capacity - offer.energy) * offer.energy
+        return float(self.count @ (earned - offer.premium * self.capacity)) + 0.0
 
     def measure(self, offer: Offer, fairness: str | None = None) -> Vector:
         """What a rule compares between consumers; by default, the case's rule."""
