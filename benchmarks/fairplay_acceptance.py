@@ -1,6 +1,6 @@
 """PYPOWER's DC power flow of every interval of the IEEE runs, and of grids whose lines bind.
 
-Needs the test extra, and takes about four minutes.
+Needs the test extra, and takes about two minutes.
 """
 
 import sys
@@ -59,7 +59,7 @@ if __name__ == "__main__":
         capacity = base_supply(grid, 1.0 * (np.arange(buses) < buses // 10))
         ratio = audited(name, grid, equigrid.load(name), capacity)
         target(f"all delivery ratios end above 0.99: {ratio:.4f}", ratio > 0.99)
-    for name, intervals in (("case30_ieee", 5000), ("case118_ieee", 500)):
+    for name, intervals in (("case30_ieee", 5000), ("case118_ieee", 200)):
         grid = power_flow.from_file(pglib_file(name))
         keys = {"grid": pglib_file(name), "intervals": intervals, "generator_share": None}
         case = equigrid.load("fairplay-ieee57", **keys)

@@ -4,11 +4,13 @@ import warnings
 from importlib import import_module
 
 import numpy as np
-from pypower.idx_brch import PF, RATE_A
-from pypower.idx_bus import BUS_I, GS, PD
-from pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, PMAX
-from pypower.ppoption import ppoption
-from pypower.rundcpf import rundcpf
+from pypower.bustypes import bustypes
+from pypower.dcpf import dcpf
+from pypower.ext2int import ext2int
+from pypower.idx_brch import RATE_A
+from pypower.idx_bus import BUS_I
+from pypower.idx_gen import GEN_BUS, GEN_STATUS, PMAX
+from pypower.makeBdc import makeBdc
 
 from equigrid.data.matpower.script import read_matrices
 
@@ -32,18 +34,22 @@ def capacity(grid):
 
 
 def audit(grid, history):
-    """By interval: the worst line's loading, and the MW that the slack bus has to make up."""
-    grid = {**grid, "bus": grid["bus"].astype(float), "gen": grid["gen"].astype(float)}
-    grid["bus"][:, GS] = grid["gen"][:, PG] = 0  # shunts are part of the essential load
+    """By interval: the worst line's loading, and the MW that the slack bus has to make up.
+
+    These are the steps of `rundcpf`, with the matrices built once. Shunts are essential load.
+    """
     names = [str(int(number)) for number in grid["bus"][:, BUS_I]]
-    taken = history.assign(net=history["essential"] + history["flexible"] - history["generation"])
+    given = history.assign(net=history["generation"] - history["essential"] - history["flexible"])
+    injections = given.pivot(index="interval", columns="node", values="net")[names].to_numpy()
+    inner, base = ext2int(grid), grid["baseMVA"]
+    b_bus, b_flow, bus_shift, flow_shift = makeBdc(base, inner["bus"], inner["branch"])
+    ref, pv, pq = bustypes(inner["bus"], inner["gen"])
     loading, slack = [], []
-    for net in taken.pivot(index="interval", columns="node", values="net")[names].to_numpy():
-        grid["bus"][:, PD] = net
+    for injection in injections / base - bus_shift:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PendingDeprecationWarning)  # its use of np.matrix
-            solved, success = rundcpf(grid, ppoption(VERBOSE=0, OUT_ALL=0))
-        assert success
-        loading.append(np.max(np.abs(solved["branch"][:, PF]) / solved["branch"][:, RATE_A]))
-        slack.append(np.abs(solved["gen"][:, PG]).sum())
+            angle = dcpf(b_bus, injection, np.zeros(len(names)), ref, pv, pq)
+        flow = base * (b_flow @ angle + flow_shift)
+        loading.append(np.max(np.abs(flow) / inner["branch"][:, RATE_A]))
+        slack.append(base * np.abs(b_bus @ angle - injection).sum())
     return np.array(loading), np.array(slack)

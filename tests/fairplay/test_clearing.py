@@ -55,8 +55,7 @@ def test_order_labels_units_and_solver_change_nothing(seed):
     rng = np.random.default_rng(seed)
     case = draw(rng).replace(essential_share=0)
     expected = allocation(equigrid.solve(case))
-    # HiGHS alone gives up on some of these nearly linear QPs; auto tries it first.
-    for solver, scale in (("auto", 1e-3), ("piqp", 1e6), ("ipopt", 1e3), ("gurobi", 1)):
+    for solver, scale in zip(SOLVERS, (1e-3, 1e6, 1e3, 1), strict=True):
         buses, generators, lines = (
             getattr(case, name).frame().sample(frac=1, random_state=rng)
             for name in ("buses", "generators", "lines")
