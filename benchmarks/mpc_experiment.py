@@ -12,6 +12,7 @@ SETTINGS: list[dict[str, Any]] = [
     {"ramp_scale": 4, "horizon": 1},
     *({"forecast_error": error} for error in (0.02, 0.05, 0.1)),
     *({"gaming": rounds} for rounds in (1, 2, 3, 10)),
+    {"gaming": 10, "damping": 0.5},
     {"gaming": 1, "horizon": 6},
 ]
 

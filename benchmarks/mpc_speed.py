@@ -5,6 +5,7 @@ with the same warm start. It uses the same solver layer, and stops at a looser t
 """
 
 import sys
+import time
 
 import numpy as np
 from measure import isolated, target, timed
@@ -54,8 +55,10 @@ def damped_jacobi(window: Market, price: Vector) -> tuple[Vector, int]:
     return cleared, MOST_ROUNDS
 
 
-def closed_loop(hours: int) -> str:
-    return equigrid.simulate(hourly_market(hours)).status
+def closed_loop(hours: int) -> tuple[str, float]:
+    """The status, and the processor time, which other programs disturb less than the clock."""
+    started = time.process_time()
+    return equigrid.simulate(hourly_market(hours)).status, time.process_time() - started
 
 
 def against_jacobi(every: int) -> None:
@@ -89,7 +92,7 @@ def against_jacobi(every: int) -> None:
 def growth() -> None:
     per_period = []
     for hours in (WEEK, 6 * WEEK, 8760):
-        seconds, megabytes, status = isolated(closed_loop, hours)
+        _, megabytes, (status, seconds) = isolated(closed_loop, hours)
         per_period.append(seconds / hours)
         print(f"{hours:5} periods: {seconds:6.1f} s, {megabytes:.0f} MB, {status}", flush=True)
     ratio = per_period[-1] / per_period[1]

@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 
 from equigrid.models.mpc.inputs import Mpc
+from equigrid.models.mpc.solve import solve
+from equigrid.solvers import Options
+
+_CONSTRAINED = ("stabilised", "summarising")
 
 
 def reference(**changes: Any) -> Mpc:
@@ -68,7 +72,7 @@ def draw_mild(rng: np.random.Generator) -> Mpc:
     initial = ((50 - cost) / slope).round(2)
     ramp = initial * np.r_[rng.uniform(0.03, 0.3, count - 1), 3]
     swing = np.cumprod(1 + rng.normal(0, rng.uniform(0.03, 0.2), periods).clip(-0.25, 0.3))
-    return Mpc.create(
+    case = Mpc.create(
         suppliers={
             "marginal_cost": cost,
             "cost_slope": slope,
@@ -79,9 +83,13 @@ def draw_mild(rng: np.random.Generator) -> Mpc:
         },
         demand={"demand": (initial.sum() * swing).round(3)},
         horizon=int(rng.integers(1, 5)),
-        efficiency_floor=float(rng.choice([0.6, 0.8, 0.9, 0.97, 0.99])),
-        clearing=str(rng.choice(["stabilised", "summarising"])),
     )
+    floor = float(rng.choice([0.6, 0.8, 0.9, 0.97, 0.99]))
+    if rng.random() < 0.6:
+        # Just above what the standard clearing reaches, so that (14d) has work to do.
+        reached = solve(case, Options()).summary.get("min_efficiency", floor)
+        floor = round(min(reached + 0.05 * (1 - reached), 0.9999), 5)
+    return case.replace(efficiency_floor=floor, clearing=str(rng.choice(_CONSTRAINED)))
 
 
 def draw_with_error(rng: np.random.Generator) -> Mpc:
