@@ -111,7 +111,7 @@ def _load(m: Pyomo, play: Play) -> None:
     for parameter, numbers in values:
         parameter.store_values(dict(zip(parameter, numbers.ravel().tolist(), strict=True)))
     if market.clearing == "summarising":
-        state: Vector = np.cumprod(np.r_[1, 1 + market.efficiency_floor - play.cost_ratio])
+        state = np.append(1.0, np.cumprod(1 + market.efficiency_floor - play.cost_ratio))
         starts = [(m.output, play.output), (m.area, play.cost), (m.efficiency, play.cost_ratio)]
         for variable, numbers in (*starts, (m.state, state)):
             for entry, number in zip(variable.values(), numbers.ravel().tolist(), strict=True):

@@ -26,11 +26,7 @@ def build(case: Mpc | Market) -> Pyomo:
 def build_ideal(case: Mpc | Market) -> Pyomo:
     """Clear given bids as if output could move at any speed (5)."""
     m = _dispatch(as_market(case), "ideal clearing", "5b")
-
-    @m.Objective(doc="(5a) the area under the bids")
-    def cost(m: Pyomo) -> Expression:
-        return sum(m.bid_cost[t] for t in m.periods)
-
+    _minimise_area(m, "5a")
     return m
 
 
@@ -39,11 +35,7 @@ def build_standard(case: Mpc | Market) -> Pyomo:
     market = as_market(case)
     m = _dispatch(market, "ramp-limited clearing", "8c")
     add_ramps(m, market)
-
-    @m.Objective(doc="(8a) the area under the bids")
-    def cost(m: Pyomo) -> Expression:
-        return sum(m.bid_cost[t] for t in m.periods)
-
+    _minimise_area(m, "8a")
     return m
 
 
@@ -172,6 +164,12 @@ def _dispatch(market: Market, title: str, number: str) -> Pyomo:
         return sum(m.output[i, t] for i in m.suppliers) >= m.demand[t]
 
     return m
+
+
+def _minimise_area(m: Pyomo, number: str) -> None:
+    @m.Objective(doc=f"({number}) the area under the bids")
+    def cost(m: Pyomo) -> Expression:
+        return sum(m.bid_cost[t] for t in m.periods)
 
 
 def add_ramps(m: Pyomo, market: Market) -> None:

@@ -118,7 +118,7 @@ class _Loop:
     def _checked(self, play: Play, gaps: Gaps) -> Gaps:
         """A solver named by the user clears the bids again, unless a constraint had to give way."""
         market = play.market
-        relaxed = market.clearing != "standard" and play.breaks_floor.any()
+        relaxed = market.clearing != "standard" and bool(play.breaks_floor.any())
         relaxed |= market.clearing != self.case.clearing
         if self.options.solver == "auto" or relaxed or market.shed(play.output).any():
             return gaps
