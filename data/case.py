@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Self, get_args
 
@@ -109,6 +110,8 @@ class Case(BaseModel):
 
     @classmethod
     def key_named(cls, spelling: str, source: str) -> str:
+        if spelling in cls.model_fields:
+            return spelling
         names = {split_header(name)[0]: name for name in cls.model_fields}
         if name := names.get(split_header(spelling)[0]):
             return name
@@ -159,6 +162,7 @@ class Case(BaseModel):
         )
 
 
+@cache
 def kinds_of(field: FieldInfo) -> set[Any]:
     """The types and literal values that a key admits."""
     kinds, pending = set(), [field.annotation]

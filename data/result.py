@@ -18,6 +18,7 @@ from equigrid.data.text import read_text
 
 FORMAT = 1
 ANSWERED = ("optimal", "local", "completed")
+_MOST_BYTES = 2**33
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -84,11 +85,13 @@ class Result:
     def read(cls, path: str | Path) -> "Result":
         """Open a saved result: its folder, or its JSON file."""
         path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-        text, _ = read_text(path, limit=2**33)
+        text, assumed = read_text(path, limit=_MOST_BYTES)
+        if assumed:
+            raise InputError(f"{path}: not a saved result, which would be UTF-8.")
         try:
             saved = json.loads(text)
             if saved["format"] != FORMAT:
-                raise InputError(f"{path}: format {saved['format']} needs a newer equigrid.")
+                raise InputError(f"{path}: format {saved['format']!r} needs a newer equigrid.")
             columns = saved.get("columns", {})
             return cls(
                 saved["model"],

@@ -34,6 +34,7 @@ class Table:
         given = self._match(sheet)
         reader = NumberReader(sheet.decimal or _decimal(self.columns(), given), sheet.doubt_points)
         self._values: dict[str, Any] = {}
+        self._positions: dict[str, Any] = {}
         for name, column in self.columns().items():
             if name not in given and column.default is None and len(self):
                 raise InputError(f"{self.source}: the column '{name}' is missing: {column.doc}.")
@@ -85,6 +86,9 @@ class Table:
 
     def positions(self, column: str, names: tuple[str, ...], kind: str) -> NDArray[np.int_]:
         """Where each entry of `column` stands in `names`. Refuses one that is not there."""
+        known, found = self._positions.get(column, (None, None))
+        if known is names:
+            return found
         place, entries = {name: k for k, name in enumerate(names)}, self._values[column]
         found = np.array([place.get(entry, -1) for entry in entries], dtype=int)
         self.require(
@@ -94,6 +98,8 @@ class Table:
                 + suggestion(entries[k], names)
             ),
         )
+        found.flags.writeable = False
+        self._positions[column] = names, found
         return found
 
     def frame(self) -> pd.DataFrame:

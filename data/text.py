@@ -19,8 +19,10 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     limit = limit or limits.FILE_BYTES
     try:
         with path.open("rb") as file:
-            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
-            if path.stat().st_size > limit or len(content) > limit:
+            # A pipe has no size, so it is read up to the limit.
+            size = path.stat().st_size
+            content = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+            if max(size, len(content)) > limit:
                 raise InputError(f"{path}: the file is larger than {limit / 2**20:g} MB.")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers.program import Program, Vector
+from equigrid.solvers.program import Program, Vector, weighted_rows
 
 TOLERANCE = 1e-6
 # Terms that cancel leave rounding error, so a residual may grow with them, but only slowly.
@@ -41,13 +41,15 @@ def certify(program: Program, x: Vector, y: Vector) -> Certificate:
     activity, gradient, jacobian = p.activity(x), p.gradient(x), p.jacobian(x)
     magnitudes = abs(jacobian)
     row_size = 1 + np.abs(activity) + _CANCELLATION * (magnitudes @ np.abs(x))
-    price_size = 1 + np.abs(gradient) + _CANCELLATION * (np.abs(y) @ magnitudes)
+    price_size = 1 + np.abs(gradient) + _CANCELLATION * weighted_rows(np.abs(y), magnitudes)
 
     # Rows and variables are treated alike: each is a value within bounds, with a multiplier.
     value, size = np.concatenate([activity, x]), np.concatenate([row_size, 1 + np.abs(x)])
     above = (value - np.concatenate([p.row_lower, p.lower])) / size
     below = (np.concatenate([p.row_upper, p.upper]) - value) / size
-    multiplier = np.concatenate([y / (1 + np.abs(y)), (gradient - y @ jacobian) / price_size])
+    multiplier = np.concatenate(
+        [y / (1 + np.abs(y)), (gradient - weighted_rows(y, jacobian)) / price_size]
+    )
     slack = np.where(multiplier > 0, above, below)
     unbounded = np.isinf(slack)
     fractional = np.abs(x - np.round(x))[p.integer]

@@ -1,13 +1,13 @@
 """Pyomo model -> Program: walk the expressions once, then only re-read what can change."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Indices, Program, symmetric
+from equigrid.solvers.program import Indices, Mask, Program, Vector, symmetric
 from equigrid.solvers.terms import Numbers, Terms
 
 _UNDERSTOOD = {
@@ -65,6 +65,7 @@ class Compiled:
         self.structure = structure
         self._column = {id(v): k for k, v in enumerate(structure.variables)}
         self._row = {id(c): k for k, c in enumerate(structure.constraints)}
+        self._known: dict[int, tuple[Any, Indices]] = {}
         lower, upper = [], []
 
         def bodies() -> Iterable[tuple[Any, Any]]:
@@ -92,31 +93,38 @@ class Compiled:
         return float(self._objective.constants.now()[0])
 
     def columns(self, variable: Any) -> Indices:
-        return np.array([self._column[id(v)] for v in _each(variable)], dtype=int)
+        return self._places(variable, self._column.__getitem__)
 
     def rows(self, constraint: Any) -> Indices:
         """A deactivated constraint has row -1."""
-        return np.array([self._row.get(id(c), -1) for c in _each(constraint)], dtype=int)
+        return self._places(constraint, lambda key: self._row.get(key, -1))
+
+    def _places(self, component: Any, place: Callable[[int], int]) -> Indices:
+        if id(component) not in self._known:
+            members = component.values() if component.is_indexed() else [component]
+            places = np.fromiter(map(place, map(id, members)), dtype=int)
+            places.flags.writeable = False
+            self._known[id(component)] = component, places
+        return self._known[id(component)][1]
 
     def program(self) -> Program:
         """The model as a minimisation, at the present values of its parameters and bounds."""
         variables = self.structure.variables
-        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
-        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+        lower, upper, integer = _ranges(variables)
         constants = self._constraints.constants.now()
         row_upper = self._row_upper.now() - constants
         squares = self._objective.products()
         program = Program(
-            cost=self.sense * self._objective.matrix().toarray()[0],
+            cost=self.sense * self._objective.total_slopes(),
             hessian=symmetric(
                 squares.first, squares.second, self.sense * squares.weight, len(variables)
             ),
             matrix=self._constraints.matrix(),
             row_lower=np.where(self._equal, row_upper, self._row_lower.now() - constants),
             row_upper=row_upper,
-            lower=np.where(np.isnan(lower), -np.inf, lower),
-            upper=np.where(np.isnan(upper), np.inf, upper),
-            integer=np.array([not (v.fixed or v.is_continuous()) for v in variables], dtype=bool),
+            lower=lower,
+            upper=upper,
+            integer=integer,
             products=self._constraints.products(),
         )
         terms = program.cost, squares.weight, program.matrix.data, program.products.weight
@@ -126,5 +134,18 @@ class Compiled:
         return program
 
 
-def _each(component: Any) -> Iterable[Any]:
-    return component.values() if component.is_indexed() else [component]
+def _ranges(variables: list[Any]) -> tuple[Vector, Vector, Mask]:
+    """Each variable's bounds, and whether it is an integer."""
+    reals, plain = pyo.Reals, (float, type(None))
+    bounds, integer = [], np.zeros(len(variables), dtype=bool)
+    for k, v in enumerate(variables):
+        if v.fixed:
+            bounds += v.value, v.value
+        # Pyomo's `bounds` would work these out five times more slowly.
+        elif v._domain is reals and v._lb.__class__ in plain and v._ub.__class__ in plain:
+            bounds += v._lb, v._ub
+        else:
+            bounds += v.bounds
+            integer[k] = not v.is_continuous()
+    lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf), integer

@@ -37,11 +37,13 @@ def least_possible(p: Program, x: Vector, y: Vector) -> float:
 
 def steepest_ray(p: Program) -> Program:
     """The best direction, in the unit box, along which a convex QP stays feasible and linear."""
-    flat = np.zeros(p.columns)
+    flat, bend = np.zeros(p.columns), p.hessian.diagonal()
+    # However slight the curvature, it ends the ray.
+    straight = sp.diags_array(1 / np.where(bend > 0, bend, 1.0)) @ p.hessian
     return replace(
         p,
         hessian=sp.csr_array(p.hessian.shape),
-        matrix=sp.vstack([p.matrix, p.hessian], format="csr"),
+        matrix=sp.vstack([p.matrix, straight], format="csr"),
         row_lower=np.r_[np.where(np.isfinite(p.row_lower), 0, -np.inf), flat],
         row_upper=np.r_[np.where(np.isfinite(p.row_upper), 0, np.inf), flat],
         lower=np.where(np.isfinite(p.lower), 0.0, -1.0),

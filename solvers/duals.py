@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, lsq_linear, milp
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.solvers.polish import binding, newton_solver
-from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
+from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector, weighted_rows
 
 _TOUCHING = 1e-9
 
@@ -33,26 +33,30 @@ def estimate(p: Program, x: Vector) -> Vector:
 
 
 def highest(
-    p: Program, x: Vector, y: Vector, rows: Indices, weight: Vector
+    p: Program, x: Vector, y: Vector, rows: Indices, weight: Vector, basic: bool
 ) -> tuple[Vector, Mask, Mask]:
     """Among all optimal multipliers, those for a slight rise of the bounds of `rows` by `weight`.
 
     Where no rise is feasible they are those for a slight fall. Also returns, for every row,
-    whether its multiplier is ambiguous, and whether it is unlimited both ways.
+    whether its multiplier is ambiguous, and whether it is unlimited both ways. `basic` says that
+    `x` comes from the simplex method.
     """
     z = p.reduced_cost(x, y)
     row_low, row_high = _signs(p.activity(x), p.row_lower, p.row_upper, y, _TOUCHING)
     low, high = _signs(x, p.lower, p.upper, z, _TOUCHING)
     held = np.flatnonzero(row_low < row_high)
-    jacobian = p.jacobian(x)[held]
-    dependent = _dependent_rows(jacobian[:, np.flatnonzero(low == high)])
-    loose, jacobian = held[dependent], jacobian[dependent]
+    free = np.flatnonzero(low == high)
+    # Variables off their bounds are basic, unless they are unbounded and 0. If they fill the
+    # basis, the rows are independent.
+    regular = basic and len(free) == len(held) and x[free[np.isinf(p.lower[free])]].all()
+    loose = held[:0] if regular else _dependent_rows(p.jacobian(x), free, held)
     goal = np.bincount(rows, weight, p.rows)
 
     y = y.copy()
     ambiguous, unlimited = np.zeros(p.rows, dtype=bool), np.zeros(p.rows, dtype=bool)
     if not goal[loose].any():
         return y, ambiguous, unlimited
+    jacobian = p.jacobian(x)[loose]
     pattern = abs(jacobian)
     _, group = connected_components(sp.block_array([[None, pattern], [pattern.T, None]]))
     group = group[: len(loose)]
@@ -101,13 +105,13 @@ def _signs(
     return np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
 
 
-def _dependent_rows(jacobian: Sparse) -> Indices:
-    """The rows in some linear dependence: project a generic vector onto the left null space."""
-    rows, columns = jacobian.shape
-    step = newton_solver(sp.csr_array((columns, columns)), jacobian, convex=True)
-    vector = np.random.default_rng(0).uniform(1, 2, rows)
+def _dependent_rows(jacobian: Sparse, free: Indices, held: Indices) -> Indices:
+    """The held rows in some linear dependence: project a generic vector on the left null space."""
+    step, vector = newton_solver(None, jacobian, free, held), np.zeros(jacobian.shape[0])
+    vector[held] = np.random.default_rng(0).uniform(1, 2, len(held))
     for _ in range(8):
-        vector -= step(np.concatenate([vector @ jacobian, np.zeros(rows)]))[columns:]
+        residual = np.concatenate([weighted_rows(vector, jacobian)[free], np.zeros(len(held))])
+        vector[held] -= step(residual)[len(free) :]
         if np.all(np.abs(vector) < 1e-9):
             break
     return np.flatnonzero(np.abs(vector) > 1e-9)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.solvers.certificate import Certificate, certify
-from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
+from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector, rows_of
 
 EXACT = 1e-11
 _CLOSE = 1e-9  # within this, exact zeros are worth more than a smaller residual
@@ -59,16 +59,30 @@ def binding(value: Vector, lower: Vector, upper: Vector, multiplier: Vector) -> 
     return equal | (value - lower < multiplier), equal | (upper - value < -multiplier)
 
 
-def newton_solver(curvature: Sparse, jacobian: Sparse, convex: bool) -> Callable[[Vector], Vector]:
-    """Solve with [[H, J'], [J, 0]], regularised so that it may be singular. Refine by repeating."""
-    rows, columns = jacobian.shape
-    if rows + columns == 0:
+def newton_solver(
+    curvature: Sparse | None, jacobian: Sparse, free: Indices, held: Indices, convex: bool = True
+) -> Callable[[Vector], Vector]:
+    """Solve with [[H, J'], [J, 0]] on the `free` columns and `held` rows of CSR matrices.
+
+    It is regularised so that it may be singular. Refine by repeating.
+    """
+    size = len(free) + len(held)
+    if size == 0:
         return lambda residual: residual
-    shift = sp.diags_array(_REGULARISATION * np.r_[np.ones(columns), -np.ones(rows)])
-    corner = sp.csr_array((rows, rows))
-    top = sp.hstack([curvature.tocsr(), jacobian.T.tocsr()], format="csr")
-    system = (sp.vstack([top, sp.hstack([jacobian, corner], format="csr")]) + shift).tocsc()
-    return qdldl.Solver(system).solve if convex else splu(system).solve
+    row_place, column_place = (np.full(count, -1) for count in jacobian.shape)
+    column_place[free], row_place[held] = np.arange(len(free)), np.arange(len(free), size)
+    shift = np.where(np.arange(size) < len(free), _REGULARISATION, -_REGULARISATION)
+    entries = [(np.arange(size), np.arange(size), shift)]
+    entries.append((column_place[jacobian.indices], row_place[rows_of(jacobian)], jacobian.data))
+    if curvature is not None:
+        places = column_place[curvature.indices], column_place[rows_of(curvature)]
+        entries.append((*places, curvature.data))
+    i, j, value = map(np.concatenate, zip(*entries, strict=True))
+    kept = (i >= 0) & (i <= j)
+    upper = sp.csc_matrix((value[kept], (i[kept], j[kept])), shape=(size, size))
+    if convex:
+        return qdldl.Solver(upper, upper=True).solve
+    return splu((upper + sp.triu(upper, 1).T).tocsc()).solve
 
 
 def _snap(p: Program, x: Vector, y: Vector) -> tuple[Vector, Vector, Indices, Indices, Vector]:
@@ -87,7 +101,7 @@ def _snap(p: Program, x: Vector, y: Vector) -> tuple[Vector, Vector, Indices, In
 
 def _settle(p: Program, x: Vector, y: Vector) -> tuple[Vector, Vector]:
     x, y, free, held, target = _snap(p, x, y)
-    step = newton_solver(p.curvature(y)[free][:, free], p.jacobian(x)[held][:, free], p.convex)
+    step = newton_solver(p.curvature(y), p.jacobian(x), free, held, p.convex)
     previous = np.inf
     for _ in range(_REFINEMENTS):
         residual = np.concatenate([-p.reduced_cost(x, y)[free], target - p.activity(x)[held]])

@@ -79,7 +79,7 @@ class Program:
 
     def reduced_cost(self, x: Vector, y: Vector) -> Vector:
         """The multipliers of the variables' bounds that stationarity implies."""
-        return self.gradient(x) - y @ self.jacobian(x)
+        return self.gradient(x) - weighted_rows(y, self.jacobian(x))
 
     def curvature(self, y: Vector) -> Sparse:
         """The Hessian of the Lagrangian."""
@@ -116,6 +116,17 @@ class Program:
         if self.integer.any():
             return f"mixed-integer {shape}"
         return shape if self.convex else f"nonconvex {shape}"
+
+
+def rows_of(matrix: Sparse) -> Indices:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def weighted_rows(weights: Vector, matrix: Sparse) -> Vector:
+    """`weights @ matrix`, without the transpose that SciPy would build at each call."""
+    terms = np.repeat(weights, np.diff(matrix.indptr)) * matrix.data
+    return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)
 
 
 def symmetric(first: Indices, second: Indices, weight: Vector, size: int) -> Sparse:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.solvers.program import Indices, Products, Program, Sparse, Vector
+from equigrid.solvers.program import Indices, Products, Program, Sparse, Vector, rows_of
 
 _PASSES = 4
 
@@ -53,7 +53,7 @@ class _Balance:
         terms = a.shape, a.indptr, a.indices, a.data, q.row, q.first, q.second
         if kept is not None and all(map(np.array_equal, terms, kept.terms)):
             return kept
-        rows, columns, size = _rows_of(a), a.indices, np.log2(np.abs(a.data))
+        rows, columns, size = rows_of(a), a.indices, np.log2(np.abs(a.data))
         log_row = -_mean(rows, size, p.rows)
         for _ in range(_PASSES):
             log_column = -_mean(columns, size + log_row[rows], p.columns)
@@ -65,7 +65,7 @@ class _Balance:
 def scale(p: Program, previous: Scaled | None = None) -> Scaled:
     q, balance = p.products, _Balance.of(p, previous.balance if previous else None)
     log_row, log_column, block = balance.log_row, balance.log_column, balance.block
-    rows, columns, size = _rows_of(p.matrix), p.matrix.indices, np.log2(np.abs(p.matrix.data))
+    rows, columns, size = rows_of(p.matrix), p.matrix.indices, np.log2(np.abs(p.matrix.data))
     quantity = _quantities(p, block, np.exp2(log_column), np.exp2(log_row))
     log_column = np.where(p.integer, 0.0, np.round(log_column + np.log2(quantity)))
     column = np.exp2(log_column)
@@ -74,7 +74,7 @@ def scale(p: Program, previous: Scaled | None = None) -> Scaled:
     row = np.exp2(-np.round(_mean(np.r_[rows, q.row], term_sizes, p.rows)))
 
     # A part that the objective does not link to others either may have its own unit of money.
-    bent = _rows_of(p.hessian)
+    bent = rows_of(p.hessian)
     part = block
     if block.any():
         part = _groups(block[bent], block[p.hessian.indices], block.max() + 1)[block]
@@ -124,12 +124,8 @@ def _groups(starts: Indices, ends: Indices, nodes: int) -> Indices:
     return connected_components(graph, directed=False)[1]
 
 
-def _rows_of(matrix: Sparse) -> Indices:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-
-
 def _rescaled(matrix: Sparse, row: Vector, column: Vector) -> Sparse:
-    data = matrix.data * row[_rows_of(matrix)] * column[matrix.indices]
+    data = matrix.data * row[rows_of(matrix)] * column[matrix.indices]
     return sp.csr_array((data, matrix.indices.copy(), matrix.indptr), shape=matrix.shape)
 
 

@@ -88,7 +88,7 @@ class Solution:
         rows, outcome = self.compiled.rows(constraint), self.outcome
         p, live = outcome.scaled.program, rows[rows >= 0]
         y, ambiguous, unlimited = duals.highest(
-            p, outcome.x, outcome.y, live, outcome.scaled.row[live]
+            p, outcome.x, outcome.y, live, outcome.scaled.row[live], outcome.warm is not None
         )
         certificate = certify(p, outcome.x, y) if ambiguous.any() else None
         chosen = self

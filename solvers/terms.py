@@ -33,6 +33,7 @@ class Numbers:
         self._expressions = [entries[k] for k in self._places]
         for k in self._places:
             entries[k] = 0.0
+        self.can_change = bool(self._places)
         self._constants = np.array(entries, dtype=float)
 
     def now(self) -> Vector:
@@ -77,14 +78,19 @@ class Terms:
         self.constants = Numbers(constants)
         self._linear, self._quadratic = Numbers(self._slopes), Numbers(self._weights)
         self._pattern = np.array(self._columns, np.int32), np.array(self._starts, np.int32)
+        self._matrix: Sparse = None
         self._triples = np.array(self._products, dtype=int).reshape(-1, 3).T
 
     def matrix(self) -> Sparse:
-        shape = len(self._starts) - 1, len(self._column)
-        matrix = sp.csr_array((self._linear.now(), *self._pattern), shape=shape, copy=True)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
+        if self._matrix is None or self._linear.can_change:
+            shape = len(self._starts) - 1, len(self._column)
+            self._matrix = sp.csr_array((self._linear.now(), *self._pattern), shape, copy=True)
+            self._matrix.sum_duplicates()
+            self._matrix.eliminate_zeros()
+        return self._matrix
+
+    def total_slopes(self) -> Vector:
+        return np.bincount(self._pattern[0], self._linear.now(), len(self._column)).astype(float)
 
     def products(self) -> Products:
         weights = self._quadratic.now()

@@ -65,7 +65,7 @@ def formulation(case: Case, name: str, with_kkt: bool) -> Iterator[Block]:
         for s in found
         if s.words and s.kind != "definition"
     ]
-    yield Listing(("in Pyomo", "paper", "meaning"), meanings)
+    yield Listing(("in Pyomo", "number", "meaning"), meanings)
     if with_kkt:
         yield Heading(f"Optimality conditions of {name}", 3)
         if reason := _without_kkt(model, found):

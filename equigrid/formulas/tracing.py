@@ -104,11 +104,12 @@ class _Tracer:
         indices = tuple(index for member in over for index in member.indices)
         symbol, _, remark = described(component)
         if kind == "bounds":
-            formula = _bounds(component, Symbol(symbol, component, indices))
+            variable = Symbol(symbol, component, indices)
+            formula = _bounds(variable, self._bound_rule(component, indices))
         else:
             formula = self._call(rule, indices)
         if kind == "definition":
-            formula = Symbol(symbol, component, indices) == formula
+            formula = Relation("=", (Symbol(symbol, component, indices), formula))
         doc = remark if kind in ("bounds", "definition") else component.doc or ""
         words, _, dual = doc.partition("; dual:")
         number = _NUMBER.match(words)
@@ -122,6 +123,14 @@ class _Tracer:
                 words[number.end() if number else 0 :].strip(),
                 dual.strip(),
             )
+
+    def _bound_rule(self, variable: Any, indices: tuple[Node, ...]) -> tuple[Any, Any]:
+        """What the variable's `bounds=` rule gives, if it has one that takes symbols."""
+        rule = getattr(getattr(variable._rule_bounds, "_initializer", None), "_fcn", None)
+        try:
+            return rule(self, *indices) if rule else (None, None)
+        except (TypeError, KeyError, IndexError):  # it looks its bounds up in data
+            return None, None
 
     def _range(self, component: Any, names: list[str]) -> tuple[Member, ...]:
         for subset in component.index_set().subsets() if component.is_indexed() else ():
@@ -210,11 +219,14 @@ def _is_empty(domain: Any) -> bool:
     return not any(len(group) for group in groups)
 
 
-def _bounds(variable: Any, symbol: Symbol) -> Node | None:
-    free = [member for member in variable.values() if not member.fixed]
+def _bounds(symbol: Symbol, ruled: tuple[Any, Any]) -> Node | None:
+    free = [member for member in symbol.owner.values() if not member.fixed]
     if free and all(member.is_binary() for member in free):
         return Member((symbol,), Symbol("{0,1}"))
-    low, high = (_bound(free, symbol, side) for side in ("lower", "upper"))
+    low, high = (
+        given if isinstance(given, Node) else _bound(free, symbol, side)
+        for given, side in zip(ruled, ("lower", "upper"), strict=True)
+    )
     if low is not None and high is None and is_zero(low):
         return symbol >= low
     sides = tuple(side for side in (low, symbol, high) if side is not None)
@@ -226,11 +238,8 @@ def _bound(members: list[Any], symbol: Symbol, side: str) -> Node | None:
     if values <= {None}:
         return None
     given = getattr(members[0], side)
-    if getattr(given, "ctype", None) is pyo.Param:
-        source = given.parent_component()
-        own = (getattr(m, side) is source[m.index()] for m in members if m.index() in source)
-        if not source.is_indexed() or (source.dim() == symbol.owner.dim() and all(own)):
-            return Symbol(described(source)[0], source, symbol.indices * source.is_indexed())
+    if getattr(given, "ctype", None) is pyo.Param and given.parent_component() is given:
+        return Symbol(described(given)[0], given)
     if values in ({0}, {1}) and not hasattr(given, "args"):
         return Number(values.pop())
     mark = "under" if side == "lower" else "over"

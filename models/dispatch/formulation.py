@@ -63,6 +63,7 @@ def _feasible_dispatch(case: Dispatch, title: str) -> Pyomo:
     m = pyo.ConcreteModel(title)
     network, buses, g = Network.of(case), case.buses, case.generators
     add_network(m, case, network)
+    m.network = network
     m.generators = pyo.Set(initialize=g.name, doc="N")
     m.generators_at = grouped(m.buses, g.name, network.generator_bus, doc="G")
     m.demand = parameter(m.buses, buses.load, "P_d, MW", mutable=True)

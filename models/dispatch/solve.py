@@ -15,7 +15,9 @@ from equigrid.models.dispatch.network import Network
 from equigrid.models.model import Pyomo, result_of
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.program import Indices, Mask, Vector
+
+Columns = dict[str, Any]
 
 UNITS = {
     **dict.fromkeys(("load", "shed", "output", "flow", "limit"), "MW"),
@@ -35,7 +37,7 @@ def solve(case: Dispatch, options: Options, model: Pyomo | None = None) -> Resul
 
 def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Result:
     """The tables of a solved dispatch model, or the reason why it has none."""
-    network, load = Network.of(case), m.load_scale.value * current(m.demand)
+    network, load = m.network, m.load_scale.value * current(m.demand)
     if not solution.ok:
         return result_of(case, solution, notes=explain(case, network, m, load, solution, options))
 
@@ -45,29 +47,30 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
     generators = _generators(case, m, solution, balance_price[network.generator_bus])
     lines = _lines(case, m, solution)
 
-    shed = buses["shed"].to_numpy() if "shed" in buses else 0.0
+    shed = buses.get("shed", 0.0)
     paid = np.nansum(balance_price * (load - shed + case.buses.shunt))
     earned = np.nansum(balance_price[network.generator_bus] * solution.values(m.output))
     summary: dict[str, Any] = {
         "cost": solution.objective,
         "load": float(load.sum()),
         "shed": float(np.sum(shed)),
-        "min_price": float(buses["price"].min()),
-        "max_price": float(buses["price"].max()),
+        "min_price": float(np.fmin.reduce(buses["price"])),
+        "max_price": float(np.fmax.reduce(buses["price"])),
         "load_payments": float(paid),
         "generator_payments": float(earned),
         "congestion_rent": float(_without_rounding(paid - earned, abs(paid))),
         "congested_lines": int(np.count_nonzero(lines["shadow_price"])),
     }
     summary["regime"] = _regime(summary, len(network.reference))
-    notes = _price_notes(case, ambiguous & ~undefined, np.isnan(buses["price"].to_numpy()))
+    notes = _price_notes(case, ambiguous & ~undefined, np.isnan(buses["price"]))
     if summary["shed"] > 0:
-        where = some(buses["name"][buses["shed"] > 0].tolist())
+        where = _listed(case.buses.name, shed > 0)
         notes.append(f"{summary['shed']:g} MW of load is shed, at bus {where}.")
     if case.is_dc:
         notes += _broken_angle_limits(case, network, solution.values(m.angle))
     tables = {"buses": buses, "generators": generators, "lines": lines}
-    return result_of(case, solution, summary, tables, notes)
+    frames = {name: pd.DataFrame(columns, copy=False) for name, columns in tables.items()}
+    return result_of(case, solution, summary, frames, notes)
 
 
 def _regime(summary: dict[str, Any], islands: int) -> str:
@@ -80,7 +83,7 @@ def _regime(summary: dict[str, Any], islands: int) -> str:
 
 def _buses(
     case: Dispatch, network: Network, m: Pyomo, solution: Solution, load: Vector, dual: Vector
-) -> pd.DataFrame:
+) -> Columns:
     price, more = dual, {}
     if case.shed_cost is not None:
         # One more MW of load can be shed too, though one more MW of supply may be worth more.
@@ -89,32 +92,27 @@ def _buses(
     if case.is_dc:
         more["angle"] = solution.values(m.angle)
     energy_price = price[network.reference[network.island]]
-    return pd.DataFrame(
-        {
-            "name": case.buses.name,
-            "load": load,
-            "price": price,
-            "energy_price": energy_price,
-            "congestion_price": _without_rounding(price - energy_price, np.abs(price)),
-            **more,
-        }
-    )
+    return {
+        "name": case.buses.name,
+        "load": load,
+        "price": price,
+        "energy_price": energy_price,
+        "congestion_price": _without_rounding(price - energy_price, np.abs(price)),
+        **more,
+    }
 
 
-def _generators(case: Dispatch, m: Pyomo, solution: Solution, price: Vector) -> pd.DataFrame:
+def _generators(case: Dispatch, m: Pyomo, solution: Solution, price: Vector) -> Columns:
     g, output = case.generators, solution.values(m.output)
     cost = g.fixed_cost + current(m.marginal_cost) * output + current(m.cost_slope) * output**2 / 2
-    if len(m.curved_generators):
-        cost[pd.Index(g.name).get_indexer(list(m.curved_generators))] += solution.values(
-            m.curve_cost
-        )
+    cost[_positions(g.name, m.curved_generators)] += solution.values(m.curve_cost)
     profit = _without_rounding(np.where(output == 0, 0, price * output) - cost, np.abs(cost))
-    return pd.DataFrame({"name": g.name, "bus": g.bus, "output": output, "profit": profit})
+    return {"name": g.name, "bus": g.bus, "output": output, "profit": profit}
 
 
-def _lines(case: Dispatch, m: Pyomo, solution: Solution) -> pd.DataFrame:
+def _lines(case: Dispatch, m: Pyomo, solution: Solution) -> Columns:
     lines = case.lines
-    columns = {
+    columns: Columns = {
         "name": lines.name,
         "from_bus": lines.from_bus,
         "to_bus": lines.to_bus,
@@ -122,10 +120,19 @@ def _lines(case: Dispatch, m: Pyomo, solution: Solution) -> pd.DataFrame:
         "shadow_price": np.abs(solution.bound_duals(m.flow)),
     }
     if case.is_dc and np.isfinite(np.r_[lines.min_angle, lines.max_angle]).any():
-        limited = pd.Index(lines.name).get_indexer(list(m.angle_limited))
+        limited = _positions(lines.name, m.angle_limited)
         duals = np.abs(solution.duals(m.angle_limit))
         columns["angle_shadow_price"] = np.bincount(limited, duals, len(lines)).astype(float)
-    return pd.DataFrame(columns)
+    return columns
+
+
+def _positions(names: tuple[str, ...], subset: Pyomo) -> Indices:
+    place = {name: k for k, name in enumerate(names)} if len(subset) else {}
+    return np.array([place[name] for name in subset], dtype=int)
+
+
+def _listed(names: tuple[str, ...], chosen: Mask) -> str:
+    return some([names[k] for k in np.flatnonzero(chosen)])
 
 
 def _without_rounding(difference: Vector, size: Vector) -> Vector:
@@ -133,18 +140,16 @@ def _without_rounding(difference: Vector, size: Vector) -> Vector:
 
 
 def _price_notes(case: Dispatch, ambiguous: Mask, undefined: Mask) -> list[str]:
-    def listed(chosen: Mask) -> str:
-        return some([case.buses.name[k] for k in np.flatnonzero(chosen)])
-
-    notes = []
+    notes, names = [], case.buses.name
     if ambiguous.any():
         notes.append(
-            f"The price is not unique at bus {listed(ambiguous)}: one MW more and one MW less "
-            "are worth different amounts. Shown are the prices for slightly more load at these "
-            "buses, or for slightly less where no more can be served."
+            f"The price is not unique at bus {_listed(names, ambiguous)}: one MW more and one MW "
+            "less are worth different amounts. Shown are the prices for slightly more load at "
+            "these buses, or for slightly less where no more can be served."
         )
     if undefined.any():
-        notes.append(f"Bus {listed(undefined)} has no price: nothing there can follow its load.")
+        where = _listed(names, undefined)
+        notes.append(f"Bus {where} has no price: nothing there can follow its load.")
     return notes
 
 
@@ -156,5 +161,5 @@ def _broken_angle_limits(case: Dispatch, network: Network, angle: Vector) -> lis
     )
     if not broken.any():
         return []
-    names = some([lines.name[k] for k in np.flatnonzero(broken)])
+    names = _listed(lines.name, broken)
     return [f"The changed model passes the case's angle limit on line {names}."]

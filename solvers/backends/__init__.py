@@ -11,7 +11,7 @@ Claimed = Literal["optimal", "local", "infeasible", "unbounded", "time-limit", "
 
 @dataclass(frozen=True)
 class Answer:
-    """What a solver says, before it is checked. `warm` speeds up its next run."""
+    """What a solver says, before it is checked. `warm` is a simplex basis for the next run."""
 
     status: Claimed
     message: str

@@ -39,6 +39,7 @@ def run(p: Program, seconds: float, warm: Any, price: float = 8.0) -> Answer:
     solver: Any = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    solver.settings.eps_primal_inf = 1e-9  # the default mistakes a very long row for infeasibility
     low, high = (p.row_lower - shift) / _QUANTITY, (p.row_upper - shift) / _QUANTITY
     solver.setup(
         sp.csc_matrix(p.hessian[free][:, free] * (price * _QUANTITY)),

@@ -120,6 +120,7 @@ def crash(*_):
 def test_a_solver_is_not_taken_at_its_word(monkeypatch, fault):
     m = box(lambda x: x[0] + 2 * x[1], lambda x: x[0] + x[1] >= 4)
     honest = highs.run
+    monkeypatch.setattr(highs, "RETRIES", [])
     monkeypatch.setattr(
         highs, "run", lambda p, *rest: (fault if p.columns == 2 else honest)(p, *rest)
     )
@@ -163,3 +164,13 @@ def test_each_solver_stops_at_its_time_limit(solver, monkeypatch):
 def test_a_spent_time_limit_starts_no_solver():
     options = replace(Options(time_limit=5), started=-1e9)
     assert solve(box(lambda x: x[0]), options).status == "time-limit"
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_slight_curvature_is_not_unbounded(solver):
+    m = box(
+        lambda x: 1e-9 * x[0] ** 2 - x[0] + 1e-9 * x[1] ** 2,
+        lambda x: x[0] + x[1] == 1,
+        bounds=None,
+    )
+    assert solve(m, Options(solver)).status in ("optimal", "not-converged")
