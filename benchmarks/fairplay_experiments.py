@@ -2,7 +2,7 @@
 
     python benchmarks/fairplay_experiments.py [SEEDS]
 
-The default of 20 seeds takes about ten minutes.
+The default of 20 seeds takes about a quarter of an hour.
 """
 
 import sys
