@@ -2,14 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint wheel-check docs
 
 demo: $(VENV)/.base
 	$(BIN)/equigrid solve six-bus
 	$(BIN)/equigrid verify
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 # mypy does not follow the package-dir map, so it reads the same layout made of links.
 lint: $(VENV)/.lint
@@ -21,12 +21,17 @@ lint: $(VENV)/.lint
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache -p equigrid
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build -q
+
 wheel-check: $(VENV)/.lint
 	PYTHON="$(abspath $(BIN))/python" bash .ci/wheel-check
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "equigrid needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+
+.PRECIOUS: $(VENV)/.%
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .

@@ -1,6 +1,7 @@
 """A document's blocks as terminal text, a LaTeX file and HTML with MathML."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -29,7 +30,11 @@ def _lines(formula: Node, spell: Text, width: int) -> list[str]:
         terms = spell.terms(side)
         if number and isinstance(formula, Relation):
             terms[0] = f"{spell.signs[formula.sign]} {terms[0]}"
-        pieces += zip(terms, map(len, _TEXT.terms(side)), strict=True)
+        # Typeset, a sum's range goes under its sign and an index shrinks to a subscript.
+        widths = [
+            t if spell is _TEXT else re.sub(r"\{.*?\}|[][^_]", "", t) for t in _TEXT.terms(side)
+        ]
+        pieces += zip(terms, map(len, widths), strict=True)
     lines, used = [""], 0
     for piece, size in pieces:
         if used and used + size > width:
