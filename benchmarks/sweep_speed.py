@@ -24,9 +24,7 @@ def against_separate_solves():
         lambda: [equigrid.solve(case, load_scale=s).summary["cost"] for s in scales]
     )
     assert np.allclose(result.tables["points"]["cost"], costs, rtol=1e-9)
-    print(
-        f"case118_ieee, 1,000 points: swept {swept:.1f} s on one process; separately {separate:.1f} s"
-    )
+    print(f"case118_ieee, 1,000 points: swept {swept:.1f} s; separately {separate:.1f} s")
     target(f"at least 3 times faster a point: {separate / swept:.1f}", separate >= 3 * swept)
 
 

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from equigrid.crashes import explain_crashes
+
 app = typer.Typer(
     help="Electricity-market equilibria with certified prices and checked theorems.\n\n"
     "Exit status: 0 done, 1 a claim's verdict is not the recorded one, 2 bad input, 3 no answer.",
@@ -184,4 +186,5 @@ def main() -> None:
     # A name that the terminal's code page lacks should not end the run.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    explain_crashes()
     app(prog_name="equigrid")

@@ -137,7 +137,8 @@ class Compiled:
 def _ranges(variables: list[Any]) -> tuple[Vector, Vector, Mask]:
     """Each variable's bounds, and whether it is an integer."""
     reals, plain = pyo.Reals, (float, type(None))
-    bounds, integer = [], np.zeros(len(variables), dtype=bool)
+    bounds: list[float | None] = []
+    integer = np.zeros(len(variables), dtype=bool)
     for k, v in enumerate(variables):
         if v.fixed:
             bounds += v.value, v.value

@@ -79,7 +79,7 @@ def scale(p: Program, previous: Scaled | None = None) -> Scaled:
     if block.any():
         part = _groups(block[bent], block[p.hessian.indices], block.max() + 1)[block]
     hessian = _rescaled(p.hessian, column, column)
-    slopes = np.abs(p.cost) * column + np.bincount(bent, np.abs(hessian.data), p.columns)
+    slopes: Any = np.abs(p.cost) * column + np.bincount(bent, np.abs(hessian.data), p.columns)
     price = _typical(slopes, part[: p.columns], len(part))
     cost = np.exp2(-np.round(np.log2(np.where(np.isnan(price), 1.0, price))))[part]
     hessian.data *= cost[bent]

@@ -1,6 +1,6 @@
 """Indexed expressions, as a formulation's rules build them from symbols."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -135,7 +135,8 @@ def add(*parts: Any) -> Node:
 
 
 def multiply(*parts: Any) -> Node:
-    coefficient, factors = 1.0, []
+    coefficient = 1.0
+    factors: list[Node] = []
     for part in map(node, parts):
         if isinstance(part, Number):
             coefficient *= part.value
@@ -182,6 +183,17 @@ def walk(value: Node) -> Iterator[Node]:
                 yield from walk(child)
 
 
+def indices_of(over: Iterable[Member]) -> tuple[Index, ...]:
+    return tuple(index for member in over for index in member.indices if isinstance(index, Index))
+
+
+def summed_indices(value: Node) -> tuple[Index, ...]:
+    """The indices that the sums inside `value` run over."""
+    return indices_of(
+        member for part in walk(value) if isinstance(part, Sum) for member in part.over
+    )
+
+
 def rewritten(value: Any, change: Callable[[Node], Node | None]) -> Any:
     """A copy in which each node for which `change` gives a replacement is replaced."""
     if isinstance(value, tuple):
@@ -198,5 +210,5 @@ def rewritten(value: Any, change: Callable[[Node], Node | None]) -> Any:
     return replace(value, **parts)  # type: ignore[type-var]
 
 
-def substituted(value: Any, indices: Mapping[Node, Node]) -> Any:
+def substituted(value: Any, indices: Mapping[Any, Node]) -> Any:
     return rewritten(value, indices.get)

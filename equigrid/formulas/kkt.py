@@ -19,12 +19,14 @@ from equigrid.formulas.algebra import (
     Sum,
     Symbol,
     add,
+    indices_of,
     is_zero,
     multiply,
     power,
     rewritten,
     substituted,
     summed,
+    summed_indices,
     walk,
 )
 from equigrid.formulas.tracing import Statement, described, index_letter
@@ -72,7 +74,7 @@ def _priced(statement: Statement, sense: int) -> Iterator[tuple[Symbol, Node, Re
     """(multiplier, what it multiplies, the condition on them) for each side of a constraint."""
     relation = statement.formula
     assert isinstance(relation, Relation)
-    indices = tuple(index for member in statement.over for index in member.indices)
+    indices = indices_of(statement.over)
     label = statement.owner.local_name.replace("_", " ")
     if relation.sign == "=":
         left, right = relation.sides if _varies(relation.sides[0]) else relation.sides[::-1]
@@ -102,11 +104,11 @@ def _inlined(formula: Node, definitions: dict[int, Statement]) -> Node:
     def meaning(part: Node) -> Node | None:
         if not isinstance(part, Symbol) or id(part.owner) not in definitions:
             return None
-        defined, body = definitions[id(part.owner)].formula.sides  # type: ignore[attr-defined]
-        bound = (i for s in walk(body) if isinstance(s, Sum) for m in s.over for i in m.indices)
-        indices = {i: Index(i.name) for i in bound} | dict(
-            zip(defined.indices, part.indices, strict=True)
-        )  # type: ignore[attr-defined]
+        definition = definitions[id(part.owner)]
+        assert isinstance(definition.formula, Relation)
+        body = definition.formula.sides[1]
+        indices: dict[Index, Node] = {index: Index(index.name) for index in summed_indices(body)}
+        indices.update(zip(indices_of(definition.over), part.indices, strict=True))
         return _inlined(substituted(body, indices), definitions)
 
     return rewritten(formula, meaning)
@@ -114,7 +116,8 @@ def _inlined(formula: Node, definitions: dict[int, Statement]) -> Node:
 
 def _stationary(formulation: list[Statement], variable: Any, lagrangian: Node) -> Statement | None:
     subsets = list(variable.index_set().subsets()) if variable.is_indexed() else []
-    over, names = [], []
+    over: list[Member] = []
+    names: list[str] = []
     for subset in subsets:
         for _ in range(size := subset.dimen if isinstance(subset.dimen, int) else 1):
             letter = index_letter(formulation, subset)
@@ -147,15 +150,15 @@ def _occurrences(part: Node, variable: Any) -> Iterator[_Occurrence]:
         yield from chained(part.base, part.exponent * power(part.base, part.exponent - 1))
     elif isinstance(part, Sum):
         # Fresh indices, since the same sum may also stand in the slope around it.
-        fresh = {i: Index(i.name) for m in part.over for i in m.indices}  # type: ignore[attr-defined]
+        fresh = {index: Index(index.name) for index in indices_of(part.over)}
         for found in _occurrences(substituted(part.body, fresh), variable):
             yield replace(found, over=substituted(part.over, fresh) + found.over)
 
 
 def _at(found: _Occurrence, target: list[Member]) -> Node:
     """The slope in the variable with the `target` indices: each sum that can be solved for goes."""
-    wanted = [index for member in target for index in member.indices]
-    running = {index for member in found.over for index in member.indices}
+    wanted = indices_of(target)
+    running = set(indices_of(found.over))
     solved: dict[Node, Node] = {}
     conditions: list[Node] = []
     for given, index in zip(found.indices, wanted, strict=True):
@@ -174,11 +177,10 @@ def _at(found: _Occurrence, target: list[Member]) -> Node:
         elif not any(_same(substituted(member, solved), known) for known in target):
             conditions.append(member)
     term = summed(*substituted((tuple(over), found.slope, tuple(conditions)), solved))
-    taken = {index.name for index in wanted}  # type: ignore[attr-defined]
-    bound = (i for s in walk(term) if isinstance(s, Sum) for m in s.over for i in m.indices)
+    taken = {index.name for index in wanted}
     renamed: dict[Node, Node] = {}
-    for index in bound:
-        name = index.name  # type: ignore[attr-defined]
+    for index in summed_indices(term):
+        name = index.name
         while name in taken:
             name += "'"
         taken.add(name)

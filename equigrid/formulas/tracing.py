@@ -19,6 +19,7 @@ from equigrid.formulas.algebra import (
     Relation,
     Symbol,
     add,
+    indices_of,
     is_zero,
     node,
     summed,
@@ -80,7 +81,7 @@ def _letter(name: str) -> str:
 
 def _rule(component: Any) -> Any:
     holders = (getattr(component, name, None) for name in ("_init_rule", "_rule", "rule"))
-    return next((h._fcn for h in holders if hasattr(h, "_fcn")), None)
+    return next(filter(None, (getattr(holder, "_fcn", None) for holder in holders)), None)
 
 
 class _Tracer:
@@ -101,15 +102,15 @@ class _Tracer:
         if rule is None and kind != "bounds":
             raise TypeError(f"{component.name} has no rule to read")
         over = self._range(component, list(inspect.signature(rule).parameters)[1:] if rule else [])
-        indices = tuple(index for member in over for index in member.indices)
+        indices = indices_of(over)
         symbol, _, remark = described(component)
         if kind == "bounds":
             variable = Symbol(symbol, component, indices)
             formula = _bounds(variable, self._bound_rule(component, indices))
         else:
             formula = self._call(rule, indices)
-        if kind == "definition":
-            formula = Relation("=", (Symbol(symbol, component, indices), formula))
+            if kind == "definition":
+                formula = Relation("=", (Symbol(symbol, component, indices), formula))
         doc = remark if kind in ("bounds", "definition") else component.doc or ""
         words, _, dual = doc.partition("; dual:")
         number = _NUMBER.match(words)
@@ -144,12 +145,12 @@ class _Tracer:
         return tuple(self._open)
 
     def _unused(self, letter: str) -> str:
-        used = {index.name for m in self._open for index in m.indices if isinstance(index, Index)}
+        used = {index.name for index in indices_of(self._open)}
         return self._unused(letter + "'") if letter in used else letter
 
     def _call(self, rule: Any, indices: tuple[Node, ...]) -> Node:
         # Pyomo's own template expressions intercept `sum` in the same way.
-        self._plain_sum, builtins.sum = builtins.sum, self._sum  # type: ignore[assignment]
+        self._plain_sum, builtins.sum = builtins.sum, self._sum
         try:
             formula = rule(self, *indices)
         finally:
@@ -169,9 +170,9 @@ class _Tracer:
         if not over:
             return self._plain_sum(terms, start + first)
         del self._open[depth:]
-        names = {id(value): name for name, value in terms.gi_frame.f_locals.items()}
-        for index in (index for member in over for index in member.indices):
-            index.name = self._unused(_letter(names.get(id(index), "j")))  # type: ignore[attr-defined]
+        names = {id(value): name for name, value in inspect.getgeneratorlocals(terms).items()}
+        for index in indices_of(over):
+            index.name = self._unused(_letter(names.get(id(index), "j")))
         if any(_is_empty(member.domain.owner) for member in over):
             return start
         return add(start, summed(over, node(first)))

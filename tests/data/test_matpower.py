@@ -34,7 +34,9 @@ SAME = {
     "windows": ("% Zürich\n" + GRID).replace("\n", "\r\n").encode("cp1252"),
     "utf-16": GRID.encode("utf-16"),
     "other name": GRID.replace("mpc", "grid"),
-    "version 1": GRID.replace("mpc.", "").replace("mpc =", "[baseMVA, bus, gen, branch, gencost] ="),
+    "version 1": GRID.replace("mpc.", "").replace(
+        "mpc =", "[baseMVA, bus, gen, branch, gencost] ="
+    ),
     "comments": edit(LOAD_ROW, f"% 99 1 5 ];\n{LOAD_ROW[:-1]} % it's [big]\n%{{\n1 2 3\n%}}\n"),
     "continuation": edit("12 1 150", "12 1 ... the load\n 150"),
     "arithmetic": edit("150 0", "450/3 0", "80 0", "(2^3 + 2) * sqrt(64) -0"),
@@ -46,14 +48,18 @@ SAME = {
     "ragged costs": edit("2 10 0 0 0", "2 10 0"),
     "piecewise": edit("2 0 0 2 10 0 0 0", "1 0 0 2 0 0 50 500"),
     "unit out": edit(
-        "mpc.gen = [\n", "mpc.gen = [\n12 0 0 0 0 1 100 0 99 0;\n",
-        "mpc.gencost = [\n", "mpc.gencost = [\n2 0 0 4 1 1 1 1;\n",
+        "mpc.gen = [\n",
+        "mpc.gen = [\n12 0 0 0 0 1 100 0 99 0;\n",
+        "mpc.gencost = [\n",
+        "mpc.gencost = [\n2 0 0 4 1 1 1 1;\n",
     ),
     "line out": edit("mpc.branch = [\n", "mpc.branch = [\n30 12 0 0.1 0 0 0 0 0 0 0 0 0;\n"),
-    "kilowatts": edit("150", "150e3") + "define_constants\nmpc.bus(:, [PD QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
-    "if": GRID + "on = 0;\nif on\n k = find(x);\nelse\n on = 1;\nend\nif on == 0, mpc.bus(3, 3) = 1; end",
+    "kilowatts": edit("150", "150e3")
+    + "define_constants\nmpc.bus(:, [PD QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
+    "if": GRID
+    + "on = 0;\nif on\n k = find(x);\nelse\n on = 1;\nend\nif on == 0, mpc.bus(3, 3) = 1; end",
     "return": GRID + "return;\nmpc.bus(3, 3) = 1;",
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", SAME)

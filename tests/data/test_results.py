@@ -73,7 +73,7 @@ def test_stale_tables_go_and_other_files_stay(tmp_path):
 def test_saving_never_overwrites_input_tables(tmp_path, case):
     path = equigrid.init(case, tmp_path)
     before = contents(tmp_path)
-    with pytest.raises(InputError, match="buses.csv is not part of a saved result"):
+    with pytest.raises(InputError, match=r"buses\.csv is not part of a saved result"):
         equigrid.solve(path).save(tmp_path)
     assert contents(tmp_path) == before
 

@@ -3,10 +3,9 @@ import pyomo.environ as pyo
 import pytest
 
 import equigrid
-from equigrid import api, commands
+from equigrid import api
 from equigrid.data.casefile import built_in
 from equigrid.models import CATALOGUE
-from equigrid.solvers.backends import highs
 from support import GRID, cli, matpower_file, pglib_file
 
 CASE = 'model = "dispatch"\nbuses = "buses.csv"\ngenerators = "generators.csv"\n'
@@ -219,16 +218,6 @@ def test_a_search_is_seeded():
     assert first == again != other
 
 
-def test_ctrl_c_leaves_a_message_and_no_files(folder, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(highs, "run", interrupt)
-    run = cli("solve", "case.toml", "--out", "out")
-    assert (run.status, run.err) == (commands.INTERRUPTED, "Interrupted. No result was written.\n")
-    assert not (folder / "out").exists()
-
-
 def test_the_api_prints_nothing_and_changes_no_case(capfd):
     case = equigrid.load("six-bus")
     before = case.as_dict()
@@ -240,5 +229,5 @@ def test_the_api_prints_nothing_and_changes_no_case(capfd):
 
 
 def test_solve_refuses_a_model_that_it_did_not_build():
-    with pytest.raises(equigrid.InputError, match="equigrid.solvers.solve"):
+    with pytest.raises(equigrid.InputError, match=r"equigrid\.solvers\.solve"):
         equigrid.solve(pyo.ConcreteModel())

@@ -58,7 +58,7 @@ def test_a_local_search_starts_from_the_variables():
 def test_convex_solvers_refuse_an_indefinite_matrix_with_a_positive_diagonal(solver):
     m = box(lambda x: x[0] ** 2 + x[1] ** 2 - 3 * x[0] * x[1])
     with pytest.raises(
-        SolverError, match="nonconvex quadratic model. Use --solver gurobi or ipopt"
+        SolverError, match=r"nonconvex quadratic model\. Use --solver gurobi or ipopt"
     ):
         solve(m, Options(solver))
 
