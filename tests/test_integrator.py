@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.linalg import expm
 
-from equigrid.models.integrator import Event, System, integrate
+from equigrid.models.integrator import Event, integrate
+from equigrid.models.projected import System
 from equigrid.solvers import Options
 
 FREE = np.inf

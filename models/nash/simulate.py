@@ -10,7 +10,7 @@ from equigrid import solvers
 from equigrid.data.result import Result
 from equigrid.models.dispatch.network import Network
 from equigrid.models.dispatch.solve import report
-from equigrid.models.integrator import Event, System, Trajectory, integrate
+from equigrid.models.integrator import Event, Trajectory, integrate
 from equigrid.models.nash.bids import efficient_bids
 from equigrid.models.nash.dynamics import ClosedLoop, State
 from equigrid.models.nash.flows import overloads, too_weak
@@ -18,6 +18,7 @@ from equigrid.models.nash.formulation import build
 from equigrid.models.nash.history import Run, tables_of
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.scenario import grid_of, markets, require_dynamics, swing_of
+from equigrid.models.projected import System
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from equigrid.models.integrator import Matrix
+from equigrid.models.projected import Matrix
 from equigrid.models.sce.inputs import Market
 from equigrid.solvers.program import Vector
 

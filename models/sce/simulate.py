@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.result import Result
-from equigrid.models.integrator import Face, Stage, System, integrate, radau
+from equigrid.models.integrator import Stage, integrate
+from equigrid.models.projected import Face, System, radau
 from equigrid.models.sce.baseline import Baseline
 from equigrid.models.sce.dynamics import Dynamics, controller_at_rest, market_at_rest
 from equigrid.models.sce.inputs import Market
