@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from equigrid.data.case import Case, Given
 from equigrid.data.casefile import built_in, read_toml
@@ -11,6 +11,7 @@ from equigrid.models import CATALOGUE
 from equigrid.models.model import get_model
 
 Source = str | Path | Mapping[str, Any] | Case
+C = TypeVar("C", bound=Case)
 _GRID_MODEL = next(iter(CATALOGUE))
 
 
@@ -48,6 +49,13 @@ def load_case(
         given.pop(key, None)
         given[key] = change
     return inputs.read(given, name, notes)
+
+
+def load_as(inputs: type[C], source: Source) -> C:
+    """`load_case` for a caller that knows the model, and wants its type."""
+    case = load_case(source, inputs.model)
+    assert isinstance(case, inputs)
+    return case
 
 
 def locate(case: str | Path) -> Path:

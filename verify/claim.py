@@ -101,3 +101,8 @@ def answered(answer: Answer) -> Answer:
     if not answer.ok:
         raise NoAnswer(" ".join([f"The run ended as {answer.status}.", *answer.notes]))
     return answer
+
+
+def simulated(run: Result) -> Result:
+    """`run`, if it has a trajectory that the clock did not cut short. It need not have settled."""
+    return run if run.tables and run.status != "time-limit" else answered(run)

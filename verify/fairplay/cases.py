@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.models.loading import load_case
+from equigrid.models.loading import load_as
 from equigrid.verify.dispatch.cases import draw as draw_grid
 
 
 def two_node(**changes: Any) -> FairPlay:
-    case = load_case("fairplay-two-node")
-    assert isinstance(case, FairPlay)
-    return case.replace(compare=False, **changes)
+    return load_as(FairPlay, "fairplay-two-node").replace(compare=False, **changes)
 
 
 def triangle(**changes: Any) -> FairPlay:

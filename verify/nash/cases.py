@@ -1,10 +1,10 @@
 """The cases that the claims about the bidding game are checked on."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from equigrid.models.loading import load_case
+from equigrid.models.loading import load_as
 from equigrid.models.nash.inputs import Nash
 
 # Gains under which markets of a few MW settle within seconds.
@@ -20,7 +20,7 @@ _BRISK = {
 
 
 def six_bus() -> Nash:
-    return cast(Nash, load_case("six-bus", "nash"))
+    return load_as(Nash, "six-bus")
 
 
 def after_events(case: Nash, before: float = np.inf) -> Nash:

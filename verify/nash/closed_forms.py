@@ -77,6 +77,9 @@ class Market:
         )
         return found.x[: len(surplus)] > 0.5
 
+    def producing(self, output: Vector) -> Mask:
+        return output > 1e-7 * self.power
+
     def marginal_cost(self, output: Vector) -> Vector:
         return self.c + self.q * output
 

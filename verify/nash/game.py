@@ -15,7 +15,7 @@ _FACTORS, _MOST_TRIED = (0.5, 0.999, 1.001, 3.0), 8
 
 
 def regime(market: Market, output: Vector) -> str:
-    producing = output > 1e-7 * market.power
+    producing = market.producing(output)
     prices = market.marginal_cost(output)[producing]
     spread = "congested" if np.ptp(prices) > 1e-7 * prices.max() else "one price"
     return f"{spread}, {'all produce' if producing.all() else 'some idle'}"
@@ -41,7 +41,7 @@ def tried_deviations(market: Market, bids: Vector, output: Vector, near: float) 
 def _interval(case: Nash, options: Options) -> Evidence:
     market = market_of(case, options)
     output = market.optimum()
-    cost, producing = market.marginal_cost(output), output > 1e-7 * market.power
+    cost, producing = market.marginal_cost(output), market.producing(output)
     price, size = float(cost[producing].max()), float(cost @ output)
     comparisons = []
     for idle_bid in ("cost", "price"):
@@ -90,7 +90,7 @@ def _positivity(case: Nash, options: Options) -> Evidence:
     market, tables = market_of(case, options), answered(solve(case, options)).tables
     output = market.optimum()
     # Power reaches a bus only from one that is no dearer, and a producer's cost has risen from 0.
-    floor = float(market.marginal_cost(output)[output > 1e-7 * market.power].min())
+    floor = float(market.marginal_cost(output)[market.producing(output)].min())
     prices, bids = tables["buses"]["price"], tables["generators"]["bid_low"]
     return Evidence(
         [
@@ -106,7 +106,7 @@ def _positivity(case: Nash, options: Options) -> Evidence:
 
 def _all_produce(case: Nash, options: Options) -> bool:
     market = market_of(case, options)
-    return bool(np.all(market.optimum() > 1e-7 * market.power))
+    return bool(market.producing(market.optimum()).all())
 
 
 CLAIMS = (

@@ -20,7 +20,7 @@ def market_of(case: Nash, options: Options) -> Market:
 
 def _has_rivals(case: Nash, options: Options) -> bool:
     market = market_of(case, options)
-    return 1 not in np.bincount(market.home[market.optimum() > 1e-7 * market.power])
+    return 1 not in np.bincount(market.home[market.producing(market.optimum())])
 
 
 CONNECTED = Hypothesis[Nash]("the network is connected", lambda case, _: Market(case).connected)

@@ -8,7 +8,15 @@ from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.simulate import simulate
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
-from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, answered
+from equigrid.verify.claim import (
+    Claim,
+    Comparison,
+    Evidence,
+    Hypothesis,
+    NotApplicable,
+    answered,
+    simulated,
+)
 from equigrid.verify.nash.cases import after_events, draw_loop, loops, six_bus, undamped_leaves
 from equigrid.verify.nash.closed_forms import Market
 from equigrid.verify.nash.game import regime, tried_deviations
@@ -24,7 +32,6 @@ _NEAR = 1e-4
 
 
 def _run(case: Nash, options: Options, **changes: object) -> Result:
-    """A run that fails to settle is evidence too, so only one without a trajectory is refused."""
     nudge = case.disturbance or (0.0 if len(case.events) else 0.05)
     try:
         result = simulate(case.replace(**{"disturbance": nudge, **changes}), options)
@@ -32,7 +39,7 @@ def _run(case: Nash, options: Options, **changes: object) -> Result:
         if "too weak" not in str(error):
             raise
         raise NotApplicable(f"the security constraint holds ({error})") from None
-    return result if result.tables and result.status != "time-limit" else answered(result)
+    return simulated(result)
 
 
 def _history(result: Result, table: str, column: str, stage: int | None = None) -> Vector:

@@ -1,10 +1,8 @@
 """The cases that the claims about the capped equilibrium are checked on."""
 
-from typing import cast
-
 import numpy as np
 
-from equigrid.models.loading import load_case
+from equigrid.models.loading import load_as
 from equigrid.models.sce.inputs import Market
 from equigrid.solvers.program import Vector
 from equigrid.verify.sce.resonance import critical_urgencies
@@ -12,7 +10,7 @@ from equigrid.verify.sce.theory import Theory
 
 
 def four_agents() -> Market:
-    return cast(Market, load_case("sce-four-agents"))
+    return load_as(Market, "sce-four-agents")
 
 
 def regimes() -> list[Market]:
@@ -44,7 +42,7 @@ def undamped() -> list[Market]:
         for critical in critical_urgencies(3, binding=cap < 10)
     ]
     whole = Market.create(agents={"q": [1], "c": [-50], "a": [40]}, price_cap=100)
-    return [cast(Market, load_case("sce-undamped")), *alike, whole]
+    return [load_as(Market, "sce-undamped"), *alike, whole]
 
 
 def draw(rng: np.random.Generator) -> Market:

@@ -4,13 +4,18 @@ import math
 
 import numpy as np
 
-from equigrid.data.result import Result
 from equigrid.models.sce.dynamics import Dynamics
 from equigrid.models.sce.inputs import Market
 from equigrid.models.sce.simulate import HORIZON, MOST_EXACT_AGENTS, simulate
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
-from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicable, answered
+from equigrid.verify.claim import (
+    Comparison,
+    Evidence,
+    Hypothesis,
+    NotApplicable,
+    simulated,
+)
 from equigrid.verify.sce.resonance import resonance
 from equigrid.verify.sce.theory import Theory
 
@@ -70,17 +75,11 @@ NOT_RESONANT = Hypothesis[Market](
 )
 
 
-def _run(case: Market, options: Options) -> Result:
-    """A run that has not settled is evidence too, but not one that the clock cut short."""
-    result = simulate(case, options)
-    return result if result.tables and result.status != "time-limit" else answered(result)
-
-
 def _limits(case: Market, options: Options) -> list[Comparison]:
     """From the case's own start and from a random one, as symmetry can hide a mode."""
     t, comparisons = Theory(case), []
     for start in dict.fromkeys([case.start, "random"]):
-        run = _run(case.replace(start=start), options)
+        run = simulated(simulate(case.replace(start=start), options))
         if case.duration is None and not run.ok and run.summary["time"] < HORIZON:
             raise NotApplicable("the simulation ends within its step limit (a limit of this check)")
         agents, when = run.tables["agents"], f"at time {run.summary['time']:.4g}, {start} start"
@@ -119,7 +118,7 @@ def lyapunov(case: Market, options: Options) -> Evidence:
     matrix = loop.matrix.toarray()
     b = np.zeros((len(t.q), len(matrix)))
     b[:, loop.parts["x"]], b[:, loop.parts["u"]] = np.diag(t.q**0.5), np.diag(t.q**-0.5)
-    run = _run(case.replace(start="random", duration=50.0), options)
+    run = simulated(simulate(case.replace(start="random", duration=50.0), options))
     v = run.tables["trajectory"]["lyapunov"].to_numpy()
     return Evidence(
         [

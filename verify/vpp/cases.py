@@ -1,17 +1,17 @@
 """The cases that the claims are checked on."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from equigrid.models.loading import load_case
+from equigrid.models.loading import load_as
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.verify.vpp.pairs import Pair
 
 
 def built_in(name: str) -> Vpp:
-    return cast(Vpp, load_case(f"vpp-{name}"))
+    return load_as(Vpp, f"vpp-{name}")
 
 
 def market(
