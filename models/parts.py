@@ -33,7 +33,7 @@ class _Column(IndexedParam):  # type: ignore[misc]
 
     def construct(self, data: Any = None) -> None:
         super().construct(data)
-        self._data.update(vars(self).pop("pending", {}))
+        self._data.update(self.__dict__.pop("pending", {}))
 
 
 def bounds(names: Iterable[Any], lower: Vector, upper: Vector) -> dict[Any, tuple[float, float]]:
@@ -52,3 +52,9 @@ def grouped(groups: Pyomo, names: Sequence[str], position: Indices, doc: str) ->
 def current(parameter: Pyomo) -> Vector:
     """The values of an indexed mutable parameter, which a user may have changed since `build`."""
     return np.array([entry.value for entry in parameter.values()], dtype=float)
+
+
+def assign(parameter: Pyomo, values: Vector) -> None:
+    """The reverse of `current`. Over two sets, `values` has a row for each member of the first."""
+    for entry, value in zip(parameter.values(), values.ravel().tolist(), strict=True):
+        entry.value = value

@@ -8,7 +8,7 @@ from equigrid.models.fairplay.demand import tabled
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.market import Market
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.parts import by_name
+from equigrid.models.parts import parameter
 from equigrid.solvers.program import Vector
 
 
@@ -16,9 +16,7 @@ def build(case: FairPlay) -> Pyomo:
     """Share one interval's flexible supply by the service potential (15), essential load first."""
     market = Market.of(case)
     m = _feasible_allocation(market, "relaxed Fair Play clearing")
-    m.weight = pyo.Param(
-        m.tiers, initialize=by_name(case.tiers.name, case.tiers.weight), mutable=True, doc="w"
-    )
+    m.weight = parameter(m.tiers, case.tiers.weight, "w", mutable=True)
     m.regularisation = pyo.Param(initialize=case.regularisation, mutable=True, doc="epsilon_r")
     m.base = pyo.Param(initialize=market.base, doc="P^0, MW; one per unit")
 
@@ -66,17 +64,9 @@ def _feasible_allocation(market: Market, title: str) -> Pyomo:
     supply, essential, demand = conditions(market)
     add_network(m, case, market.network)
     m.tiers = pyo.Set(initialize=case.tiers.name, doc="C")
-    m.supply = pyo.Param(m.buses, initialize=by_name(m.buses, supply), mutable=True, doc="s, MW")
-    m.essential = pyo.Param(
-        m.buses, initialize=by_name(m.buses, essential), mutable=True, doc="e, MW"
-    )
-    m.demand = pyo.Param(
-        m.buses,
-        m.tiers,
-        initialize=by_name(m.buses * m.tiers, demand.ravel()),
-        mutable=True,
-        doc="d, MW",
-    )
+    m.supply = parameter(m.buses, supply, "s, MW", mutable=True)
+    m.essential = parameter(m.buses, essential, "e, MW", mutable=True)
+    m.demand = parameter(m.buses * m.tiers, demand.ravel(), "d, MW", mutable=True)
     m.generation = pyo.Var(
         m.buses, bounds=lambda m, k: (0, m.supply[k]), doc="g, MW; up to the available supply"
     )

@@ -11,6 +11,7 @@ from equigrid.models.fairplay.market import Market
 from equigrid.models.fairplay.polytope import TOLERANCE, Polytope, Stopped
 from equigrid.models.fairplay.projection import project
 from equigrid.models.model import Pyomo
+from equigrid.models.parts import assign
 from equigrid.solvers import Options
 from equigrid.solvers.program import Indices, Vector
 
@@ -124,7 +125,7 @@ class Operator:
         """The same projection from the Pyomo model: slower, and certified."""
         m = self._projection
         set_state(m, state)
-        _fill(m.target, target)
+        assign(m.target, target)
         solution = solvers.solve(m, self.options)
         if not solution.ok:
             reason = f"The projection onto the network ended as {solution.status}."
@@ -138,11 +139,6 @@ class Operator:
 
 def set_state(m: Pyomo, state: State) -> None:
     """Give either Pyomo model the polytope of `state`."""
-    _fill(m.supply, state.supply)
-    _fill(m.essential, state.essential)
-    _fill(m.demand, state.demand)
-
-
-def _fill(parameter: Pyomo, values: Vector) -> None:
-    for entry, value in zip(parameter.values(), values.ravel().tolist(), strict=True):
-        entry.value = value
+    assign(m.supply, state.supply)
+    assign(m.essential, state.essential)
+    assign(m.demand, state.demand)

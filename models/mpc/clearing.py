@@ -12,7 +12,7 @@ from equigrid.models.mpc.formulation import build
 from equigrid.models.mpc.market import Market
 from equigrid.models.mpc.play import Play
 from equigrid.models.mpc.search import find_fixed_point
-from equigrid.models.parts import current
+from equigrid.models.parts import assign, current
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.compiler import Compiled, Structure
 from equigrid.solvers.program import Program, Vector
@@ -104,12 +104,11 @@ def settle_changed(m: Pyomo, start: Play, options: Options) -> tuple[Play, Solut
 def _load(m: Pyomo, play: Play) -> None:
     """Put the bids into the model, and the play as the point where a local search starts."""
     market = play.market
-    values = [(m.bid_slope, play.bids), (m.demand, market.demand)]
-    values += [(m.initial_output, market.initial_output)]
+    assign(m.bid_slope, play.bids)
+    assign(m.demand, market.demand)
+    assign(m.initial_output, market.initial_output)
     if market.clearing != "standard":
-        values += [(m.ideal_cost, play.ideal_cost)]
-    for parameter, numbers in values:
-        parameter.store_values(dict(zip(parameter, numbers.ravel().tolist(), strict=True)))
+        assign(m.ideal_cost, play.ideal_cost)
     if market.clearing == "summarising":
         state = np.append(1.0, np.cumprod(1 + market.efficiency_floor - play.cost_ratio))
         starts = [(m.output, play.output), (m.area, play.cost), (m.efficiency, play.cost_ratio)]

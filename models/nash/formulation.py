@@ -13,7 +13,7 @@ from equigrid.models.dispatch.network import Network
 from equigrid.models.model import Pyomo, Relation
 from equigrid.models.nash.cycles import tightened
 from equigrid.models.nash.inputs import Nash
-from equigrid.models.parts import by_name, grouped
+from equigrid.models.parts import grouped, parameter
 from equigrid.solvers.program import Vector
 
 #: Each equation of (8) and the free variable that it determines.
@@ -61,15 +61,11 @@ def build_kkt(case: Nash) -> Pyomo:
 
 def _add_output_conditions(m: Pyomo, case: Nash) -> None:
     g = case.generators
-    m.bus = pyo.Param(m.generators, initialize=by_name(g.name, g.bus), within=pyo.Any, doc="bus")
+    m.bus = parameter(m.generators, g.bus, "bus")
     m.floored = _where_finite(g.name, g.min_output, "N^min")
     m.capped = _where_finite(g.name, g.max_output, "N^max")
-    m.min_output = pyo.Param(
-        m.generators, initialize=by_name(g.name, g.min_output), doc="P^min, MW"
-    )
-    m.max_output = pyo.Param(
-        m.generators, initialize=by_name(g.name, g.max_output), doc="P^max, MW"
-    )
+    m.min_output = parameter(m.generators, g.min_output, "P^min, MW")
+    m.max_output = parameter(m.generators, g.max_output, "P^max, MW")
     m.idle_margin = pyo.Var(m.generators, doc="mu, currency/MWh; cost above the price")
     m.scarcity_rent = pyo.Var(m.generators, doc="mu^max, currency/MWh; 0 without a capacity")
     m.weight = pyo.Var(m.segments, doc="w; the share of a piece in its curve's slope")
@@ -102,7 +98,7 @@ def _add_output_conditions(m: Pyomo, case: Nash) -> None:
 def _add_flow_conditions(m: Pyomo, case: Nash, network: Network) -> None:
     lines = case.lines
     m.limited = _where_finite(lines.name, network.limit, "E^b")
-    m.limit = pyo.Param(m.lines, initialize=by_name(lines.name, network.limit), doc="v^b, MW")
+    m.limit = parameter(m.lines, network.limit, "v^b, MW")
     m.forward_rent = pyo.Var(m.lines, doc="nu^+, currency/MWh")
     m.backward_rent = pyo.Var(m.lines, doc="nu^-, currency/MWh")
     _zero_outside(m.limited, m.forward_rent, m.backward_rent)
@@ -129,10 +125,8 @@ def _add_flow_conditions(m: Pyomo, case: Nash, network: Network) -> None:
 
 def _add_free_flows(m: Pyomo, case: Nash) -> None:
     """The paper's network has no angles, so their term in (8b) is 0."""
-    lines = case.lines
-    starts, ends = by_name(lines.name, lines.from_bus), by_name(lines.name, lines.to_bus)
-    m.start = pyo.Param(m.lines, initialize=starts, within=pyo.Any, doc="from")
-    m.end = pyo.Param(m.lines, initialize=ends, within=pyo.Any, doc="to")
+    m.start = parameter(m.lines, case.lines.from_bus, "from")
+    m.end = parameter(m.lines, case.lines.to_bus, "to")
     m.reactance = pyo.Param(m.lines, default=0, doc="x, deg/MW; 0 unless the network is dc")
     m.loop_price = pyo.Param(m.lines, default=0, doc="kappa, currency/h/deg; likewise")
 
@@ -176,8 +170,8 @@ def _add_angle_conditions(m: Pyomo, case: Nash, network: Network) -> None:
 
 
 def _add_shedding_conditions(m: Pyomo, case: Nash) -> None:
-    most = by_name(case.buses.name, np.maximum(case.load_scale * case.buses.load, 0))
-    m.sheddable = pyo.Param(m.buses, initialize=most, doc="s^max, MW")
+    most = np.maximum(case.load_scale * case.buses.load, 0)
+    m.sheddable = parameter(m.buses, most, "s^max, MW")
     m.served_margin = pyo.Var(m.buses, doc="xi^-, currency/MWh")
     m.shed_margin = pyo.Var(m.buses, doc="xi^+, currency/MWh")
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.parts import by_name
+from equigrid.models.parts import parameter
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.market import Market
 
@@ -77,12 +77,8 @@ def fix_states(m: Pyomo, states: Sequence[str]) -> None:
 def _aggregator(case: Vpp, title: str) -> Pyomo:
     m, c = pyo.ConcreteModel(title), case.consumers
     m.consumers = pyo.Set(initialize=c.name, doc="N")
-    m.size = pyo.Param(
-        m.consumers, initialize=by_name(c.name, c.count), mutable=True, doc="k; the class's count"
-    )
-    m.capacity = pyo.Param(
-        m.consumers, initialize=by_name(c.name, c.capacity), mutable=True, doc="bar(D), kWh"
-    )
+    m.size = parameter(m.consumers, c.count, "k; the class's count", mutable=True)
+    m.capacity = parameter(m.consumers, c.capacity, "bar(D), kWh", mutable=True)
     m.cost_slope = pyo.Param(initialize=case.cost_slope, mutable=True, doc="a, currency/kWh/kWh")
     m.saturation_price = pyo.Param(
         initialize=case.saturation_price, mutable=True, doc="b, currency/kWh"

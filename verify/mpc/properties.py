@@ -7,6 +7,7 @@ from equigrid.models.model import Pyomo
 from equigrid.models.mpc.formulation import build_ideal, build_standard, build_supplier
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import solve
+from equigrid.models.parts import assign
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, answered
@@ -34,7 +35,7 @@ def _with_some_bids(case: Mpc, m: Pyomo) -> Vector:
     shape = len(case.demand), len(case.suppliers)
     typical = case.demand.demand.max() / len(case.suppliers) / _full_cost(case)
     bids = typical * np.random.default_rng(0).uniform(0.3, 3, shape)
-    m.bid_slope.store_values(dict(zip(m.bid_slope, bids.T.ravel().tolist(), strict=True)))
+    assign(m.bid_slope, bids.T)
     return bids
 
 
@@ -80,7 +81,7 @@ def ideal_problem(case: Mpc, options: Options) -> Evidence:
     # A slope of 0 cannot be written down, so watch the value as one slope approaches it.
     i = int(np.argmax(s.min_output))
     bids[:, i] *= 1e-4
-    m.bid_slope.store_values({(s.name[i], t): float(bids[t - 1, i]) for t in m.periods})
+    assign(m.bid_slope, bids.T)
     value = answered(solvers.solve(m, options)).objective
     forced = (s.min_output[i] ** 2 / (2 * bids[:, i])).sum()
     comparisons.append(Comparison("the value as a slope vanishes", forced, value, relation=">="))
