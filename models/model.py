@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Generic, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from equigrid.data.case import Case
-from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.data.errors import InputError, quoted, some, suggestion
 from equigrid.data.result import Result
 from equigrid.models import CATALOGUE
 from equigrid.models.charts import Chart
@@ -82,3 +84,8 @@ def result_of(
         certificate,
         (*solution.notes, *notes),
     )
+
+
+def listed(names: Sequence[str], chosen: ArrayLike) -> str:
+    """For a note: the names where `chosen` is true, cut short when many."""
+    return some([names[k] for k in np.flatnonzero(chosen).tolist()])

@@ -76,6 +76,11 @@ class Market:
         """One per unit, in the service potential (15) and the trigger (20)."""
         return self.case.power_base or self.size
 
+    def loading(self, flow: Vector) -> Vector:
+        """Each line's flow as a share of its whole limit, or 0 where that limit is 0."""
+        limit = self.case.lines.limit
+        return np.abs(flow) / np.where(limit > 0, limit, np.inf)
+
     def during(self, intervals: Indices) -> tuple[Vector, Vector, Vector]:
         """Supply, essential load and mean generated demand: a row for each of `intervals`."""
         supply, demand = self._factors(intervals)

@@ -83,7 +83,7 @@ def nodes(run: Run, done: int, service: pd.DataFrame) -> pd.DataFrame:
 def lines(run: Run) -> pd.DataFrame:
     lines = run.case.lines
     names = {"name": lines.name, "from_bus": lines.from_bus, "to_bus": lines.to_bus}
-    loading = run.peak_flow / np.where(lines.limit > 0, lines.limit, np.inf)
+    loading = run.market.loading(run.peak_flow)
     return pd.DataFrame({**names, "peak_flow": run.peak_flow, "loading": loading})
 
 

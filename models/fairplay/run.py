@@ -171,9 +171,8 @@ class Run:
         self.memory[t] = lottery.remember(self.case, t, memory, self.shortage[t], ratio)
 
     def _deliver(self, t: int) -> None:
-        load, limit = self.essential_served[t] + self.flexible[t], self.case.lines.limit
+        load = self.essential_served[t] + self.flexible[t]
         flows = self.polytope.power_flow(load, self.supply[t])
         self.generation[t], self.residual[t] = flows.generation, flows.residual
-        carried = np.abs(flows.flow)
-        self.loading[t] = (carried / np.where(limit > 0, limit, np.inf)).max(initial=0.0)
-        self.peak_flow = np.maximum(self.peak_flow, carried)
+        self.loading[t] = self.market.loading(flows.flow).max(initial=0.0)
+        self.peak_flow = np.maximum(self.peak_flow, np.abs(flows.flow))

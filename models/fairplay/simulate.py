@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.data.errors import some
 from equigrid.data.result import Result
 from equigrid.models.fairplay import report
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.polytope import Stopped
 from equigrid.models.fairplay.run import Run
-from equigrid.models.model import Interrupted
+from equigrid.models.model import Interrupted, listed
 from equigrid.solvers import Options
 from equigrid.solvers.certificate import TOLERANCE
 from equigrid.solvers.choice import runs_of
@@ -97,7 +96,7 @@ def _described(run: Run, done: int) -> Result:
         short = intervals["interval"][intervals["essential_unserved"] > 0]
         notes.append(
             f"{lost:g} MWh of essential load could not be served, at node "
-            f"{some(nodes['name'][nodes['essential_unserved'] > 0].tolist())}, in {len(short):,} "
+            f"{listed(case.buses.name, nodes['essential_unserved'] > 0)}, in {len(short):,} "
             f"intervals from interval {short.iloc[0]}."
         )
     if case.requests is not None and (left := len(case.requests) - len(run.requests)):

@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from equigrid import solvers
-from equigrid.data.errors import some
 from equigrid.data.result import Result
 from equigrid.models.fairplay.formulation import build
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.market import Market
 from equigrid.models.fairplay.operator import Operator, State
 from equigrid.models.fairplay.polytope import Stopped
-from equigrid.models.model import Pyomo, result_of
+from equigrid.models.model import Pyomo, listed, result_of
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Vector
@@ -32,7 +31,7 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     state = State(current(m.supply), current(m.essential), current(m.demand).reshape(shape))
     served = solution.values(m.allocation).reshape(shape)
     flow, shadow_price = solution.values(m.flow), np.abs(solution.bound_duals(m.flow))
-    loading = np.abs(flow) / np.where(lines.limit > 0, lines.limit, np.inf)
+    loading = market.loading(flow)
     tables = {
         "nodes": _served({"name": buses}, state.demand.sum(axis=1), served.sum(axis=1)).assign(
             essential=state.essential,
@@ -66,7 +65,7 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     }
     notes = list(market.notes)
     if ambiguous.any():
-        where = some([buses[k] for k in np.flatnonzero(ambiguous)])
+        where = listed(buses, ambiguous)
         notes.append(f"marginal_weight is not unique at node {where}; shown is that of more load.")
     if np.any(state.demand * m.regularisation.value > current(m.weight) * market.base):
         notes.append(
@@ -113,7 +112,7 @@ def _essential_shortfall(
     _, lacking = solvers.least_violation(m, [m.balance], options)
     if not lacking or not (lacking[0] > 0).any():
         return ["No allocation meets the network's limits and the model's other constraints."]
-    where = some([case.buses.name[k] for k in np.flatnonzero(lacking[0] > 0)])
+    where = listed(case.buses.name, lacking[0] > 0)
     return [
         f"Essential load cannot all be served in interval {case.interval}: it takes "
         f"{np.maximum(lacking[0], 0).sum():g} MW more, for instance at node {where}. "

@@ -92,8 +92,7 @@ def certify(play: Play) -> Gaps:
     gain = (error**2 * play.bids / play.weight).sum() / 2
     gain += play.weight @ (price * size * np.maximum(surplus, 0))
     gain += ((play.weight - play.base) * play.cost) @ np.clip(headroom, 0, 1)
-    turnover = play.weight @ (play.cost + 1e-6 * market.typical_price * size)
-    return Gaps(clearing, float(gain / turnover), *supplier_gaps(play))
+    return Gaps(clearing, float(gain / play.turnover), *supplier_gaps(play))
 
 
 def _stationarity(play: Play) -> tuple[Vector, Vector]:

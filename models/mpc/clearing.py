@@ -55,14 +55,11 @@ def is_plain(m: Pyomo, play: Play) -> bool:
 def second_opinion(m: Pyomo, play: Play, options: Options) -> tuple[Solution, float]:
     """A solver's clearing of the play's bids, and the share by which its objective differs."""
     theirs, solution = clear(m, play, options)
-    scale = play.weight @ (
-        play.cost + 1e-6 * play.market.typical_price * play.market.typical_output
-    )
     if play.market.clearing == "summarising":
         # Without convexity a solver may stop at a worse point, which says nothing against ours.
         shrinking = (np.log(1 + p.market.efficiency_floor - p.cost_ratio) for p in (play, theirs))
         return solution, float(np.mean(np.subtract(*shrinking)))
-    return solution, float(abs(play.cost.sum() - theirs.cost.sum()) / scale)
+    return solution, float(abs(play.cost.sum() - theirs.cost.sum()) / play.turnover)
 
 
 def clear(m: Pyomo, start: Play, options: Options) -> tuple[Play, Solution]:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from equigrid.models.mpc.inputs import Clearing, Mpc
-from equigrid.solvers.program import Vector
+from equigrid.solvers.program import Mask, Vector
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,9 @@ class Market:
     def shed(self, output: Vector) -> Vector:
         lacking = self.demand - output.sum(axis=0)
         return np.where(lacking > 1e-8 * self.typical_output, lacking, 0.0)
+
+    def below_floor(self, efficiency: Vector) -> Mask:
+        return efficiency < self.efficiency_floor - 1e-7
 
     @property
     def sheds(self) -> bool:

@@ -40,6 +40,12 @@ class Play:
     def cost(self) -> Vector:
         return self.market.bid_cost(self.bids, self.output)
 
+    @property
+    def turnover(self) -> float:
+        """The weighted cost, kept above 0. The operator's gaps are shares of it."""
+        least = 1e-6 * self.market.typical_price * self.market.typical_output
+        return float(self.weight @ (self.cost + least))
+
     @cached_property
     def cost_ratio(self) -> Vector:
         return np.divide(self.ideal_cost, self.cost, np.ones_like(self.cost), where=self.cost > 0)
@@ -54,7 +60,7 @@ class Play:
 
     @property
     def breaks_floor(self) -> Mask:
-        return self.efficiency < self.market.efficiency_floor - 1e-7
+        return self.market.below_floor(self.efficiency)
 
     def natural_base(self) -> Vector:
         """The derivative of the clearing's objective by each period's bid cost, up to a factor."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.data.result import Result
-from equigrid.models.model import Interrupted, Pyomo
+from equigrid.models.model import Interrupted, Pyomo, listed
 from equigrid.models.mpc import clearing, stability
 from equigrid.models.mpc.certificate import Gaps, certify
 from equigrid.models.mpc.formulation import build
@@ -15,7 +15,7 @@ from equigrid.models.mpc.game import METHOD, play_rounds, settle
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.market import Market
 from equigrid.models.mpc.play import Play
-from equigrid.models.mpc.tables import columns_of, listed, tabulate
+from equigrid.models.mpc.tables import columns_of, tabulate
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
 
@@ -175,7 +175,7 @@ def _result(
             f"and with efficiency 0, in period {listed(labels, columns['shed'] > 0)}."
         )
     if case.clearing != "standard" and not summary["stable"]:
-        below = listed(labels, columns["efficiency"] < case.efficiency_floor - 1e-7)
+        below = listed(labels, market.below_floor(columns["efficiency"]))
         notes.append(f"The operator could not hold the efficiency floor in period {below}.")
     if "fell_back" in columns and columns["fell_back"].any():
         notes.append(

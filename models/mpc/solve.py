@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from equigrid.data.result import Result
-from equigrid.models.model import Pyomo, result_of
+from equigrid.models.model import Pyomo, listed, result_of
 from equigrid.models.mpc import clearing
 from equigrid.models.mpc.certificate import Gaps, certify, supplier_gaps
 from equigrid.models.mpc.formulation import build
@@ -13,7 +13,7 @@ from equigrid.models.mpc.game import METHOD, settle, undetermined
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.market import Market
 from equigrid.models.mpc.play import Play
-from equigrid.models.mpc.tables import columns_of, listed, tabulate
+from equigrid.models.mpc.tables import columns_of, tabulate
 from equigrid.solvers import Options, Solution
 
 FLOOR_PRICED = "priced by the floors"

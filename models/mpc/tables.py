@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from equigrid.data.errors import some
+from equigrid.models.model import listed
 from equigrid.models.mpc import ramps
 from equigrid.models.mpc.inputs import SLOPE_UNIT
 from equigrid.models.mpc.market import Market
@@ -57,7 +56,7 @@ def tabulate(
         }
     )
     price, efficiency = columns["price"], columns["efficiency"]
-    below = efficiency < market.efficiency_floor - 1e-7
+    below = market.below_floor(efficiency)
     summary = {
         "regime": _regime(columns, bool(below.any())),
         "stable": not below.any(),
@@ -86,10 +85,6 @@ def tabulate(
             f"{market.slope_floor:g}. The efficiency there depends on that floor."
         )
     return summary, {"periods": periods, "offers": offers}, notes
-
-
-def listed(labels: Sequence[str], chosen: ArrayLike) -> str:
-    return some([labels[k] for k in np.flatnonzero(chosen).tolist()])
 
 
 def _regime(columns: Mapping[str, Vector], below_floor: bool) -> str:

@@ -1,13 +1,13 @@
 """Which assumptions of Proposition 4.1 a market breaks, and where."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from equigrid.data.errors import some
 from equigrid.models.dispatch.network import Network
+from equigrid.models.model import listed
 from equigrid.models.nash.bids import Bids
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers.program import Mask
@@ -48,4 +48,4 @@ def assumptions(case: Nash, network: Network, bids: Bids, own_rules: list[str]) 
 
 
 def _named(kind: str, names: Sequence[str], chosen: Mask) -> str:
-    return f"{kind} {some(list(compress(names, chosen)))}" if chosen.any() else ""
+    return f"{kind} {listed(names, chosen)}" if chosen.any() else ""

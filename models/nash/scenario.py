@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from equigrid.data.errors import quoted, some
+from equigrid.data.errors import quoted
 from equigrid.models.dispatch.network import Network
+from equigrid.models.model import listed
 from equigrid.models.nash.cycles import tightened
 from equigrid.models.nash.flows import Grid, strengths
 from equigrid.models.nash.inputs import Nash
@@ -17,10 +18,10 @@ def require_dynamics(case: Nash, network: Network) -> None:
     """Refuse what the closed loop (12) is not defined for."""
     g = case.generators
     if len(network.reference) > 1:
-        apart = np.flatnonzero(network.island != np.argmax(np.bincount(network.island)))
+        apart = network.island != np.argmax(np.bincount(network.island))
         raise case.error(
             f"the network is not connected: no line leads from the rest to bus "
-            f"{some([case.buses.name[k] for k in apart])}. Simulate each island as its own case"
+            f"{listed(case.buses.name, apart)}. Simulate each island as its own case"
         )
     if len(case.cost_points):
         raise case.cost_points.error(0, "the bid dynamics need smooth costs, without cost_points")

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from equigrid.data.errors import some
+from equigrid.models.model import listed
 from equigrid.models.sce.inputs import Market
 from equigrid.solvers.program import Vector
 
@@ -71,7 +71,7 @@ class Baseline:
             now = consumption < -noise
             which, who = ("", now) if now.any() else ("competitive ", negative)
             notes.append(
-                f"The {which}consumption of agent {some(agents['name'][who].tolist())} is "
+                f"The {which}consumption of agent {listed(self.names, who)} is "
                 "negative: the paper's model does not bound it."
             )
         if self.price < -_ROUNDING * price_size:
