@@ -48,6 +48,7 @@ _DATES = [
 ]
 _COUNT = re.compile(r"([+-]?\d{1,18})(?:[.,]0+)?")
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_DAYS_A_MONTH = 30.436875
 _OFFSETS = "If the clocks changed here, write each time with its offset, as 2026-10-25T02:00+01:00"
 
 
@@ -101,8 +102,7 @@ def _date_parts(text: str) -> dict[str, Any] | None:
 
 def _check_counts(labels: Sequence[str], counts: list[int]) -> None:
     # 20261231 and 2026123123 are dates, and 1798758000 counts seconds: their step is not 1.
-    for spelling in ("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M"):
-        width = len(spelling) + 2
+    for width, spelling in {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}.items():
         if all(len(label) == width and label[:2] in ("19", "20") for label in labels):
             try:
                 moments = [datetime.strptime(label, spelling) for label in labels]
@@ -169,12 +169,13 @@ def _moment(position: int, label: str, parts: dict[str, Any]) -> datetime:
     hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
     # A spreadsheet's times drift by milliseconds when a series is filled down.
     second = round(float((parts["second"] or "0").replace(",", ".")))
-    year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
+    year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
+    last_hour = 23 if minute else 24  # 24:00 ends a day
     try:
-        if minute > 59 or second > 60 or hour > (12 if parts["half"] else 23 if minute else 24):
+        if minute > 59 or second > 60 or hour > (12 if parts["half"] else last_hour):
             raise ValueError
         if parts["half"]:
-            hour = hour % 12 + 12 * (parts["half"] == "pm")
+            hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
         day = datetime(year, int(parts["month"]), int(parts["day"] or 1))
         return day + timedelta(hours=hour - _hours_ahead(parts), minutes=minute, seconds=second)
     except (ValueError, OverflowError):
@@ -187,19 +188,18 @@ def _hours_ahead(parts: dict[str, Any]) -> float:
     sign = -1 if offset[0] == "-" else 1
     zone = parts["zone"] or ""
     # Of any other zone, all that matters is that daylight time is an hour ahead.
-    return _ZONES.get(zone, zone.endswith("dt")) + sign * (int(hours) + int(minutes) / 60)
+    return _ZONES.get(zone, 1 if zone.endswith("dt") else 0) + sign * (
+        int(hours) + int(minutes) / 60
+    )
 
 
 def _check_moments(labels: Sequence[str], moments: list[datetime], zoned: bool) -> None:
     """Steps of days or months go by the calendar, whose days and months differ in length."""
     shortest = min((abs(b - a) for a, b in pairwise(moments) if a != b), default=timedelta(0))
     if shortest >= 28 * _DAY - _HOUR:
-        months = [round((moment - moments[0]) / _DAY / 30.436875) for moment in moments]
-        drift = (
-            abs((m - moments[0]) / _DAY - 30.436875 * k)
-            for m, k in zip(moments, months, strict=True)
-        )
-        if max(drift) < 4:
+        days = [(moment - moments[0]) / _DAY for moment in moments]
+        months = [round(day / _DAYS_A_MONTH) for day in days]
+        if all(abs(day - _DAYS_A_MONTH * k) < 4 for day, k in zip(days, months, strict=True)):
             return _check_steps(labels, months)
     if zoned and shortest >= _DAY - _HOUR:
         return _check_steps(labels, [round((moment - moments[0]) / _DAY) for moment in moments])

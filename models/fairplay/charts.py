@@ -83,7 +83,7 @@ def _run(case: FairPlay, result: Result) -> list[Chart]:
     power = {name: name for name in ("demand", "served", "supply")}
     prices = {"price": "scarcity price", "step_price": "step comparator"}
     norms, error = {"memory_norm": "memory", "allocation_norm": "allocation"}, "1 - delivery ratio"
-    energies = ["delivered", *["late"] * case.backlog, "unserved"]
+    energies = ["delivered", "late", "unserved"] if case.backlog else ["delivered", "unserved"]
     bars = [Series(name, tiers["name"], tiers[name], "bars") for name in energies]
     loading = over_time("The most loaded line (Figure 10)", "share of limit", table, loading="")
     return [
@@ -106,7 +106,8 @@ def _ratios(tables: dict[str, pd.DataFrame]) -> list[Series]:
     asking = np.flatnonzero(nodes["desired"] > 0)
     if len(asking) <= _MOST_NODES_NAMED:
         return [
-            Series(nodes["name"][k] + " (weak)" * bool(weak[k]), t, ratios[:, k]) for k in asking
+            Series(nodes["name"][k] + (" (weak)" if weak[k] else ""), t, ratios[:, k])
+            for k in asking
         ]
     series = []
     for label, colour, group in (("strong", 0, ~weak), ("weak", 3, weak)):

@@ -46,7 +46,7 @@ class Market:
         share = case.essential_share
         if share is None:
             share = _ESSENTIAL_SHARE if case.requests is None else 1.0
-        flexible = (1 - share) * load * (case.requests is None)
+        flexible = (1 - share) * load if case.requests is None else np.zeros(count)
         mean = size = float((share * load + flexible + np.maximum(case.buses.shunt, 0)).sum())
         if table := case.requests:
             mean += float(table.power @ table.duration) / case.horizon

@@ -80,7 +80,7 @@ def _described(run: Run, done: int) -> Result:
     regime = "scarce" if run.refusals else "ample"
     regime = "essential load short" if lost else regime
     summary: dict[str, Any] = {
-        "regime": regime + ", congested" * run.polytope.congested,
+        "regime": f"{regime}, congested" if run.polytope.congested else regime,
         "intervals": done,
         "min_delivery_ratio": float(nodes["delivery_ratio"].min()),
         "peak_weak_error": float(intervals["weak_error"].max()),

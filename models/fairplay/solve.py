@@ -52,9 +52,9 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
         ).assign(loading=loading, shadow_price=shadow_price),
     }
     rationed = state.demand - served > 1e-7 * market.size
+    regime = "scarce" if rationed.any() else "ample"
     summary = {
-        "regime": ("scarce" if rationed.any() else "ample")
-        + ", congested" * bool(shadow_price.any()),
+        "regime": f"{regime}, congested" if shadow_price.any() else regime,
         "potential": solution.objective / market.base,
         "demand": float(state.demand.sum()),
         "allocation": float(served.sum()),

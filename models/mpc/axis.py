@@ -25,18 +25,16 @@ class Axis:
         """
         unit = market.typical_price
         most = min(market.shed_cost, 1e12 * max(unit, market.typical_output / market.slope_floor))
-        prices, extra = np.array([0.0, most]), np.zeros(1)
-        if stretch:
-            cost = np.maximum(market.marginal_cost, 0)
-            above = np.maximum(market.cost_slope * market.slope_floor, 1e-12) * 1.3 ** np.arange(
-                110
-            )
-            spread = np.geomspace(market.price_floor, most, 300)
-            prices = np.r_[prices, spread, (cost * (1 + above))[above < 1]]
-            prices = prices[prices <= most]
-        levels = np.unique(np.log1p(prices / unit))
-        if stretch:
-            extra = np.abs(np.diff(np.log(market.best_bids(unit * np.expm1(levels))[0]))).max(0)
+        if not stretch:
+            levels = np.log1p(np.array([0.0, most]) / unit)
+            return cls(unit, most, levels, levels)
+        cost = np.maximum(market.marginal_cost, 0)
+        least_markup = np.maximum(market.cost_slope * market.slope_floor, 1e-12)
+        markups = least_markup * 1.3 ** np.arange(110)
+        spread = np.geomspace(market.price_floor, most, 300)
+        prices = np.r_[0.0, most, spread, (cost * (1 + markups))[markups < 1]]
+        levels = np.unique(np.log1p(prices[prices <= most] / unit))
+        extra = np.abs(np.diff(np.log(market.best_bids(unit * np.expm1(levels))[0]))).max(0)
         return cls(unit, most, levels, levels + stretch * np.r_[0, np.cumsum(extra)])
 
     def place(self, price: Vector) -> Vector:

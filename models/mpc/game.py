@@ -68,8 +68,10 @@ def play_rounds(
 def _first_guess(market: Market, options: Options) -> tuple[Vector, Vector]:
     """The prices without ramps; for a long window, the equilibria of overlapping pieces of it."""
     price, emphasis = market.competitive_price(), np.ones(len(market.demand))
+    if len(price) <= 2 * _PIECE:
+        return price, emphasis
     output = market.initial_output
-    for start in range(0, len(price) if len(price) > 2 * _PIECE else 0, _PIECE):
+    for start in range(0, len(price), _PIECE):
         options.progress(start, len(price))
         piece = slice(start, start + 2 * _PIECE)
         window = market.window(market.demand[piece], output)

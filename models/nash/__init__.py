@@ -9,17 +9,17 @@ from equigrid.models.nash.simulate import simulate
 from equigrid.models.nash.solve import solve
 
 _UNITS = {
-    "currency/MWh": ("bid", "bid_low", "bid_high", "deviation_bid"),
-    "currency/h": ("deviation_gain", "flexible_gain", "max_deviation_gain", "payment"),
-    "MW": (
-        *("deviation_output", "optimal_output", "dispatch_error"),
-        *("virtual_limit", "virtual_flow", "physical_flow", "strength"),
-    ),
-    "rad/s": ("frequency", "max_frequency_deviation", "peak_frequency_deviation"),
-    "s": ("time", "start", "end"),
-    INERTIA: ("inertia",),
-    DAMPING: ("damping",),
-    "MW*rad": ("lyapunov",),
+    **DISPATCH.units,
+    **dict.fromkeys(("bid", "bid_low", "bid_high", "deviation_bid"), "currency/MWh"),
+    **dict.fromkeys(("deviation_gain", "flexible_gain", "max_deviation_gain"), "currency/h"),
+    **dict.fromkeys(("deviation_output", "optimal_output", "dispatch_error"), "MW"),
+    **dict.fromkeys(("virtual_limit", "virtual_flow", "physical_flow", "strength"), "MW"),
+    **dict.fromkeys(("frequency", "max_frequency_deviation", "peak_frequency_deviation"), "rad/s"),
+    **dict.fromkeys(("time", "start", "end"), "s"),
+    "payment": "currency/h",
+    "inertia": INERTIA,
+    "damping": DAMPING,
+    "lyapunov": "MW*rad",
 }
 
 MODEL = Model(
@@ -30,6 +30,6 @@ MODEL = Model(
     solve=solve,
     simulate=simulate,
     charts=charts,
-    units={**DISPATCH.units, **{name: unit for unit, names in _UNITS.items() for name in names}},
+    units=_UNITS,
     ranked_by={**DISPATCH.ranked_by, "generators": "flexible_gain"},
 )

@@ -19,7 +19,8 @@ def assumptions(case: Nash, network: Network, bids: Bids, own_rules: list[str]) 
     producers = np.bincount(network.generator_bus[bids.output > bids.near], minlength=len(buses))
     cut_off = network.island != np.argmax(np.bincount(network.island))
     looped = network.conducts.sum() > len(buses) - len(network.reference)
-    angles_matter = looped or np.isfinite(np.r_[case.lines.min_angle, case.lines.max_angle]).any()
+    angle_limited = np.isfinite(np.r_[case.lines.min_angle, case.lines.max_angle]).any()
+    angles_matter = case.is_dc and (looped or angle_limited)
     broken = {
         "two producers at each producing bus": _named("bus", buses, producers == 1),
         "no capacities": _named("generator", generators, np.isfinite(bids.most)),
@@ -34,8 +35,8 @@ def assumptions(case: Nash, network: Network, bids: Bids, own_rules: list[str]) 
             "generator", generators, np.array([c.marginal(0, 0)[1] < 0 for c in costs], bool)
         ),
         "a connected network": _named("bus", buses, cut_off),
-        "flows bound only by line limits": "the dc network" * bool(case.is_dc and angles_matter),
-        "inelastic load": "shed_cost" * (case.shed_cost is not None),
+        "flows bound only by line limits": "the dc network" if angles_matter else "",
+        "inelastic load": "" if case.shed_cost is None else "shed_cost",
         "no further constraints": some(own_rules),
     }
     return pd.DataFrame(

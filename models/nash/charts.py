@@ -99,7 +99,7 @@ def _curves(
     """One curve a name; on a large grid, an evenly spaced sample of the names."""
     groups = list(history.groupby("name", sort=False))
     return [
-        Series(kind and f"{kind} {name}", rows["time"], rows[column], style, colour)
+        Series(f"{kind} {name}" if kind else "", rows["time"], rows[column], style, colour)
         for colour, (name, rows) in enumerate(
             groups[:: len(groups) // _MOST_CURVES + 1], first_colour
         )

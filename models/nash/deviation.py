@@ -66,12 +66,8 @@ class Clearing:
         solved = _simplex_first(partial(solvers.solve, lp), options)
         if not solved.ok:
             raise Unsolved(solved.outcome)
-        self.bids, self.output, self.payment, self._options = (
-            bids,
-            output,
-            solved.objective,
-            options,
-        )
+        self.bids, self.output, self.payment = bids, output, solved.objective
+        self._options = options
         self._columns, self._solved = solved.compiled.columns(lp.output), solved
         self.power = float(np.max(np.abs(output), initial=0.0)) or 1.0
         selling = np.abs(output) > NEGLIGIBLE * self.power

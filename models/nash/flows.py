@@ -120,5 +120,5 @@ def overloads(case: Nash, physical: Vector, slack: float = 1e-6) -> list[str]:
         f"{lines.name[k]} ({carried[k]:.6g} MW against {lines.limit[k]:.6g})"
         for k in over[np.argsort(lines.limit[over] - carried[over])]
     ]
-    hint = ' On edge-disjoint cycles, tightening = "exact" prevents this.' * (not case.is_dc)
+    hint = "" if case.is_dc else ' On edge-disjoint cycles, tightening = "exact" prevents this.'
     return [f"The physical flow passes the limit of line {some(listed)}.{hint}"]

@@ -39,11 +39,8 @@ def require_dynamics(case: Nash, network: Network) -> None:
 def markets(case: Nash) -> dict[float, Nash]:
     """The market from each event on, and under -inf before the first. Its flows are virtual."""
     events, buses, generators = case.events, case.buses, case.generators
-    for column, known, kind in (
-        ("bus", buses.name, "bus"),
-        ("leaves", generators.name, "generator"),
-    ):
-        events.positions(column, ("", *known), kind)
+    events.positions("bus", ("", *buses.name), "bus")
+    events.positions("leaves", ("", *generators.name), "generator")
     first = tightened(case).replace(network="transport")
     found, load, present = {-np.inf: first}, buses.load.copy(), np.ones(len(generators), bool)
     for time in np.unique(events.time).tolist():
@@ -78,7 +75,7 @@ def grid_of(case: Nash, network: Network, stages: list[Nash]) -> tuple[Grid, lis
     highest = max(np.abs(s.load_scale * s.buses.load + s.buses.shunt).sum() for s in stages)
     strength[missing] = assumed = _ASSUMED_STRENGTH * highest or 1.0
     note = f"Lines without a reactance or a line_strength were given a strength of {assumed:g} MW."
-    return Grid.of(network, strength), [note] * bool(missing.any())
+    return Grid.of(network, strength), [note] if missing.any() else []
 
 
 def swing_of(case: Nash, network: Network) -> tuple[Vector, Vector]:

@@ -33,7 +33,9 @@ class Screen:
     def verdict(self, open_price: bool) -> dict[str, Any]:
         """`open_price`: whether the price is not unique at some generator's bus."""
         bids, gain = self.bids, self.generators["deviation_gain"].to_numpy()
-        is_nash = False if np.any(gain > 0) else True if self.complete else None
+        is_nash: bool | None = not np.any(gain > 0)
+        if is_nash and not self.complete:
+            is_nash = None  # a generator that was not checked may still gain
         # A generator that sells must make its highest efficient bid, so only others have a choice.
         choice = (bids.high - bids.low > NEGLIGIBLE * np.abs(bids.high)) | (bids.least == bids.most)
         unique = is_nash and not open_price and not np.any(choice & (bids.output <= bids.near))
@@ -70,9 +72,10 @@ class Screen:
                 g["name"] for g in gainers if g["pivotal"] and np.isfinite(g["flexible_gain"])
             ],
         }
+        verdict = ["These bids are not a Nash equilibrium."] if gainers else []
         return [
             *self.obstacles,
-            *["These bids are not a Nash equilibrium."] * bool(gainers),
+            *verdict,
             *(f"{words}: generator {some(names)}." for words, names in findings.items() if names),
         ]
 
@@ -83,12 +86,14 @@ def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
     found, efficiency, status, obstacles = np.full((count, 3), np.nan), np.nan, "optimal", []
     try:
         clearing = Clearing(lp, bids.bid, bids.output, options)
-        if not (efficiency := _efficiency(clearing, bids)) <= TOLERANCE:
+        efficiency = _efficiency(clearing, bids)
+        if efficiency <= TOLERANCE:
+            for i in range(count):
+                options.progress(i, count)
+                found[i] = astuple(best_deviation(clearing, i, bids.costs[i]))
+        else:
             status = "not-converged"
             obstacles = [f"The bids fail Definition 3.2 of an efficient bid by {efficiency:.1e}."]
-        for i in range(0 if obstacles else count):
-            options.progress(i, count)
-            found[i] = astuple(best_deviation(clearing, i, bids.costs[i]))
     except Unsolved as failure:
         status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
         done = np.count_nonzero(~np.isnan(found[:, 0]))

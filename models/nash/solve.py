@@ -68,9 +68,11 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
 
 def _broken(assumed: pd.DataFrame, is_nash: bool | None) -> list[str]:
     broken = assumed[~assumed["holds"]]
+    if broken.empty:
+        return []
     listed = "; ".join(broken["assumption"] + " (" + broken["broken_by"] + ")")
-    still = " Even so, the exact check finds no profitable deviation." * bool(is_nash)
-    return [f"The case breaks assumptions of Proposition 4.1: {listed}.{still}"] * bool(listed)
+    still = " Even so, the exact check finds no profitable deviation." if is_nash else ""
+    return [f"The case breaks assumptions of Proposition 4.1: {listed}.{still}"]
 
 
 def _require_the_game(case: Nash, solution: Solution, bids: Bids) -> None:
@@ -107,7 +109,7 @@ def _physical_flows(
     if np.isnan(strength).any():
         looped = len(virtual) > len(case.buses) - len(network.reference)
         note = "Physical flows on cycles may differ from these. Set line_strength to check them."
-        return unknown, [note] * bool(looped and np.isfinite(case.lines.limit).any())
+        return unknown, [note] if looped and np.isfinite(case.lines.limit).any() else []
     grid = Grid.of(network, strength)
     angles, weak = grid.angles(virtual)
     if not weak.any():

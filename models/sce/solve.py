@@ -18,7 +18,8 @@ from equigrid.solvers import Options
 def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
     m = build(case) if model is None else model
     baseline = Baseline(case.agents.name, *map(current, (m.urgency, m.linear_cost, m.generation)))
-    for k in np.flatnonzero(baseline.urgency <= 0):
+    if (invalid := baseline.urgency <= 0).any():
+        k = int(np.argmax(invalid))
         raise case.error(
             f"the changed model gives agent {quoted(baseline.names[k])} the urgency "
             f"{baseline.urgency[k]:g}; it must be above 0"

@@ -27,7 +27,6 @@ class Proof:
 
     offer: Offer
     bound: float
-    floors_tried: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def solve_band(market: Market, options: Options) -> Proof:
     premium = np.zeros_like(energy) if top_up is None else market.slope * top_up / capacity
     limit_price = market.slope * search.limit_price(best, energy)
     offer = market.offer(np.minimum(energy, capacity)[place], premium[place], limit_price)
-    return Proof(offer, market.slope * bound, len(search.tried))
+    return Proof(offer, market.slope * bound)
 
 
 class Search:

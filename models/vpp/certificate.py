@@ -1,5 +1,6 @@
 """Is this offer feasible and the best? Judged from its numbers, whichever method found it."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def certify(
     """`ok` says that the offer is feasible and stationary, `bound_gap` how far from the best."""
     own = _residuals(market, offer)
     if solver is not None:
-        own = Certificate(*np.maximum([*vars(own).values()], [*vars(solver).values()]).tolist())
+        own = Certificate(*np.maximum(astuple(own), astuple(solver)).tolist())
     size = max(bound, 1e-6 * market.profit(market.profit_only))
     size = size or market.slope * float(market.count @ market.capacity**2)
     gap = (bound - market.profit(offer)) / size

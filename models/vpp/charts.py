@@ -50,7 +50,7 @@ def sweep_charts(case: Vpp, key: str, result: Result) -> list[Chart]:
 
     def welfare(title: str, y_label: str, *names: str) -> Panel:
         series = [
-            Series(name.replace("_", " ") * (len(names) > 1), frontier[key], frontier[name])
+            Series(name.replace("_", " ") if len(names) > 1 else "", frontier[key], frontier[name])
             for name in names
         ]
         return Panel(title, key, y_label, series, marks)

@@ -16,7 +16,7 @@ WELFARE = ("profit", "total_utility", "nash_welfare", "social_welfare")
 MOST_COUNTED = 20
 _EDGES = ("", "floor", "ceiling")
 _GROUPS = [
-    state + (edge and f" at {edge}")
+    f"{state} at {edge}" if edge else state
     for state in (*STATES, "saturated with premium")
     for edge in _EDGES
 ]
@@ -56,7 +56,10 @@ class Outcome:
             parts = [", ".join(f"{sizes[g]} {_GROUPS[g]}" for g in order)]
         else:
             parts = [", ".join(STATES[state] for state in np.unique(self.state))]
-            parts += ["premium paid"] * bool(paid.any()) + ["rule binds"] * bool(self.edge.any())
+            if paid.any():
+                parts.append("premium paid")
+            if self.edge.any():
+                parts.append("rule binds")
         if market.allowed_gap <= self._near:
             parts.append("no spread")
         if self.total_energy >= market.limit * (1 - offer.precision):

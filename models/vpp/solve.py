@@ -36,7 +36,7 @@ def solve(case: Vpp, options: Options, model: Pyomo | None = None) -> Result:
     proof = solve_band(market, options)
     if case.method == "band" or (case.method == "auto" and len(case.consumers) > _AUTO_ENUMERATED):
         unused = [f"The band method needs no solver, so {options.solver} was not used."]
-        return _by_band(market, proof, options, unused * (options.solver != "auto"))
+        return _by_band(market, proof, options, [] if options.solver == "auto" else unused)
 
     solved = solve_model(build(case), market, options)
     result = _by_solver(market, solved, proof)
@@ -113,8 +113,10 @@ def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
     if hasattr(m, "allowed_gap"):
         market.allowed_gap = float(pyo.value(m.allowed_gap))
     result = _by_solver(market, _solve_any_size(m, market, options), None)
+    if case.method != "band":
+        return result
     note = "The band method cannot see changes to a Pyomo model, so a solver was used."
-    return replace(result, notes=(*result.notes, *[note] * (case.method == "band")))
+    return replace(result, notes=(*result.notes, note))
 
 
 def _solve_any_size(m: Pyomo, market: Market, options: Options) -> Solved:

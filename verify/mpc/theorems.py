@@ -148,7 +148,7 @@ def no_ramps(case: Mpc, options: Options, corrected: bool) -> Evidence:
     floor, horizon = case.efficiency_floor, case.horizon
     # In the last periods the window stops at the end of the data, and gains no new period.
     moves = np.arange(len(run.before)) + horizon < len(case.demand)
-    expected = floor**horizon * (1 - floor) * moves * corrected
+    expected = np.where(moves, floor**horizon * (1 - floor), 0.0) if corrected else 0.0
     return Evidence(
         [
             *run.is_stable(),

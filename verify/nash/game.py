@@ -30,7 +30,8 @@ def tried_deviations(market: Market, bids: Vector, output: Vector, near: float) 
             tried = np.where(np.arange(len(bids)) == i, factor * bids, bids)
             cleared = market.cleared(tried)
             gains.append(market.payoffs(tried, cleared)[i] - present[i])
-            overbid += [cleared[i]] * (factor > 1)
+            if factor > 1:
+                overbid.append(cleared[i])
     return [
         Comparison("payment against the least in (5)", bids @ market.cleared(bids), money, near),
         Comparison("output after a higher bid", 0, overbid, near, scale=market.power),

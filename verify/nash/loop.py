@@ -237,7 +237,9 @@ CLAIMS = (
         statement="The closed loop converges even if only some buses are damped.",
         hypotheses=[
             *_STANDING,
-            Hypothesis("some bus is not damped", lambda *both: not _all_damped(*both)),
+            Hypothesis(
+                "some bus is not damped", lambda case, options: not _all_damped(case, options)
+            ),
         ],
         compare=_keeps_falling,
         cases=lambda: [undamped_leaves()],

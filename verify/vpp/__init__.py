@@ -22,7 +22,8 @@ _PAIR = (
 def _with_spread(rule: type[Pair]) -> tuple[Hypothesis[Vpp], ...]:
     def holds(case: Vpp, _: object) -> bool:
         pair = rule(case)
-        return pair.spread > 1e-9 * pair.q2 ** ("energy", "price", "utility").index(rule.fairness)
+        size = {"energy": 1.0, "price": pair.q2, "utility": pair.q2**2}[rule.fairness]
+        return pair.spread > 1e-9 * size
 
     return *_PAIR, Hypothesis(f"profit-only pricing leaves a spread in {rule.fairness}", holds)
 

@@ -85,7 +85,7 @@ def lemma(case: Vpp, options: Options) -> Evidence:
             Comparison("two partial consumers", short, got.energy, scale=energy_size)
         )
     present = " and ".join(name for name, which in states.items() if which.any())
-    return Evidence(comparisons, present + ", limit binds" * bool(nu > 0))
+    return Evidence(comparisons, f"{present}, limit binds" if nu > 0 else present)
 
 
 def regimes_of(rule: type[Pair]) -> Callable[[Vpp, Options], Evidence]:
@@ -95,7 +95,7 @@ def regimes_of(rule: type[Pair]) -> Callable[[Vpp, Options], Evidence]:
         borders = [regime.end for regime in regimes[:-1]]
         sides = [min(max(x + side * _BESIDE, 0.0), 1.0) for x in borders for side in (-1, 1)]
         # On a jump both neighbours are optimal, so there is no one answer to compare with.
-        own = [case.alpha] * all(abs(case.alpha - x) > _BESIDE for x in borders)
+        own = [case.alpha] if all(abs(case.alpha - x) > _BESIDE for x in borders) else []
         comparisons = [
             comparison
             for alpha in (*own, *sides)
