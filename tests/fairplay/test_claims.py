@@ -10,6 +10,7 @@ from equigrid.models.fairplay import lottery
 from equigrid.models.fairplay.demand import Backlog
 from equigrid.models.fairplay.operator import Operator
 from equigrid.verify.fairplay import CLAIMS, cases, convergence, stability
+from support import distort
 
 
 def finding(name, case=None, **keys):
@@ -37,13 +38,8 @@ def test_random_cases(name):
         assert finding(name, claim.draw(np.random.default_rng(seed))).verdict != "refuted"
 
 
-def wrap(patch, owner, name, change):
-    original = getattr(owner, name)
-    patch.setattr(owner, name, lambda *arguments: change(original(*arguments), *arguments))
-
-
 def slow_memory(patch):
-    wrap(patch, lottery, "remember", lambda new, case, t, old, *_: (new + old) / 2)
+    distort(patch, lottery, "remember", lambda new, case, t, old, *_: (new + old) / 2)
 
 
 def clipping_for_projection(patch):
@@ -59,7 +55,7 @@ def operator_blind_to_state(patch):
 
 
 def half_steps(patch):
-    wrap(patch, Operator, "iterate", lambda path, self, u, *_: (path + u) / 2)
+    distort(patch, Operator, "iterate", lambda path, self, u, *_: (path + u) / 2)
 
 
 def first_always_wins(patch):
@@ -72,7 +68,7 @@ def forgotten_backlog(patch):
 
 def half_refused(patch):
     forgotten_backlog(patch)
-    wrap(
+    distort(
         patch,
         lottery,
         "schedule",
@@ -86,7 +82,7 @@ def everything_delivered(patch):
         summary = result.summary | {"min_delivery_ratio": 1.0}
         return replace(result, summary=summary, tables=result.tables | {"nodes": nodes})
 
-    wrap(patch, convergence, "simulate", flattered)
+    distort(patch, convergence, "simulate", flattered)
 
 
 def consistent_table(patch):

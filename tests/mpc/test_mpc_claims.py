@@ -7,6 +7,7 @@ from equigrid.models.mpc import formulation, stability
 from equigrid.models.mpc.market import Market
 from equigrid.verify.mpc import CLAIMS, properties, theorems
 from equigrid.verify.mpc.cases import reference
+from support import distort, scale_column
 
 
 def verdict(name, **search):
@@ -49,27 +50,14 @@ def test_a_wrong_model_is_caught(monkeypatch, name, builder, field, factor):
     ],
 )
 def test_a_wrong_result_is_caught(monkeypatch, name, module, function, column):
-    real = getattr(module, function)
-
-    def wrong(*arguments):
-        result = real(*arguments)
-        result.tables["periods"][column] *= 1.05
-        return result
-
-    monkeypatch.setattr(module, function, wrong)
+    scale_column(monkeypatch, module, function, "periods", column, 1.05)
     assert verdict(name) == "refuted"
 
 
 def test_the_refutations_rest_on_the_computed_terms(monkeypatch):
-    real = stability.step_terms
-
-    def no_horizon_error(*games):
-        return real(*games) | {"horizon_error": 0.0}
-
-    monkeypatch.setattr(stability, "step_terms", no_horizon_error)
+    distort(monkeypatch, stability, "step_terms", lambda terms, *_: terms | {"horizon_error": 0.0})
     assert verdict("theorem-5.2") == "holds"
-    change = theorems._Run.lyapunov_change
-    monkeypatch.setattr(theorems._Run, "lyapunov_change", lambda run: -change(run))
+    distort(monkeypatch, theorems._Run, "lyapunov_change", lambda change, _: -change)
     assert verdict("theorem-5.1-identity") == "holds"
 
 

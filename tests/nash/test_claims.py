@@ -1,7 +1,5 @@
 """The claims have their recorded verdicts, and a wrong answer changes them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,7 @@ from equigrid.models.nash import cycles, dynamics, flows
 from equigrid.verify.nash import CLAIMS, game, loop
 from equigrid.verify.nash.cases import draw_cycles, triangle, two_areas, undamped_leaves
 from equigrid.verify.nash.closed_forms import Market, printed_limits, spare_angle, strengths
-from support import cli, matpower_file
+from support import cli, distort, matpower_file, scale_column
 
 REFUTED = {"nash/prop-5.3", "nash/theorem-5.4-printed-scaling", "nash/theorem-5.4-partial-damping"}
 
@@ -54,17 +52,6 @@ def test_a_users_case_is_told_what_it_breaks():
     assert "two generators" in equigrid.check(lone, claims=["nash/prop-4.1"])[0].failed_hypothesis
 
 
-def corrupt(monkeypatch, module, function, table, column, factor):
-    honest = getattr(module, function)
-
-    def corrupted(*arguments):
-        result = honest(*arguments)
-        wrong = result.tables[table].assign(**{column: result.tables[table][column] * factor})
-        return replace(result, tables=result.tables | {table: wrong})
-
-    monkeypatch.setattr(module, function, corrupted)
-
-
 @pytest.mark.parametrize(
     ("claim", "table", "column", "factor"),
     [
@@ -74,7 +61,7 @@ def corrupt(monkeypatch, module, function, table, column, factor):
     ],
 )
 def test_a_wrong_equilibrium_is_caught(claim, table, column, factor, monkeypatch):
-    corrupt(monkeypatch, game, "solve", table, column, factor)
+    scale_column(monkeypatch, game, "solve", table, column, factor)
     assert verdict(claim) == "refuted"
 
 
@@ -83,13 +70,12 @@ def test_a_wrong_equilibrium_is_caught(claim, table, column, factor, monkeypatch
     [("prop-5.2", "generators"), ("theorem-5.4", "generators"), ("six-bus", "generator_history")],
 )
 def test_a_wrong_simulation_is_caught(claim, table, monkeypatch):
-    corrupt(monkeypatch, loop, "simulate", table, "output", 1.002)
+    scale_column(monkeypatch, loop, "simulate", table, "output", 1.002)
     assert verdict(claim, None if claim == "six-bus" else two_areas()) == "refuted"
 
 
 def test_a_wrong_lyapunov_function_is_caught(monkeypatch):
-    honest = dynamics.ClosedLoop.lyapunov
-    monkeypatch.setattr(dynamics.ClosedLoop, "lyapunov", lambda *a: np.cos(honest(*a)))
+    distort(monkeypatch, dynamics.ClosedLoop, "lyapunov", lambda energy, *_: np.cos(energy))
     assert verdict("theorem-5.4", two_areas()) == "refuted"
     assert not equigrid.simulate(two_areas()).certificate["ok"]
 
@@ -99,8 +85,7 @@ def test_wrong_limits_and_flows_are_caught(monkeypatch):
     for factor in (0.99, 1.01):
         monkeypatch.setattr(cycles, "exact_margin", lambda *a, factor=factor: factor * exact(*a))
         assert verdict("prop-5.3-exact-margin", triangle(10, load=1.4)) == "refuted"
-    honest = flows.Grid.flows
-    monkeypatch.setattr(flows.Grid, "flows", lambda *a: 1.001 * honest(*a))
+    distort(monkeypatch, flows.Grid, "flows", lambda flow, *_: 1.001 * flow)
     assert verdict("prop-5.3-corrected") == "refuted"
 
 

@@ -13,7 +13,7 @@ from equigrid.solvers import Solution
 from equigrid.verify.sce import CLAIMS, cases, stability
 from equigrid.verify.sce.resonance import critical_urgencies, resonance
 from equigrid.verify.sce.theory import Theory
-from support import SOLVERS, cli
+from support import SOLVERS, cli, distort
 
 CASE = "sce-four-agents"
 STATIC = [
@@ -75,14 +75,12 @@ def test_a_broken_hypothesis_is_named(claim, changes, hypothesis):
 @pytest.mark.parametrize("claim", STATIC)
 @pytest.mark.parametrize("reading", ["values", "duals"])
 def test_a_wrong_solution_refutes(monkeypatch, claim, reading):
-    right = getattr(Solution, reading)
-    monkeypatch.setattr(Solution, reading, lambda *arguments: right(*arguments) * 1.001)
+    distort(monkeypatch, Solution, reading, lambda numbers, *_: numbers * 1.001)
     assert verdict(claim) == "refuted"
 
 
 def change_dynamics(monkeypatch, change):
-    right = Dynamics.of
-    monkeypatch.setattr(Dynamics, "of", lambda case: change(right(case)))
+    distort(monkeypatch, Dynamics, "of", lambda loop, _: change(loop))
 
 
 @pytest.mark.parametrize("claim", [*CONVERGENCE, "sce/prop-2"])

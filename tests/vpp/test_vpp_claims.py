@@ -8,6 +8,7 @@ import pytest
 import equigrid
 from equigrid.verify.vpp import CLAIMS, cases, checks
 from equigrid.verify.vpp.pairs import EnergyPair, PricePair, UtilityPair
+from support import distort
 
 PAIRS = (EnergyPair, PricePair, UtilityPair)
 
@@ -65,16 +66,15 @@ def summarised(key, value):
     ],
 )
 def test_a_wrong_answer_refutes_the_claim(claim, name, wrong, monkeypatch):
-    solve = checks.solve
-    monkeypatch.setattr(checks, "solve", lambda case, options: wrong(case, solve(case, options)))
+    distort(monkeypatch, checks, "solve", lambda result, case, _: wrong(case, result))
     assert equigrid.check(name, claims=[f"vpp/{claim}"])[0].verdict == "refuted"
 
 
 def test_a_misplaced_border_refutes_the_claim(monkeypatch):
-    found = checks.stretches
-    monkeypatch.setattr(
-        checks, "stretches", lambda *given: [replace(s, end=s.end - 1e-5) for s in found(*given)]
-    )
+    def shortened(found, *_):
+        return [replace(stretch, end=stretch.end - 1e-5) for stretch in found]
+
+    distort(monkeypatch, checks, "stretches", shortened)
     assert equigrid.check("vpp-energy", claims=["vpp/energy-regimes"])[0].verdict == "refuted"
 
 
