@@ -1,6 +1,7 @@
 """The claims hold, reach every regime, and fail on a wrong answer."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -68,6 +69,15 @@ def summarised(key, value):
 def test_a_wrong_answer_refutes_the_claim(claim, name, wrong, monkeypatch):
     distort(monkeypatch, checks, "solve", lambda result, case, _: wrong(case, result))
     assert equigrid.check(name, claims=[f"vpp/{claim}"])[0].verdict == "refuted"
+
+
+@pytest.mark.parametrize("factor", [0.999, 1.001])
+def test_a_wrong_bound_from_the_band_refutes_the_claim(factor, monkeypatch):
+    def moved(proof, *_):
+        return replace(proof, bound=proof.bound * factor)
+
+    distort(monkeypatch, import_module("equigrid.models.vpp.solve"), "solve_band", moved)
+    assert equigrid.check("vpp-price", claims=["vpp/band-bound"])[0].verdict == "refuted"
 
 
 def test_a_misplaced_border_refutes_the_claim(monkeypatch):

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from equigrid.data.result import Result
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.regimes import path, stretches
 from equigrid.models.vpp.solve import solve
 from equigrid.solvers import Options
+from equigrid.solvers.certificate import TOLERANCE
 from equigrid.solvers.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, answered
 from equigrid.verify.vpp.pairs import (
@@ -195,9 +197,18 @@ def energy_both_ways(case: Vpp, options: Options) -> Evidence:
     return Evidence(comparisons, verdicts.get(own, "mixed"))
 
 
+def _whatever_the_bound(result: Result) -> Result:
+    """`solve` refuses a sound offer that is at odds with the band's bound. Here it is evidence."""
+    if result.status == "not-converged" and "profit_bound" in result.summary:
+        residuals = result.certificate or {}
+        if all(residuals[name] <= TOLERANCE for name in ("primal", "dual", "complementarity")):
+            return result
+    return answered(result)
+
+
 def band_bound(case: Vpp, options: Options) -> Evidence:
-    model = answered(solve(case.replace(method="enumerate"), options))
-    band = answered(solve(case.replace(method="band"), options)).summary
+    model = _whatever_the_bound(solve(case.replace(method="enumerate"), options))
+    band = _whatever_the_bound(solve(case.replace(method="band"), options)).summary
     size = band["profit_bound"] or _sizes(case)[2]
     comparisons = [
         Comparison(
