@@ -11,6 +11,7 @@ _MATHEMATICS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</
 def _typeset(match: re.Match[str]) -> str:
     # latex2mathml knows the starred environment only.
     latex = html.unescape(match[2]).replace("{aligned}", "{align*}")
+    latex = re.sub(r"\\tag\{(.*?)\}", r"\\qquad \\text{(\1)}", latex)
     return convert(latex, display="block" if match[1] == "div" else "inline")
 
 

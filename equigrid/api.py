@@ -113,7 +113,8 @@ def check(
         raise InputError("search and seed cannot be negative.")
     case, models = None, [model] if model else list(CATALOGUE)
     if isinstance(target, str) and target.partition("/")[0] in CATALOGUE and not is_case(target):
-        models, claims = [target.partition("/")[0]], [*claims, *[target] * ("/" in target)]
+        models = [target.partition("/")[0]]
+        claims = [*claims, target] if "/" in target else claims
     elif target is not None:
         case = load(target, model=model, **changes)
         models = [case.model]

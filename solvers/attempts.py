@@ -83,8 +83,9 @@ def _attempt(
             refusals.append(str(refusal))
     if tried is None:
         raise SolverError(" ".join(refusals))
-    hint = ["With --solver auto the other solvers are tried too."] * (options.solver != "auto")
-    return replace(tried, notes=tuple(chain(*failures.values(), hint)))
+    if options.solver != "auto":
+        failures["auto"] = ("With --solver auto the other solvers are tried too.",)
+    return replace(tried, notes=tuple(chain(*failures.values())))
 
 
 def _answer(run: Run, p: Program, options: Options, warm: Any) -> Answer:

@@ -48,5 +48,5 @@ def image(figure: "Figure", suffix: str) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(content, format=suffix.lower().lstrip("."), dpi=130)
+        figure.savefig(content, format=suffix.lower().lstrip("."), dpi=130, bbox_inches="tight")
     return content.getvalue()

@@ -52,5 +52,6 @@ def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
         grid = values.unstack().reindex(index=x, columns=y)
         return Map(title, label(axes[0]), label(axes[1]), x, y, grid.to_numpy())
 
-    maps = [as_map("regime", regimes)] * ("regime" in points or regimes.nunique() > 1 or not moving)
+    telling = "regime" in points or regimes.nunique() > 1 or not moving
+    maps = [as_map("regime", regimes)] if telling else []
     return [*maps, *(as_map(label(name) + suffix, means[name]) for name in means)][:_MOST_PANELS]

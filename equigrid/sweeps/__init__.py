@@ -67,7 +67,7 @@ def sweep(
         ((key, values),) = plan.axes.items()
         tables |= spec.sweep_tables(loaded, key, values, options_for(solver, None))
     answered = int(tables["points"]["status"].isin(ANSWERED).sum())
-    notes = [f"{plan.size - answered:,} points have no answer; see their status and note."]
+    note = f"{plan.size - answered:,} points have no answer; see their status and note."
     fields = type(loaded).model_fields
     return Result(
         loaded.model,
@@ -75,7 +75,7 @@ def sweep(
         summary={"points": plan.size, "answered": answered, "over": ", ".join(plan.axes)},
         tables=tables,
         certificate={"ok": answered == plan.size},
-        notes=(*notes * (answered < plan.size), *loaded.notes),
+        notes=loaded.notes if answered == plan.size else (note, *loaded.notes),
         units={key: unit for key in plan.axes if (unit := unit_of(fields[key]))} | dict(spec.units),
     )
 

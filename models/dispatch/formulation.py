@@ -11,6 +11,9 @@ from equigrid.models.dispatch.network import Network
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import bounds, grouped, parameter
 
+#: The model's own constraints. Any other was added by a user.
+CONSTRAINTS = ("balance", "kirchhoff", "angle_limit", "above_segment")
+
 
 def build(case: Dispatch) -> Pyomo:
     """Serve the load at the least cost (4)."""

@@ -5,13 +5,12 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.errors import some
+from equigrid.models.dispatch.formulation import CONSTRAINTS
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.network import Network
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Vector
-
-_OWN_CONSTRAINTS = ("balance", "kirchhoff", "angle_limit", "above_segment")
 
 
 def explain(
@@ -33,15 +32,14 @@ def _added_constraints(m: Pyomo, options: Options) -> list[str]:
     added = [
         constraint
         for constraint in m.component_data_objects(pyo.Constraint, active=True)
-        if constraint.parent_component().name not in _OWN_CONSTRAINTS
+        if constraint.parent_component().name not in CONSTRAINTS
     ]
     misses = solvers.least_violation(m, added, options)[1] if added else []
     blamed = [
         f"{c.name} (by {abs(miss[0]):g})" for c, miss in zip(added, misses, strict=False) if miss[0]
     ]
-    return [f"The added constraints cannot all hold. At best these fail: {some(blamed)}."] * bool(
-        blamed
-    )
+    note = f"The added constraints cannot all hold. At best these fail: {some(blamed)}."
+    return [note] if blamed else []
 
 
 def _islands(
@@ -118,7 +116,7 @@ def _loops(case: Dispatch, m: Pyomo, options: Options) -> list[str]:
         for k in _ranked(np.abs(miss), 0)[:20]
     ]
     note = f"Phase shifts, angle limits and flow limits conflict around a loop: {some(blamed)}."
-    return [note] * bool(blamed)
+    return [note] if blamed else []
 
 
 def _ranked(values: Vector, above: float) -> list[int]:
@@ -131,4 +129,5 @@ def _line(case: Dispatch, k: int) -> str:
 
 
 def _shedding_hint(case: Dispatch, short: bool) -> list[str]:
-    return ["Set shed_cost to let load be shed at a price."] * (short and case.shed_cost is None)
+    hint = "Set shed_cost to let load be shed at a price."
+    return [hint] if short and case.shed_cost is None else []

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from equigrid import solvers
-from equigrid.data.errors import some
 from equigrid.data.result import Result
 from equigrid.models.dispatch.formulation import build
 from equigrid.models.dispatch.infeasibility import explain
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.network import Network
-from equigrid.models.model import Pyomo, result_of
+from equigrid.models.model import Pyomo, listed, result_of
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Indices, Mask, Vector
@@ -64,7 +63,7 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
     summary["regime"] = _regime(summary, len(network.reference))
     notes = _price_notes(case, ambiguous & ~undefined, np.isnan(buses["price"]))
     if summary["shed"] > 0:
-        where = _listed(case.buses.name, shed > 0)
+        where = listed(case.buses.name, shed > 0)
         notes.append(f"{summary['shed']:g} MW of load is shed, at bus {where}.")
     if case.is_dc:
         notes += _broken_angle_limits(case, network, solution.values(m.angle))
@@ -131,10 +130,6 @@ def _positions(names: tuple[str, ...], subset: Pyomo) -> Indices:
     return np.array([place[name] for name in subset], dtype=int)
 
 
-def _listed(names: tuple[str, ...], chosen: Mask) -> str:
-    return some([names[k] for k in np.flatnonzero(chosen)])
-
-
 def _without_rounding(difference: Vector, size: Vector) -> Vector:
     return np.where(np.abs(difference) <= 1e-11 * size, 0.0, difference)
 
@@ -143,12 +138,12 @@ def _price_notes(case: Dispatch, ambiguous: Mask, undefined: Mask) -> list[str]:
     notes, names = [], case.buses.name
     if ambiguous.any():
         notes.append(
-            f"The price is not unique at bus {_listed(names, ambiguous)}: one MW more and one MW "
+            f"The price is not unique at bus {listed(names, ambiguous)}: one MW more and one MW "
             "less are worth different amounts. Shown are the prices for slightly more load at "
             "these buses, or for slightly less where no more can be served."
         )
     if undefined.any():
-        where = _listed(names, undefined)
+        where = listed(names, undefined)
         notes.append(f"Bus {where} has no price: nothing there can follow its load.")
     return notes
 
@@ -161,5 +156,5 @@ def _broken_angle_limits(case: Dispatch, network: Network, angle: Vector) -> lis
     )
     if not broken.any():
         return []
-    names = _listed(lines.name, broken)
+    names = listed(lines.name, broken)
     return [f"The changed model passes the case's angle limit on line {names}."]

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result
+from equigrid.models.dispatch.formulation import CONSTRAINTS
 from equigrid.models.dispatch.network import Network
 from equigrid.models.dispatch.solve import report
 from equigrid.models.model import Pyomo
@@ -19,7 +20,6 @@ from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.screen import screen
 from equigrid.solvers import Options, Solution
 
-_DISPATCH_RULES = ("balance", "kirchhoff", "angle_limit", "above_segment")
 _FROM_DISPATCH = ("cost", "load", "shed", "min_price", "max_price", "congested_lines")
 
 
@@ -41,7 +41,7 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
     found = screen(case, lp, bids, options)
     verdict = found.verdict(open_price=bool(ambiguous[network.generator_bus].any()))
     rules = [c.name for c in m.component_objects(pyo.Constraint, active=True)]
-    assumed = assumptions(case, network, bids, [c for c in rules if c not in _DISPATCH_RULES])
+    assumed = assumptions(case, network, bids, [c for c in rules if c not in CONSTRAINTS])
     notes = [*found.notes(), *_broken(assumed, verdict["is_nash"]), *flow_notes, *dispatch.notes]
     if case.method == "kkt" and not by_kkt:
         notes.append('The model handed in is the dispatch, so it was solved by method "duals".')

@@ -1,15 +1,15 @@
 """The cases that the dispatch claims are checked on."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.loading import load_case
+from equigrid.models.loading import load_as
 
 
 def six_bus() -> Dispatch:
-    return cast(Dispatch, load_case("six-bus"))
+    return load_as(Dispatch, "six-bus")
 
 
 def paper_states(case: Dispatch) -> list[Dispatch]:

@@ -74,13 +74,23 @@ def triangle(strength: float, load: float = 1.7071) -> Nash:
     )
 
 
+def uneven_triangle() -> Nash:
+    """Every line is stronger than its limit, so it could pass it, and yet the cycle meets (18)."""
+    even = triangle(2, load=0.8)
+    return even.replace(
+        title="a triangle with one thin line",
+        lines=even.lines.given() | {"limit": [0.5, 1, 1]},
+        strengths={"line": [1], "strength": [0.6]},
+    )
+
+
 def undamped_leaves() -> Nash:
     """Two equal, undamped buses swing against each other, and the damped one feels nothing."""
     return Nash.create(
         title="a damped bus with two undamped leaves",
         buses={"load": [5, 0.2, 0]},
         generators={"bus": [1, 1], "marginal_cost": [1, 1], "cost_slope": [1, 2]},
-        lines={"from": [1, 1], "to": [2, 3]},
+        lines={"from": [1, 1], "to": [2, 3], "limit": [1, 1]},
         line_strength=2,
         swing={"bus": [2, 3], "inertia": [0.5, 0.5], "damping": [0, 0]},
         events=[{"time": 0, "bus": 2, "load": 0}],

@@ -10,7 +10,7 @@ from equigrid.models.nash.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, answered
-from equigrid.verify.nash.cases import draw_cycles, triangle
+from equigrid.verify.nash.cases import draw_cycles, triangle, uneven_triangle
 from equigrid.verify.nash.closed_forms import (
     Market,
     corners,
@@ -121,7 +121,7 @@ CLAIMS = (
             ),
         ],
         compare=_printed,
-        cases=lambda: [triangle(1)],
+        cases=lambda: [triangle(1), uneven_triangle()],
         draw=draw_cycles,
     ),
     Claim[Nash](
