@@ -60,7 +60,11 @@ class Case(BaseModel):
         reader = NumberReader()
         entries = dict(cls._named(name, entry, reader) for name, entry in given.items())
         notes += cls.expand(entries)
-        values = {name: cls._value(name, entry) for name, entry in entries.items()}
+        values = {
+            name: cls._value(name, entry)
+            for name, entry in entries.items()
+            if not (table_of(cls.model_fields[name]) and _is_none(entry.value))
+        }
         try:
             case = cls(**values)
         except ValidationError as errors:
@@ -139,7 +143,7 @@ class Case(BaseModel):
     @classmethod
     def _value(cls, name: str, entry: Given) -> Any:
         table = table_of(cls.model_fields[name])
-        if table is None or entry.value is None:
+        if table is None:
             return entry.value
         return table.read(entry.value, name, entry.source, entry.folder)
 
@@ -148,7 +152,7 @@ class Case(BaseModel):
         cls, errors: ValidationError, entries: Mapping[str, Given], source: str
     ) -> InputError:
         name = str(errors.errors()[0]["loc"][0])
-        if name not in entries:
+        if errors.errors()[0]["type"] == "missing":
             doc = cls.model_fields[name].description
             return InputError(f"{source}: '{name}' is missing: {doc}.")
         causes = dict.fromkeys(
@@ -181,6 +185,10 @@ def table_of(field: FieldInfo) -> type[Table] | None:
 def unit_of(field: FieldInfo, part: str = "unit") -> str:
     extra = field.json_schema_extra
     return str(extra[part]) if isinstance(extra, dict) else ""
+
+
+def _is_none(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.lower() == "none")
 
 
 def _scalar(value: Any, field: FieldInfo, reader: NumberReader, factor: float) -> Any:

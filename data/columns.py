@@ -19,6 +19,9 @@ from equigrid.data.errors import quoted, suggestion
 from equigrid.data.numbers import NumberReader
 from equigrid.data.sheets import is_blank
 
+_SUBTOTAL = re.compile(r"(sub[ -]?|grand )total\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(totals?|totale|totaal|sum|summe|gesamt)( ?\(.*\))?:?", re.IGNORECASE)
+
 Values = TypeVar("Values")
 Vector = NDArray[np.float64]
 
@@ -144,8 +147,13 @@ class Label(Text):
         if len(set(labels)) < len(labels):
             position = int(np.argmax(pd.Index(labels).duplicated()))
             raise BadCell(position, f"{quoted(labels[position])} is used by an earlier row")
-        if len(labels) > 1 and labels[-1].lower().rstrip(":") in ("total", "totals", "sum"):
+        for position, label in enumerate(labels) if "total" in "".join(labels).lower() else ():
+            if _SUBTOTAL.match(label):
+                raise BadCell(position, f"is '{label}'. Remove the totals, or rename it")
+        if len(labels) > 1 and _TOTAL.fullmatch(labels[-1]):
             raise BadCell(len(labels) - 1, f"is '{labels[-1]}'. Remove the totals, or rename it")
+        if len(labels) > 2 and is_blank(cells[-1]) and not any(map(is_blank, cells[:-1])):
+            raise BadCell(len(labels) - 1, "is empty in the last row alone. Is it a row of totals?")
         return labels
 
     def _blank(self, position: int) -> str:

@@ -73,10 +73,7 @@ class Result:
         files = self.files(folder)
         for path in files:
             if path.suffix == ".csv" and path.exists() and path not in earlier:
-                raise InputError(
-                    f"{path} is not part of a saved result, and saving would overwrite it. "
-                    "Choose another folder."
-                )
+                raise not_ours(path)
         write_files({**(also or {}), **files})
         for path in earlier - set(files):
             path.unlink(missing_ok=True)
@@ -118,11 +115,32 @@ class Result:
 
 
 def saved_tables(folder: Path) -> set[Path]:
-    """The CSV files that belong to the result already in `folder`."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        names = json.loads((folder / "result.json").read_bytes())["tables"]
-        return {folder / f"{name}.csv" for name in names if re.fullmatch(r"\w+", name)}
-    return set()
+    """The CSV files in `folder` that still have the columns of the result saved there."""
+    if not (folder / "result.json").is_file():
+        return set()
+    try:
+        saved = json.loads((folder / "result.json").read_bytes())
+        columns = {folder / f"{name}.csv": names for name, names in saved["columns"].items()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise not_ours(folder / "result.json") from None
+    return {
+        path
+        for path in folder.glob("*.csv")
+        if path in columns and first_line(path) == ",".join(columns[path])
+    }
+
+
+def first_line(path: Path) -> str | None:
+    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline(100_000).rstrip("\n")
+    return None
+
+
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        f"{path} is not part of a saved result, and saving would overwrite it. "
+        "Choose another folder."
+    )
 
 
 def strict(value: Any) -> Any:

@@ -2,12 +2,8 @@
 
 import csv
 import io
-import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +12,11 @@ import pandas as pd
 
 from equigrid.data import limits
 from equigrid.data.errors import InputError, quoted, suggestion
-from equigrid.data.text import read_bytes, read_text
+from equigrid.data.text import read_text
+from equigrid.data.units import is_unit
+from equigrid.data.workbooks import Workbook
 
 Recognise = Callable[[Any], bool]
-_TITLE_ROWS = 30
 _FILE_OPTIONS = ("file", "sheet", "encoding", "decimal")
 
 
@@ -104,8 +101,13 @@ def _from_file(
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: save this file as xlsx or CSV.")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        source, rows = _read_xlsx(path, options.get("sheet", sheet), name, recognise)
-        return Sheet(source, *_below_header(source, rows, recognise), decimal)
+        book = Workbook(path, options.get("sheet", sheet), name, recognise)
+        rows = _collect(book.source, book.rows())
+        width = max((len(row) for _, row in rows), default=0)
+        rows = [(number, (*row, *[None] * (width - len(row)))) for number, row in rows]
+        headers, columns, numbers = _below_header(book.source, rows, recognise)
+        book.refuse_merged_cells(numbers)
+        return Sheet(book.source, headers, columns, numbers, decimal)
 
     text, assumed = read_text(path, options.get("encoding"))
     delimiter = _delimiter(text, recognise)
@@ -122,7 +124,9 @@ def _from_file(
 
 def _delimiter(text: str, recognise: Recognise) -> str:
     """The one that splits some line near the top into the most known headers."""
-    lines = [line[:5000] for line in text[:100_000].split("\n") if line.strip()][:_TITLE_ROWS]
+    lines = [line[:5000] for line in text[:100_000].split("\n") if line.strip()][
+        : limits.TITLE_ROWS
+    ]
 
     def headers_found(delimiter: str) -> tuple[int, int]:
         rows = (next(csv.reader([line], delimiter=delimiter)) for line in lines)
@@ -149,7 +153,7 @@ def _collect(
 ) -> list[tuple[int, Sequence[Any]]]:
     kept = []
     for number, row in rows:
-        _check_size(source, number - _TITLE_ROWS, len(row))
+        _check_size(source, number - limits.TITLE_ROWS, len(row))
         if not all(map(is_blank, row)):
             kept.append((number, row))
     return kept
@@ -160,8 +164,14 @@ def _below_header(
 ) -> tuple[list[Any], list[Any], list[int]]:
     if not rows:
         raise InputError(f"{source}: the table is empty.")
-    found = [sum(map(recognise, row)) for _, row in rows[:_TITLE_ROWS]]
+    found = [sum(map(recognise, row)) for _, row in rows[: limits.TITLE_ROWS]]
     top = found.index(max(found))
+    for number, row in rows[:top]:
+        if all(is_blank(cell) or is_unit(cell) for cell in row):
+            raise InputError(
+                f"{source}, row {number}: units above the header. Put each after its column's "
+                "name, as in 'max_output (kW)'."
+            )
     headers, body = list(rows[top][1]), rows[top + 1 :]
     named = max(k for k, header in enumerate(headers) if not is_blank(header)) + 1
     for number, row in body:
@@ -173,75 +183,3 @@ def _below_header(
             )
     columns = [[row[k] for _, row in body] for k in range(named)]
     return headers[:named], columns, [number for number, _ in body]
-
-
-def _read_xlsx(
-    path: Path, wanted: str, name: str, recognise: Recognise
-) -> tuple[str, list[tuple[int, Sequence[Any]]]]:
-    import openpyxl
-
-    content = read_bytes(path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
-                raise InputError(f"{path}: unpacked, it passes {limits.FILE_BYTES / 2**20:g} MB.")
-            warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-            title = _sheet_title(path, values, wanted, name, recognise)
-            source = f"{path}, sheet {title}"
-            rows = _collect(source, _xlsx_rows(source, values[title], formulas[title]))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can fail anywhere in the zip and XML readers
-        raise InputError(f"{path}: not a readable xlsx file ({quoted(error)}).") from None
-    width = max((len(row) for _, row in rows), default=0)
-    return source, [(number, (*row, *[None] * (width - len(row)))) for number, row in rows]
-
-
-def _sheet_title(path: Path, book: Any, wanted: str, name: str, recognise: Recognise) -> str:
-    titles = {sheet.title.strip().casefold(): sheet.title for sheet in book.worksheets}
-    if title := titles.get((wanted or name).casefold()):
-        return str(title)
-    if wanted:
-        raise InputError(
-            f"{path}: no sheet {quoted(wanted)}. {suggestion(wanted, titles.values())}"
-        )
-
-    def has_headers(title: str) -> bool:
-        rows = islice(book[title].iter_rows(values_only=True), _TITLE_ROWS)
-        return any(recognise(cell) for row in rows for cell in row)
-
-    candidates = list(filter(has_headers, titles.values())) or list(titles.values())[:1]
-    if len(candidates) > 1:
-        raise InputError(
-            f"{path}: the sheets {', '.join(candidates)} could each be '{name}'. "
-            f'Choose one as "{path.name}#{candidates[0]}".'
-        )
-    return str(candidates[0])
-
-
-def _xlsx_rows(source: str, values: Any, formulas: Any) -> Iterable[tuple[int, Sequence[Any]]]:
-    values.reset_dimensions()  # the stored size is often wrong
-    formulas.reset_dimensions()
-    pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
-    for number, (cells, typed) in enumerate(pairs, start=1):
-        for cell, entry in zip(cells, typed, strict=True):
-            if cell.value is None and entry is not None and cell.data_type == "n":
-                raise InputError(
-                    f"{source}, row {number}: the formula {quoted(entry)} has no stored value. "
-                    "Open the workbook in a spreadsheet program and save it again."
-                )
-        row = [_as_shown(cell) for cell in cells]
-        while row and row[-1] is None:
-            row.pop()
-        yield number, row
-
-
-def _as_shown(cell: Any) -> Any:
-    """7 formatted as 000 is the name 007."""
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value

@@ -41,6 +41,14 @@ def conversion(written: str, expected: str) -> tuple[float, str | None]:
     )
 
 
+def is_unit(text: object) -> bool:
+    """Whether the text is a unit of power, energy or price, perhaps in brackets."""
+    try:
+        return "watt" in _parse(str(text).strip(" []"))[1]
+    except KeyError:
+        return False
+
+
 def _parse(unit: str) -> tuple[float, dict[str, int], str | None]:
     size, currency = 1.0, None
     dimensions: Counter[str] = Counter()

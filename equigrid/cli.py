@@ -186,5 +186,7 @@ def main() -> None:
     # A name that the terminal's code page lacks should not end the run.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    if sys.argv[1:] == ["list"]:  # parsing any option would double its time
+        return list_()
     explain_crashes()
     app(prog_name="equigrid")

@@ -15,12 +15,13 @@ from equigrid.data.atomic import write_files
 from equigrid.data.case import Case, Given
 from equigrid.data.casefile import built_in
 from equigrid.data.errors import InputError, quoted, suggestion
-from equigrid.data.result import FORMAT, Result, to_csv
+from equigrid.data.result import Result, first_line, not_ours, to_csv
 from equigrid.models import CATALOGUE
 from equigrid.models.loading import load_case
 from equigrid.models.model import Interrupted, get_model
 from equigrid.solvers import SolverError
-from equigrid.verify.claim import NoAnswer
+from equigrid.verify.claim import SOLVABLE, NoAnswer
+from equigrid.verify.findings import Findings
 
 DONE, SURPRISE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -63,11 +64,8 @@ def run(command: str, arguments: dict[str, Any]) -> int:
     except (InputError, SolverError) as error:
         _say(f"Error: {error}")
         return BAD_INPUT
-    except (NoAnswer, MemoryError) as error:
-        message = str(error) if isinstance(error, NoAnswer) else "There is not enough memory."
-        _say(message)
-        if shared.get("as_json"):
-            print(json.dumps({"format": FORMAT, "status": "not-converged", "notes": [message]}))
+    except MemoryError:
+        _say("There is not enough memory.")
         return NO_ANSWER
 
 
@@ -105,6 +103,9 @@ def _simulate(common: Common) -> int:
         with _progress("simulating") as progress:
             result = api.simulate(case, progress=progress, **common.solving)
     except Interrupted as interruption:
+        if common.out and (common.out / "result.json").exists():
+            common = replace(common, out=common.out / "interrupted", plot=None, report=None)
+            _say(f"The earlier result is kept. The finished part goes to {common.out}.")
         _deliver(common, case, interruption.result)
         return INTERRUPTED
     return _deliver(common, case, result)
@@ -137,37 +138,57 @@ def _verify(common: Common, claim: list[str] | None, search: int, seed: int) -> 
     on_case = common.case is not None and api.is_case(common.case)
     if common.changes and not on_case:
         raise InputError("--set needs a case to change.")
-    with _progress("checking claims") as progress:
-        findings = api.check(
-            common.load() if on_case else common.case,
-            model=common.model,
-            claims=claim or (),
-            search=search,
-            seed=seed,
-            progress=progress,
-            **common.solving,
-        )
-    files: dict[Path, str | bytes] = {}
-    if folder := common.out or (Path("counterexamples") if search else None):
-        for finding in findings:
-            if finding.counterexample is not None:
-                path = folder / f"{finding.id.replace('/', '-')}.toml"
-                rerun = f"# equigrid verify {path.name} --claim {finding.id}\n"
-                files[path] = rerun + exporting.case_file(finding.counterexample)
-    counterexamples = list(files)
-    if common.out:
-        files[common.out / "claims.csv"] = to_csv(findings.frame())
-        files[common.out / "claims.json"] = findings.to_json() + "\n"
-    if common.report:
-        files[common.report] = reports.claims_page(findings)
-    write_files(files)
+    try:
+        with _progress("checking claims") as progress:
+            findings = api.check(
+                common.load() if on_case else common.case,
+                model=common.model,
+                claims=claim or (),
+                search=search,
+                seed=seed,
+                progress=progress,
+                **common.solving,
+            )
+    except NoAnswer as error:
+        finished = Findings(error.finished)
+        if common.as_json:
+            unfinished = {"ok": False, "status": error.status, "notes": [str(error)]}
+            print(json.dumps(finished.as_dict() | unfinished))
+        elif len(finished):
+            display.print_findings(finished)
+        _say(str(error))
+        return NO_ANSWER
+    counterexamples = _save_findings(common, findings, searched=search > 0)
     if common.as_json:
         print(findings.to_json())
     else:
         display.print_findings(findings)
     for path in counterexamples:
         _say(f"Counterexample saved as {path}")
-    return DONE if findings.ok else SURPRISE
+    if not findings.ok:
+        return SURPRISE
+    unsolvable = any(str(f.failed_hypothesis).startswith(SOLVABLE) for f in findings)
+    return NO_ANSWER if unsolvable and not any(f.cases for f in findings) else DONE
+
+
+def _save_findings(common: Common, findings: Findings, searched: bool) -> list[Path]:
+    """Returns the counterexamples' files. A file that starts differently is not ours to replace."""
+    texts: dict[Path, str] = {}
+    if folder := common.out or (Path("counterexamples") if searched else None):
+        for finding in findings:
+            if finding.counterexample is not None:
+                path = folder / f"{finding.id.replace('/', '-')}.toml"
+                rerun = f"# equigrid verify {path.name} --claim {finding.id}\n"
+                texts[path] = rerun + exporting.case_file(finding.counterexample)
+    counterexamples = list(texts)
+    if common.out:
+        texts[common.out / "claims.csv"] = to_csv(findings.frame())
+        texts[common.out / "claims.json"] = findings.to_json() + "\n"
+    for path, text in texts.items():
+        if path.exists() and not str(first_line(path)).startswith(text.lstrip("\ufeff")[:17]):
+            raise not_ours(path)
+    write_files(texts | ({common.report: reports.claims_page(findings)} if common.report else {}))
+    return counterexamples
 
 
 def _deliver(common: Common, case: Case, result: Result) -> int:

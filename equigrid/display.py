@@ -131,10 +131,9 @@ def print_findings(findings: Findings) -> None:
                 out.print(f"\n{finding.id}", style="bold")
             out.print(f"  {line}", soft_wrap=True)
     surprises = sum(not finding.ok for finding in findings)
-    out.print(
-        f"\n{len(findings)} claims checked; "
-        + (f"{surprises} not as recorded." if surprises else "none contradicts its record.")
-    )
+    applied = sum(finding.cases > 0 for finding in findings)
+    outcome = f"{surprises} not as recorded" if surprises else "none contradicts its record"
+    out.print(f"\n{applied} of {len(findings)} claims applied; {outcome}.")
 
 
 def details(finding: Finding) -> Iterable[str]:

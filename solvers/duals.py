@@ -37,7 +37,7 @@ def highest(
 ) -> tuple[Vector, Mask, Mask]:
     """Among all optimal multipliers, those for a slight rise of the bounds of `rows` by `weight`.
 
-    Where no rise is feasible they are those for a slight fall. Also returns, for every row,
+    Rows whose bound cannot rise get the lowest that then fit. Also returns, for every row,
     whether its multiplier is ambiguous, and whether it is unlimited both ways. `basic` says that
     `x` comes from the simplex method.
     """
@@ -71,16 +71,43 @@ def highest(
         )
         signs = Bounds(np.minimum(row_low - y, 0)[members], np.maximum(row_high - y, 0)[members])
         aim = goal[members] / goal[members].max()
-        rise, fall = (milp(-way * aim, constraints=stationary, bounds=signs).x for way in (1, -1))
-        if rise is not None and fall is not None:
-            ambiguous[members] = np.maximum(np.abs(rise), np.abs(fall)) > 1e-7
-        else:
-            ambiguous[members] = True
-        if rise is None and fall is None:
-            unlimited[members] = True
-        else:
-            y[members] += fall if rise is None else rise
+        shift, unlimited[members] = _highest_shift(aim, stationary, signs)
+        lowest = _highest_shift(-aim, stationary, signs)[0]
+        endless = _runaway(aim, stationary, signs) | _runaway(-aim, stationary, signs)
+        ambiguous[members] = endless | (np.abs(shift - lowest) > 1e-7)
+        y[members] += shift
     return y, ambiguous, unlimited
+
+
+def _highest_shift(aim: Vector, stationary: LinearConstraint, signs: Bounds) -> tuple[Vector, Mask]:
+    """Raise the multipliers that have a ceiling, then lower the rest. Marks those with neither."""
+    shift = np.zeros(len(aim))
+    for way in (1, -1):
+        endless = _runaway(way * aim, stationary, signs)
+        limited = (aim != 0) & ~endless
+        if limited.any():
+            found = milp(-way * aim * limited, constraints=stationary, bounds=signs).x
+            shift = shift if found is None else found
+            signs = Bounds(np.where(limited, shift, signs.lb), np.where(limited, shift, signs.ub))
+        aim = aim * endless
+    return shift, aim != 0
+
+
+def _runaway(aim: Vector, stationary: LinearConstraint, signs: Bounds) -> Mask:
+    """The multipliers that can move without end in the direction of `aim`."""
+
+    def ray(limits: Vector, endless: Vector | float) -> Vector:
+        return np.where(np.isfinite(limits), 0.0, endless)
+
+    cone = LinearConstraint(stationary.A, ray(stationary.lb, -np.inf), ray(stationary.ub, np.inf))
+    box = Bounds(ray(signs.lb, -1.0), ray(signs.ub, 1.0))
+    found = np.zeros(len(aim), dtype=bool)
+    while (rest := aim * ~found).any():
+        direction = milp(-rest, constraints=cone, bounds=box).x
+        if direction is None or not rest @ direction > 1e-7:
+            break
+        found |= rest * direction > 1e-9 / len(aim)
+    return found
 
 
 def with_integers_fixed(p: Program, x: Vector) -> Program:

@@ -11,6 +11,8 @@ from equigrid.data.case import Case
 from equigrid.data.result import Result, strict
 from equigrid.solvers import Options, Solution
 
+SOLVABLE = "the case has a solution"
+
 C = TypeVar("C", bound=Case)
 Answer = TypeVar("Answer", Result, Solution)
 
@@ -93,11 +95,15 @@ class NotApplicable(Exception):
 class NoAnswer(RuntimeError):
     """A solver or a simulation gave a claim nothing to compare with."""
 
+    status = "not-converged"
+    #: The findings of the claims that were checked before it.
+    finished: Sequence[Any] = ()
+
 
 def answered(answer: Answer) -> Answer:
     """`answer`, if it is one. An infeasible case is outside every claim that needs a solution."""
     if answer.status in ("infeasible", "unbounded"):
-        raise NotApplicable(f"the case has a solution (it is {answer.status})")
+        raise NotApplicable(f"{SOLVABLE} (it is {answer.status})")
     if not answer.ok:
         raise NoAnswer(" ".join([f"The run ended as {answer.status}.", *answer.notes]))
     return answer

@@ -28,7 +28,7 @@ def check_claims(
     search: int = 0,
     seed: int = 0,
 ) -> Findings:
-    findings = []
+    findings: list[Finding] = []
     for done, claim in enumerate(claims):
         options.progress(done, len(claims))
         # A simulation inside a claim must not move the claims' progress bar.
@@ -36,7 +36,10 @@ def check_claims(
         try:
             findings.append(check_claim(claim, quiet, case, search, seed))
         except NoAnswer as error:
-            raise NoAnswer(f"{claim.id} could not be checked. {error}") from None
+            stop = NoAnswer(f"{claim.id} could not be checked. {error}")
+            stop.status = "time-limit" if options.seconds_left <= 0 else stop.status
+            stop.finished = findings
+            raise stop from None
     return Findings(findings)
 
 

@@ -34,14 +34,20 @@ def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
     if len(axes) == 1:
         numeric = means.index.dtype.kind in "fiu"
         x = means.index if numeric else means.index.astype(str)
+
+        def series(name: str) -> list[Series]:
+            if not numeric or len(x) == 1:
+                return [Series("", x, means[name], "bars")]
+            drawn = [Series("mean" if averaged else "", x, means[name])]
+            if len(x) <= 30:
+                drawn.append(Series("", x, means[name], "points", colour=0))
+            if averaged:
+                drawn.append(Series("least and most", x, groups[name].min(), "dashed", colour=1))
+                drawn.append(Series("", x, groups[name].max(), "dashed", colour=1))
+            return drawn
+
         panels: list[Chart] = [
-            Panel(
-                name + suffix,
-                label(axes[0]),
-                label(name),
-                [Series("", x, means[name], "line" if numeric and len(x) > 1 else "bars")],
-            )
-            for name in means
+            Panel(name + suffix, label(axes[0]), label(name), series(name)) for name in means
         ]
         if regimes.nunique() > 1 or not panels:
             panels.append(Map("regime", label(axes[0]), "", x, [""], regimes.to_numpy()[:, None]))

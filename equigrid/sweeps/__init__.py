@@ -1,6 +1,6 @@
 """Run a case for every combination of some keys' values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from equigrid.data.errors import InputError
 from equigrid.data.result import ANSWERED, Result
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model
+from equigrid.solvers.choice import runs_of
 from equigrid.sweeps import workers
 from equigrid.sweeps.journal import Journal
 from equigrid.sweeps.plan import Plan, Row, axes_of
@@ -45,6 +46,8 @@ def sweep(
         raise loaded.error(f"model {loaded.model} has no dynamics to simulate")
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}; it must be at least 1.")
+    if solver != "auto" and scheduler is None:
+        runs_of(solver)  # raises if it is missing
     plan = Plan(loaded, axes_of(loaded, over), simulate, solver, time_limit)
 
     kept = Journal(journal, plan)
@@ -67,7 +70,9 @@ def sweep(
         ((key, values),) = plan.axes.items()
         tables |= spec.sweep_tables(loaded, key, values, options_for(solver, None))
     answered = int(tables["points"]["status"].isin(ANSWERED).sum())
-    note = f"{plan.size - answered:,} points have no answer; see their status and note."
+    notes = list(
+        _remarks(plan, tables["points"], could_simulate=bool(spec.simulate and not simulate))
+    )
     fields = type(loaded).model_fields
     return Result(
         loaded.model,
@@ -75,9 +80,22 @@ def sweep(
         summary={"points": plan.size, "answered": answered, "over": ", ".join(plan.axes)},
         tables=tables,
         certificate={"ok": answered == plan.size},
-        notes=loaded.notes if answered == plan.size else (note, *loaded.notes),
+        notes=(*notes, *loaded.notes),
         units={key: unit for key in plan.axes if (unit := unit_of(fields[key]))} | dict(spec.units),
     )
+
+
+def _remarks(plan: Plan, points: pd.DataFrame, could_simulate: bool) -> Iterator[str]:
+    if failed := int((~points["status"].isin(ANSWERED)).sum()):
+        yield f"{failed:,} points have no answer; see their status and note."
+        return
+    outcomes = points.drop(columns=list(plan.axes)).round(9)
+    for key, values in plan.axes.items():
+        others = points[[name for name in plan.axes if name != key]]
+        distinct = len(outcomes.join(others).drop_duplicates())
+        if len(set(values)) > 1 and distinct <= plan.size // len(values):
+            hint = " A key of the dynamics needs --simulate." if could_simulate else ""
+            yield f"Nothing in the summary changes with {key}.{hint}"
 
 
 def _points(rows: list[Row]) -> pd.DataFrame:

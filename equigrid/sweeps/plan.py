@@ -67,7 +67,8 @@ class Plan:
             f"result_{key}" if key in point else key: v.item() if isinstance(v, np.generic) else v
             for key, v in result.summary.items()
         }
-        note = {} if result.ok else {"note": " ".join(result.notes)}
+        own_notes = [note for note in result.notes if note not in case.notes]
+        note = {"note": " ".join(own_notes)} if own_notes else {}
         return {**point, "status": result.status, **summary, **note}
 
 

@@ -140,7 +140,7 @@ def _price_notes(case: Dispatch, ambiguous: Mask, undefined: Mask) -> list[str]:
         notes.append(
             f"The price is not unique at bus {listed(names, ambiguous)}: one MW more and one MW "
             "less are worth different amounts. Shown are the prices for slightly more load at "
-            "these buses, or for slightly less where no more can be served."
+            "these buses. One that can take no more has the lowest price that fits the others."
         )
     if undefined.any():
         where = listed(names, undefined)

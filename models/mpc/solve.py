@@ -68,6 +68,12 @@ def _solve_market(case: Mpc, market: Market, options: Options, model: Pyomo | No
             f"The price is not unique in period {listed(labels, free)}: supply sits on its limits "
             "there, and nearby prices clear the market too."
         )
+    if (glut := (play.price < market.price_floor) & ~floor_priced).any():
+        notes.append(
+            f"The price of period {listed(labels, glut)} is below price_floor, and stands for 0: "
+            "suppliers offer enough at any price, and this market has no negative prices. Where "
+            "there is no surplus, one more MW may cost more."
+        )
     result = _answer(case, play, gaps, solver, notes)
     regime = {"regime": FLOOR_PRICED} if floor_priced.any() else {}
     return replace(result, summary=result.summary | regime)

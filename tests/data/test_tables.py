@@ -90,6 +90,9 @@ def test_a_decimal_mark_can_be_given(tmp_path):
         ('bus,marginal_cost\n1,"1,500"\n', "could mean 1500 or 1.500"),
         (GERMAN.replace("0,25", "0.25"), "row 2: marginal_cost cannot be read"),
         ((CLEAN + "Köln,NA,1,2\n").encode() + b"\xe9", "line 5: a byte that is not UTF-8"),
+        (CLEAN.replace("Süd", "Grand Total"), "row 3: name is 'Grand Total'"),
+        (CLEAN + ",NA,12.75,1540\n", "row 4: name is empty in the last row alone"),
+        (",,EUR/kWh,[kW]\n" + CLEAN, "row 1: units above the header"),
         ("", "the table is empty"),
         (b"\x00\x01\x02PK", "not a text file"),
     ],
@@ -118,6 +121,22 @@ def test_xlsx_sheets(tmp_path):
     assert Generators.read(f"{both}#old").name == ("x",)
     with pytest.raises(InputError, match="sheets old, Generators could each be"):
         Generators.read(both, "units")
+
+
+def test_what_an_xlsx_cell_shows_is_what_counts(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[HEADERS, [7, "NA", 12.5, 1.5e6], ROWS[1]])
+    book = openpyxl.load_workbook(path)
+    book.active["A2"].number_format, book.active["D2"].number_format = "000", '#,##0 "kW"'
+    book.save(path)
+    assert_clean(Generators.read(path))
+    book.active["D3"].number_format = "0%"
+    book.save(path)
+    with pytest.raises(InputError, match="row 3: max_output cannot be read"):
+        Generators.read(path)
+    book.active.merge_cells("D2:D3")
+    book.save(path)
+    with pytest.raises(InputError, match="the cells D2:D3 are merged"):
+        Generators.read(path)
 
 
 def test_xlsx_faults(tmp_path):

@@ -113,3 +113,31 @@ def test_a_tiny_island_is_priced_as_exactly_as_a_huge_one(solver):
         },
     )
     assert list(prices(result).values()) == pytest.approx([11, 11], rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_on_round_numbers_a_price_is_still_the_cost_of_one_more_mw(seed):
+    """Such markets sit on steps, often with some bus that can take no more."""
+    rng = np.random.default_rng(seed)
+    load = rng.choice([0.0, 5.0, 10.0], 3)
+    case = equigrid.load(
+        model="dispatch",
+        buses={"load": load},
+        generators={
+            "bus": [1, 1, 2, *rng.integers(1, 4, 2)],
+            "marginal_cost": rng.choice([-5, 10, 20, 30], 5),
+            "max_output": rng.choice([5, 10], 5),
+        },
+        lines={"from": [1, 2], "to": [2, 3], "limit": [rng.choice([5, 10]), max(load[2], 5)]},
+    )
+    result = equigrid.solve(case)
+    for bus, price in enumerate(prices(result).values() if result.ok else ()):
+        more, less = (
+            equigrid.solve(case, buses={"load": load + step * np.eye(3)[bus]})
+            for step in (0.01, -0.01)
+        )
+        cost = result.summary["cost"]
+        if more.ok:
+            assert price == pytest.approx((more.summary["cost"] - cost) / 0.01)
+        elif less.ok:
+            assert price >= (cost - less.summary["cost"]) / 0.01 - 1e-6

@@ -231,3 +231,44 @@ def test_the_api_prints_nothing_and_changes_no_case(capfd):
 def test_solve_refuses_a_model_that_it_did_not_build():
     with pytest.raises(equigrid.InputError, match=r"equigrid\.solvers\.solve"):
         equigrid.solve(pyo.ConcreteModel())
+
+
+@pytest.mark.parametrize(
+    ("command", "file"),
+    [
+        ("solve six-bus", "result.json"),
+        ("solve six-bus", "buses.csv"),
+        ("verify nash/prop-5.3", "claims.csv"),
+        ("verify nash/prop-5.3", "nash-prop-5.3.toml"),
+    ],
+)
+def test_out_replaces_its_own_files_and_no_others(tmp_path, command, file):
+    for _ in range(2):
+        assert cli(*command.split(), "--out", tmp_path).status == 0
+    (tmp_path / file).write_text("name,load\nmine,1\n")
+    run = cli(*command.split(), "--out", tmp_path)
+    assert (run.status, (tmp_path / file).read_text()) == (2, "name,load\nmine,1\n")
+
+
+def test_an_interrupted_simulation_spares_a_finished_result(tmp_path, monkeypatch):
+    finished, partial = (equigrid.solve("six-bus", load_scale=scale) for scale in (1, 0.5))
+    finished.save(tmp_path)
+
+    def interrupt(*_, **__):
+        raise equigrid.Interrupted(partial)
+
+    monkeypatch.setattr(api, "simulate", interrupt)
+    assert cli("simulate", "six-bus", "--out", tmp_path).status == 130
+    assert equigrid.read_result(tmp_path).summary == finished.summary
+    assert equigrid.read_result(tmp_path / "interrupted").summary == partial.summary
+
+
+def test_verify_without_an_answer_exits_3():
+    assert cli("verify", "six-bus", "--set", "load_scale=9").status == 3
+    late = cli("verify", "dispatch", "--time-limit", 0, "--json")
+    assert (late.status, late.json["status"], late.json["claims"]) == (3, "time-limit", [])
+
+
+def test_none_clears_a_table():
+    assert len(equigrid.load("six-bus", lines="none").lines) == 0
+    assert "'buses' is missing" in cli("solve", "six-bus", "--set", "buses=none").err

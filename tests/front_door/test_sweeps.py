@@ -142,3 +142,14 @@ def test_a_dask_cluster_gives_the_same_digits_and_survives_a_lost_worker(cluster
     assert second.poll() is None
     assert remote.summary["answered"] == 200
     assert remote.as_dict() == equigrid.sweep(case, over, jobs=1).as_dict()
+
+
+def test_a_missing_solver_is_refused():
+    assert cli("sweep", "six-bus", "--over", "load_scale=1,2", "--solver", "hihgs").status == 2
+
+
+def test_a_key_without_effect_is_noted():
+    result = equigrid.sweep("sce-four-agents", {"price_cap": [3, 4], "seed": [1, 2]})
+    assert result.notes == (
+        "Nothing in the summary changes with seed. A key of the dynamics needs --simulate.",
+    )

@@ -158,6 +158,12 @@ CLAIMS = (
         id="mpc/competitive-limit",
         citation=f"{_PAPER}, a consequence of (3) and (5)",
         statement="Without ramps the equilibrium is the least-cost dispatch, at marginal cost.",
+        hypotheses=[
+            Hypothesis[Mpc](
+                "no marginal cost is negative",
+                lambda case, _: bool((case.suppliers.marginal_cost >= 0).all()),
+            )
+        ],
         compare=properties.competitive_limit,
         cases=_examples,
         draw=draw,

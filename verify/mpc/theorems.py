@@ -157,5 +157,5 @@ def no_ramps(case: Mpc, options: Options, corrected: bool) -> Evidence:
             Comparison("the margin of (22)", 0, run.relative("robust_margin"), relation=">="),
         ],
         "the window moves" if moves.any() else "one window covers the data",
-        "" if corrected else "The market is stable, and Xi^2 is 0. Only Xi^1 differs.",
+        "" if corrected else "Without ramps Xi^1 is 0 only in the limit of a long horizon.",
     )
