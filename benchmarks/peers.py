@@ -84,6 +84,7 @@ def main():
     parser.add_argument("--patience", type=float, default=8)
     options = parser.parse_args()
     peers, ratios, started = list(TOOLS)[1:], {}, time.monotonic()
+    stopped = False
     print(f"| grid | equigrid | {' | '.join(peers)} | against the fastest |")
     print("|---" * (len(peers) + 3) + "|")
     for grid in options.grids:
@@ -99,12 +100,14 @@ def main():
             cells.append(finished if best[1] else f"> {best[0]:.0f} s")
         if rivals:
             ratios[grid], bound = min(rivals)
+            stopped |= bound
             cells.append(f"{'> ' * bound}{ratios[grid]:.1f}x")
         print(f"| {grid} | {' | '.join(cells)} |", flush=True)
     large = [ratio for grid, ratio in ratios.items() if int(grid.split("_")[0]) >= 2000]
     if large:
         mean = statistics.geometric_mean(large)
-        target(f"geometric mean from 2,000 buses at least 5: {mean:.1f}", mean >= 5)
+        caveat = " or more; --patience raises the bounds" if stopped else ""
+        target(f"geometric mean from 2,000 buses at least 5: {mean:.1f}{caveat}", mean >= 5)
     target(
         f"never slower: the least ratio is {min(ratios.values()):.1f}", min(ratios.values()) >= 1
     )
