@@ -147,11 +147,11 @@ class Label(Text):
         if len(set(labels)) < len(labels):
             position = int(np.argmax(pd.Index(labels).duplicated()))
             raise BadCell(position, f"{quoted(labels[position])} is used by an earlier row")
-        for position, label in enumerate(labels) if "total" in "".join(labels).lower() else ():
-            if _SUBTOTAL.match(label):
+        for position, label in enumerate(labels):
+            if _SUBTOTAL.match(label) or (
+                0 < position == len(labels) - 1 and _TOTAL.fullmatch(label)
+            ):
                 raise BadCell(position, f"is '{label}'. Remove the totals, or rename it")
-        if len(labels) > 1 and _TOTAL.fullmatch(labels[-1]):
-            raise BadCell(len(labels) - 1, f"is '{labels[-1]}'. Remove the totals, or rename it")
         if len(labels) > 2 and is_blank(cells[-1]) and not any(map(is_blank, cells[:-1])):
             raise BadCell(len(labels) - 1, "is empty in the last row alone. Is it a row of totals?")
         return labels

@@ -27,7 +27,7 @@ Progress = Callable[[int, int], None]
 
 def load(case: Source | None = None, /, *, model: str | None = None, **changes: Any) -> Case:
     """Read and validate a case. Without one, `model` and the keyword arguments make it."""
-    return load_case({} if case is None else case, model, _given(changes))
+    return load_case({} if case is None else case, model, as_given(changes))
 
 
 def build(case: Source, /, *, model: str | None = None, **changes: Any) -> Pyomo:
@@ -82,7 +82,7 @@ def simulate(
     **changes: Any,
 ) -> Result:
     """The paper's dynamics or closed loop. `progress` is called with (done, total)."""
-    loaded = load_case(case, model, _given(changes), simulating=True)
+    loaded = load_case(case, model, as_given(changes), simulating=True)
     run = get_model(loaded.model).simulate
     if run is None:
         raise loaded.error(f"model {loaded.model} has no dynamics. Use solve, or another --model")
@@ -143,7 +143,7 @@ def options_for(solver: str, time_limit: float | None, progress: Progress | None
     return Options(solver, time_limit, progress or Options.progress)
 
 
-def _given(changes: Mapping[str, Any]) -> dict[str, Given]:
+def as_given(changes: Mapping[str, Any]) -> dict[str, Given]:
     return {key: Given(value) for key, value in changes.items()}
 
 

@@ -24,6 +24,7 @@ from equigrid.verify.claim import SOLVABLE, NoAnswer
 from equigrid.verify.findings import Findings
 
 DONE, SURPRISE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
+_RERUN = "# equigrid verify"  # how a counterexample's file starts
 
 
 @dataclass(frozen=True)
@@ -178,14 +179,16 @@ def _save_findings(common: Common, findings: Findings, searched: bool) -> list[P
         for finding in findings:
             if finding.counterexample is not None:
                 path = folder / f"{finding.id.replace('/', '-')}.toml"
-                rerun = f"# equigrid verify {path.name} --claim {finding.id}\n"
+                rerun = f"{_RERUN} {path.name} --claim {finding.id}\n"
                 texts[path] = rerun + exporting.case_file(finding.counterexample)
     counterexamples = list(texts)
     if common.out:
         texts[common.out / "claims.csv"] = to_csv(findings.frame())
         texts[common.out / "claims.json"] = findings.to_json() + "\n"
     for path, text in texts.items():
-        if path.exists() and not str(first_line(path)).startswith(text.lstrip("\ufeff")[:17]):
+        if path.exists() and not str(first_line(path)).startswith(
+            text.lstrip("\ufeff")[: len(_RERUN)]
+        ):
             raise not_ours(path)
     write_files(texts | ({common.report: reports.claims_page(findings)} if common.report else {}))
     return counterexamples

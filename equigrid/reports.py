@@ -39,9 +39,11 @@ def check_format(path: Path) -> None:
 
 
 def result_page(case: Case, result: Result) -> str:
+    from equigrid.plots.drawing import draw
+
     spec, fields = get_model(case.model), type(case).model_fields
     charts = plots.charts_of(case, result)
-    picture = plots.image(plots.plot(case, result), ".png") if charts else b""
+    picture = plots.image(draw(charts), ".png") if charts else b""
     keys = {
         key: value for key, value in case if not isinstance(value, Table | None) and key != "title"
     }

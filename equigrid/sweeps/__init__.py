@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from equigrid.api import Progress, options_for
-from equigrid.data.case import Given, unit_of
+from equigrid.api import Progress, as_given, options_for
+from equigrid.data.case import unit_of
 from equigrid.data.errors import InputError
 from equigrid.data.result import ANSWERED, Result
 from equigrid.models.loading import Source, load_case
@@ -40,7 +40,7 @@ def sweep(
     `jobs` local processes or on a Dask `scheduler`, with `time_limit` seconds each. With a
     `journal` folder, finished points are kept there, and the same sweep resumes from them.
     """
-    loaded = load_case(case, model, {key: Given(v) for key, v in changes.items()}, simulate)
+    loaded = load_case(case, model, as_given(changes), simulate)
     spec, options = get_model(loaded.model), options_for(solver, time_limit, progress)
     if simulate and spec.simulate is None:
         raise loaded.error(f"model {loaded.model} has no dynamics to simulate")
@@ -70,9 +70,12 @@ def sweep(
         ((key, values),) = plan.axes.items()
         tables |= spec.sweep_tables(loaded, key, values, options_for(solver, None))
     answered = int(tables["points"]["status"].isin(ANSWERED).sum())
-    notes = list(
-        _remarks(plan, tables["points"], could_simulate=bool(spec.simulate and not simulate))
-    )
+    if answered < plan.size:
+        notes = [f"{plan.size - answered:,} points have no answer; see their status and note."]
+    else:
+        hint = " A key of the dynamics needs --simulate." if spec.simulate and not simulate else ""
+        idle = _keys_without_effect(plan, tables["points"])
+        notes = [f"Nothing in the summary changes with {key}.{hint}" for key in idle]
     fields = type(loaded).model_fields
     return Result(
         loaded.model,
@@ -85,17 +88,13 @@ def sweep(
     )
 
 
-def _remarks(plan: Plan, points: pd.DataFrame, could_simulate: bool) -> Iterator[str]:
-    if failed := int((~points["status"].isin(ANSWERED)).sum()):
-        yield f"{failed:,} points have no answer; see their status and note."
-        return
+def _keys_without_effect(plan: Plan, points: pd.DataFrame) -> Iterator[str]:
     outcomes = points.drop(columns=list(plan.axes)).round(9)
     for key, values in plan.axes.items():
         others = points[[name for name in plan.axes if name != key]]
         distinct = len(outcomes.join(others).drop_duplicates())
         if len(set(values)) > 1 and distinct <= plan.size // len(values):
-            hint = " A key of the dynamics needs --simulate." if could_simulate else ""
-            yield f"Nothing in the summary changes with {key}.{hint}"
+            yield key
 
 
 def _points(rows: list[Row]) -> pd.DataFrame:
