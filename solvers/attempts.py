@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers import diagnosis, duals
+from equigrid.solvers import curvature, diagnosis, duals, origin
 from equigrid.solvers.backends import Answer, Run
 from equigrid.solvers.certificate import certify, is_feasible
 from equigrid.solvers.choice import candidates, runs_of
@@ -34,11 +34,53 @@ def solve_program(
     start: Vector | None = None,
     diagnose: bool = True,
     alike: bool = False,
+    read: origin.Reader | None = None,
 ) -> Outcome:
     """`previous` solved a program of the same shape; if it is `alike`, its scale is kept.
 
-    `start` is where a local search begins.
+    `start` is where a local search begins. `read` knows the model as it was written, where the
+    program has lost the objective's constant, and digits too by multiplying out.
     """
+    if program.convex and not program.products:
+        found = _as_posed(program, options, previous, start, diagnose, alike)
+        return _unless_concave(program, found, options)
+    reader = read or program.read
+
+    def attempt(at: Vector, start: Vector | None) -> tuple[Outcome, Vector | None]:
+        p = origin.moved(program, at, reader(at)[1]) if at.any() else program
+        found = _unless_concave(p, _as_posed(p, options, None, start, diagnose, False), options)
+        if not (len(found.x) and np.isfinite(found.x).all()):
+            return found, None
+        steps = origin.steps_at(p, found.x, reader(found.x + at)[0] if p.hessian.nnz else 0.0)
+        return found, origin.way_nearer(p, found.x, steps, searched=not p.convex)
+
+    found, at = origin.from_nearby(attempt, (program.lower, program.upper), start)
+    return replace(found, scaled=scale(without_residue(program))) if at.any() else found
+
+
+def _unless_concave(p: Program, found: Outcome, options: Options) -> Outcome:
+    """Solvers take a slightly concave program for convex, and so does `Program.convex`."""
+    if found.status not in ("optimal", "infeasible") or not p.slightly_concave:
+        return found
+    x = found.x if found.ok else None
+    if not curvature.may_matter(p, x):
+        return found
+    views = Views(p, scale(p), options)
+    for far in curvature.far_ends(p, x) if x is not None else ():
+        there = views.finish(far / views.scaled.column, None)
+        if there.certificate.ok and p.objective(there.x) < p.objective(found.x):
+            found = views.outcome("local", found.solver, there)
+    return found.in_doubt(curvature.DOUBT)
+
+
+def _as_posed(
+    program: Program,
+    options: Options,
+    previous: Outcome | None,
+    start: Vector | None,
+    diagnose: bool,
+    alike: bool,
+) -> Outcome:
     clean = without_residue(program)
     kept = previous.scaled if previous else None
     views = Views(
@@ -173,7 +215,9 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
         return views.failure(name, answer, None)
 
     found = _with_duals(views, answer.x, answer.y)
-    if found is None or not found.certificate.ok:
+    if found is None:  # from a nearer origin, its point may lead to one that is feasible
+        return replace(views.failure(name, answer, None), x=answer.x * views.scaled.column)
+    if not found.certificate.ok:
         return views.failure(name, answer, found)
     x = found.x / views.scaled.column
     if np.any(
@@ -183,7 +227,7 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
     if not (whole.cost.any() or whole.hessian.nnz):
         return views.outcome("optimal", name, found)
     if answer.status != "optimal":
-        return views.outcome("local", name, found)
+        return views.outcome("local", name, found, notes=answer.doubts)
 
     slopes = np.abs(shown.cost) + abs(shown.hessian) @ np.abs(x)
     size = float((slopes * ~is_dear(whole)) @ np.abs(x))

@@ -182,6 +182,26 @@ class Compiled(Layout):
             raise SolverError("The model has a coefficient that is infinite or not a number.")
         return program
 
+    def read(self, program: Program, x: Vector) -> tuple[float, Limits]:
+        """As `Program.read`, but each square is taken as written, which keeps more digits."""
+        _, (lower, upper) = program.read(x)
+        curved = np.unique(program.products.row).tolist()
+        kept = [variable.value for variable in self.variables]
+        try:
+            load_values(zip(self.variables, x.tolist(), strict=True))
+            for k in curved:
+                row = self.structure.constraints[k]
+                lower[k], upper[k] = -row.lslack(), row.uslack()
+            objective = sum(pyo.value(goal) for goal in self.structure.objectives)
+        finally:
+            load_values(zip(self.variables, kept, strict=True))
+        return self.sense * objective, without_far_limits(lower, upper)
+
+
+def load_values(values: Iterable[tuple[Any, float | None]]) -> None:
+    for variable, value in values:
+        variable.set_value(value, skip_validation=True)
+
 
 def without_far_limits(lower: Vector, upper: Vector) -> Limits:
     return np.where(lower <= -_UNLIMITED, -np.inf, lower), np.where(

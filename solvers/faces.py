@@ -16,7 +16,7 @@ _CANCELS = 1e-9
 
 
 class Unsolved(Exception):
-    """No solver gave a certified answer to a question about the face."""
+    """No solver gave a certified answer to a question about the face, or not in time."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Face:
     moves: Vector
     normals: Vector
     room: Vector
+    options: Options
 
     def furthest(self, chosen: Mask, way: int) -> Vector:
         """The highest (`way` 1) or lowest (-1) value of each chosen entry, on its own."""
@@ -63,7 +64,7 @@ class Face:
         short = unit[chosen] * (ends - face.point[chosen])
         squares = sp.csr_array(product(moves.T, moves))
         nearest = replace(face._program(product(-short, moves)), hessian=squares)
-        return face._through(_solved(nearest).x, face.moves[chosen])
+        return face._through(self._solved(nearest).x, face.moves[chosen])
 
     def _through(self, t: Vector, fixed: Vector) -> "Face":
         """What is left of the face at `t`, if nothing moves along the rows of `fixed`."""
@@ -76,10 +77,13 @@ class Face:
             product(self.moves, free),
             product(self.normals, free),
             np.maximum(difference(self.room, product(self.normals, t)), 0.0),
+            self.options,
         )
 
     def _climb(self, direction: Vector) -> tuple[Vector, Vector | None]:
         """The furthest point and the normals that hold it there, or a ray and None."""
+        if self.options.seconds_left <= 0:
+            raise Unsolved
         if len(direction) == 1:
             way = np.sign(direction)
             ahead = np.flatnonzero(self.normals @ way > 0)
@@ -88,10 +92,10 @@ class Face:
             steps = self.room[ahead] / (self.normals[ahead] @ way)
             return way * steps.min(), way[None]
         program = self._program(-direction / np.abs(direction).max())
-        ray = _solved(diagnosis.rays(program, np.ones(len(direction)))).x
+        ray = self._solved(diagnosis.rays(program, np.ones(len(direction)))).x
         if product(direction, ray) > 0:
             return ray, None
-        found = _solved(program)
+        found = self._solved(program)
         pull = np.abs(found.y) * np.abs(self.normals).max(axis=1, initial=0.0)
         return found.x, self.normals[pull > _CANCELS]
 
@@ -100,12 +104,11 @@ class Face:
         floors = np.full(len(self.room), -np.inf)
         return Program.linear(cost, self.normals, (floors, self.room), (-endless, endless))
 
-
-def _solved(program: Program) -> Outcome:
-    found = solve_program(program, Options(), diagnose=False)
-    if not found.ok:
-        raise Unsolved
-    return found
+    def _solved(self, program: Program) -> Outcome:
+        found = solve_program(program, self.options.using("auto"), diagnose=False)
+        if not found.ok:
+            raise Unsolved
+        return found
 
 
 def product(left: Vector, right: Vector) -> Vector:

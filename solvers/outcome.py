@@ -1,15 +1,16 @@
 """What a solve of a Program comes to."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.program import Vector
+from equigrid.solvers.program import Program, Vector
 from equigrid.solvers.scaling import Scaled
 
 Status = Literal["optimal", "local", "infeasible", "unbounded", "not-converged", "time-limit"]
+OUT_OF_TIME = "The time limit was reached."
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,20 @@ class Outcome:
     notes: tuple[str, ...] = ()
     warm: Any = None
 
+    @classmethod
+    def unscaled(cls, status: Status, solver: str, *notes: str) -> "Outcome":
+        """One that no scaled program stands behind."""
+        none = np.zeros(0)
+        empty = Program.linear(none, np.zeros((0, 0)), (none, none), (none, none))
+        return cls(status, solver, Scaled(empty, none, none, none, none), notes=notes)
+
     @property
     def ok(self) -> bool:
         return self.status in ("optimal", "local")
+
+    def in_doubt(self, why: str) -> "Outcome":
+        """With the weaker word: a point is only `local`, and anything else is no answer."""
+        if self.status == "time-limit":
+            return self
+        status: Status = "local" if self.ok else "not-converged"
+        return replace(self, status=status, notes=(*self.notes, why))

@@ -16,6 +16,11 @@ Sparse = Any
 #: Lower limits, then upper limits.
 Limits = tuple[Vector, Vector]
 
+#: Shares of a Hessian's diagonal: what it may lack to be solved as convex, and what a solver's own
+#: test of convexity may overlook.
+NEARLY, UNSEEN = 1e-9, 1e-6
+_ROUNDING = 4 * float(np.finfo(float).eps)
+
 
 def _no_indices() -> Indices:
     return np.zeros(0, dtype=int)
@@ -82,6 +87,11 @@ class Program:
     def activity(self, x: Vector) -> Vector:
         return self.matrix @ x + np.bincount(self.products.row, self.products.at(x), self.rows)
 
+    def read(self, x: Vector) -> tuple[float, Limits]:
+        """The objective, and each row's limits less its value."""
+        level = self.activity(x)
+        return self.objective(x), (self.row_lower - level, self.row_upper - level)
+
     def jacobian(self, x: Vector) -> Sparse:
         p = self.products
         if not p:
@@ -113,24 +123,37 @@ class Program:
         return bool(self.integer.any() or len(self.pairs))
 
     @cached_property
-    def convex_constraints(self) -> bool:
-        if self.discrete:
-            return False
+    def row_bends(self) -> Sparse:
+        """The Hessians of the rows, turned so that convex is right, as the blocks of one matrix."""
         p = self.products
-        if not p:
-            return True
-        capped, floored = np.isfinite(self.row_upper[p.row]), np.isfinite(self.row_lower[p.row])
-        if np.any(capped & floored & (p.weight != 0)):
-            return False
-        # One block a row, so that a single factorisation tests them all.
         pairs = np.r_[p.row * self.columns + p.first, p.row * self.columns + p.second]
         labels, place = np.unique(pairs, return_inverse=True)
+        capped, floored = np.isfinite(self.row_upper[p.row]), np.isfinite(self.row_lower[p.row])
         weight = p.weight * (capped.astype(float) - floored)
-        return semidefinite(symmetric(place[: len(p)], place[len(p) :], weight, len(labels)))
+        return symmetric(place[: len(p)], place[len(p) :], weight, len(labels))
+
+    @cached_property
+    def convex_constraints(self) -> bool:
+        p = self.products
+        if self.discrete or not p:
+            return not self.discrete
+        two_sided = np.isfinite(self.row_upper - self.row_lower)[p.row] & (p.weight != 0)
+        return not two_sided.any() and semidefinite(self.row_bends, NEARLY)
 
     @cached_property
     def convex(self) -> bool:
-        return self.convex_constraints and semidefinite(self.hessian)
+        """Or so nearly that it is solved as such. `slightly_concave` tells the two apart."""
+        return self.convex_constraints and (self._bends_up or semidefinite(self.hessian, NEARLY))
+
+    @cached_property
+    def slightly_concave(self) -> bool:
+        if self.products and is_slightly_concave(self.row_bends):
+            return True
+        return not self._bends_up and semidefinite(self.hessian, UNSEEN)
+
+    @cached_property
+    def _bends_up(self) -> bool:
+        return not self.hessian.nnz or semidefinite(self.hessian)
 
     @property
     def kind(self) -> str:
@@ -174,17 +197,25 @@ def symmetric(first: Indices, second: Indices, weight: Vector, size: int) -> Spa
     return hessian
 
 
-def semidefinite(matrix: Sparse) -> bool:
+def semidefinite(matrix: Sparse, give: float | None = None) -> bool:
+    """Whether it is, once its diagonal has grown by the share `give`, or else by rounding."""
     diagonal = matrix.diagonal()
     if np.any(diagonal < 0):
         return False
     if matrix.nnz == np.count_nonzero(diagonal):
         return True
-    if np.any((diagonal == 0) & (np.diff(matrix.indptr) > 0)):
+    counts = np.diff(matrix.indptr)
+    if np.any((diagonal == 0) & (counts > 0)):
         return False
     unit = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)))
-    shifted = unit @ matrix @ unit + 1e-9 * sp.eye_array(len(diagonal))
+    give = _ROUNDING * counts.max() if give is None else give
+    shifted = unit @ matrix @ unit + give * sp.eye_array(len(diagonal))
     try:
         return bool(np.all(qdldl.Solver(shifted.tocsc()).factors()[1] > 0))
     except RuntimeError:  # a zero pivot
         return False
+
+
+def is_slightly_concave(matrix: Sparse) -> bool:
+    """By more than rounding, and yet so little that a solver may not see it."""
+    return bool(matrix.nnz) and not semidefinite(matrix) and semidefinite(matrix, UNSEEN)

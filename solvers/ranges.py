@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from equigrid.solvers.certificate import certify
 from equigrid.solvers.faces import Face, Unsolved, product
+from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.polish import projector
 from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
@@ -36,8 +37,9 @@ class Ranges:
     undefined: Mask
 
 
-def ranges(p: Program, outcome: Outcome, asked: Mask) -> Ranges:
+def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = None) -> Ranges:
     """Rows that cannot rise get the lowest multipliers that fit the rest."""
+    options = options or Options()
     scaled, r = outcome.scaled, Residuals(p, outcome.x, outcome.y)
     s, (x, y) = scaled.program, scaled.rescale(outcome.x, outcome.y)
     row_floor, row_roof = touching(r.rows, r.y, r.row_weight, scaled.row)
@@ -55,14 +57,14 @@ def ranges(p: Program, outcome: Outcome, asked: Mask) -> Ranges:
         block, wanted = jacobian[rows], asked[rows]
         columns = np.unique(block.indices)
         block = block[:, columns]
-        moves = _null_space(block, np.flatnonzero(~(floor | roof)[columns]))
         # A multiplier keeps its sign, unless both of its limits are reached.
-        change = np.vstack([moves, -product(block.T, moves)])
         sign = np.r_[(1.0 * row_floor - row_roof)[rows], (1.0 * floor - roof)[columns]]
         room = np.maximum(sign * np.r_[y[rows], z[columns]], 0.0)
-        kept = (sign != 0) & change.any(axis=1)
-        face = Face(y[rows], moves, -(sign[:, None] * change)[kept], room[kept])
         try:
+            moves = _null_space(block, np.flatnonzero(~(floor | roof)[columns]), options)
+            change = np.vstack([moves, -product(block.T, moves)])
+            kept = (sign != 0) & change.any(axis=1)
+            face = Face(y[rows], moves, -(sign[:, None] * change)[kept], room[kept], options)
             ends = [face.furthest(wanted, way) * unit[rows[wanted]] for way in (-1, 1)]
             chosen[rows], undefined[rows] = _for_an_increase(face, wanted, unit[rows])
         except Unsolved:
@@ -125,12 +127,14 @@ def _dependent_groups(
             yield loose[group == label]
 
 
-def _null_space(block: Sparse, free: Indices) -> Vector:
+def _null_space(block: Sparse, free: Indices, options: Options) -> Vector:
     """A basis of those weights, in which each direction moves one multiplier of its own."""
     count = block.shape[0]
     project, rng = projector(block, free, np.arange(count)), np.random.default_rng(1)
     basis = np.zeros((count, 0))
     while basis.shape[1] < count:
+        if options.seconds_left <= 0:
+            raise Unsolved
         batch = min(max(basis.shape[1], 2), count - basis.shape[1])
         drawn = np.column_stack([project(rng.normal(size=count)) for _ in range(batch)])
         for _ in range(2):

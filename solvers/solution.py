@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,14 +12,18 @@ from pyomo.common.gc_manager import PauseGC
 from equigrid.solvers import diagnosis
 from equigrid.solvers.attempts import confirmed, solve_program, solve_roughly
 from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.compiler import Compiled, Layout, Structure
+from equigrid.solvers.compiler import Compiled, Layout, Structure, load_values
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.outcome import Outcome, Status
+from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
 from equigrid.solvers.polish import EXACT
-from equigrid.solvers.program import Indices, Mask, Program, Vector
+from equigrid.solvers.program import Indices, Mask, Program, Vector, rows_of
 from equigrid.solvers.ranges import ranges
 from equigrid.solvers.residuals import TOLERANCE, Residuals
+from equigrid.solvers.symbolic.deadline import OutOfTime, within
 from equigrid.solvers.terms import NotQuadratic
+
+# An objective that is below this share of its squares has lost digits by being multiplied out.
+_CANCELLED = 1e-6
 
 
 class Places(Protocol):
@@ -53,6 +57,8 @@ class Solution:
     offset: float = 0.0
     #: If not, `program` is only like the model near the answer.
     quadratic: bool = True
+    #: The objective as the model writes it, where `program` and `offset` would lose digits.
+    exact: float | None = None
 
     @property
     def status(self) -> Status:
@@ -76,7 +82,8 @@ class Solution:
 
     @property
     def objective(self) -> float:
-        return self.sense * self.program.objective(self.x) + self.offset
+        rounded = self.sense * self.program.objective(self.x) + self.offset
+        return rounded if self.exact is None else self.exact
 
     @property
     def x(self) -> Vector:
@@ -109,23 +116,28 @@ class Solution:
         room = np.where(r.z > 0, r.variables.above, r.variables.below)
         return np.where((room <= TOLERANCE) & (r.variable_weight > EXACT), r.z, 0.0)
 
-    def dual_ranges(self, constraint: Any) -> "DualRanges":
-        """How far each dual of `constraint` could differ at the same optimum."""
+    def dual_ranges(self, constraint: Any, options: Options | None = None) -> "DualRanges":
+        """How far each dual of `constraint` could differ at the same optimum.
+
+        An end that was not found within the time limit of `options` is NaN.
+        """
         rows = self.compiled.rows(constraint)
         asked = np.zeros(self.program.rows, dtype=bool)
         asked[rows[rows >= 0]] = True
-        found = ranges(self.program, self._answered, asked)
+        found = ranges(self.program, self._answered, asked, options)
         ends = [self.sense * np.append(end, 0.0)[rows] + 0.0 for end in (found.low, found.high)]
         low, high = ends if self.sense > 0 else ends[::-1]
         chosen = replace(self, outcome=found.outcome)
         return DualRanges(chosen, low, high, np.append(found.undefined, False)[rows])
 
-    def for_an_increase(self, constraint: Any) -> tuple["Solution", Mask, Mask]:
+    def for_an_increase(
+        self, constraint: Any, options: Options | None = None
+    ) -> tuple["Solution", Mask, Mask]:
         """Where duals are not unique, choose those for slightly more of all of `constraint`.
 
         Also says which of its duals were ambiguous, and which are unlimited in both directions.
         """
-        found = self.dual_ranges(constraint)
+        found = self.dual_ranges(constraint, options)
         return found.solution, found.ambiguous, found.undefined
 
     def unchecked(self) -> "Solution | None":
@@ -140,7 +152,8 @@ class Solution:
         if not self.quadratic:
             raise SolverError("This needs a model that is linear or quadratic throughout.")
         program = replace(self.program, **arrays)
-        return replace(self, program=program, outcome=solve_program(program, options, self.outcome))
+        outcome = solve_program(program, options, self.outcome)
+        return replace(self, program=program, outcome=outcome, exact=None)
 
 
 @dataclass(frozen=True)
@@ -180,9 +193,15 @@ def solve(model: Any, options: Options | None = None) -> Solution:
     """
     memory, options = _memory(model), options or Options()
     try:
-        solution = memory.last = _solve_quadratic(model, memory.last, options)
-    except NotQuadratic:
-        solution = _solve_smooth(model, options)
+        try:
+            solution = memory.last = _solve_quadratic(model, memory.last, options)
+        except NotQuadratic:
+            solution = _solve_smooth(model, options)
+    except OutOfTime:
+        stopped = Outcome.unscaled("time-limit", options.solver, OUT_OF_TIME)
+        return Solution(
+            Layout(Structure(pyo.ConcreteModel()), [], {}), stopped.scaled.program, stopped
+        )
     if solution.ok and isinstance(layout := solution.compiled, Layout):
         multipliers = (solution.sense * solution.y).tolist()
         load_answer(
@@ -197,8 +216,7 @@ def load_answer(
     model: Any, values: Iterable[tuple[Any, float]], duals: Iterable[tuple[Any, float]]
 ) -> None:
     """Into the variables, and into a `dual` suffix if there is one."""
-    for variable, value in values:
-        variable.set_value(value, skip_validation=True)
+    load_values(values)
     suffix = model.component("dual")
     if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
         suffix.clear()
@@ -207,27 +225,35 @@ def load_answer(
 
 def _solve_quadratic(model: Any, last: Solution | None, options: Options) -> Solution:
     with PauseGC():
-        compiled = _compile(model)
+        compiled = within(options.seconds_left, lambda: _compile(model))
         program = compiled.program()
     variables = compiled.variables
     start = None if program.convex else np.array([v.value or 0.0 for v in variables], dtype=float)
     previous = last.outcome if last is not None and last.compiled is compiled else None
-    outcome = solve_program(program, options, previous, start)
-    return Solution(compiled, program, outcome, compiled.sense, compiled.offset)
+    read = partial(compiled.read, program)
+    outcome = solve_program(program, options, previous, start, read=read)
+    solution = Solution(compiled, program, outcome, compiled.sense, compiled.offset)
+    if outcome.ok and (bends := program.hessian).nnz:
+        sizes = np.abs(outcome.x)
+        squares = np.abs(bends.data) * sizes[bends.indices] @ sizes[rows_of(bends)]
+        if abs(solution.objective) < _CANCELLED * squares:
+            return replace(solution, exact=compiled.sense * read(outcome.x)[0])
+    return solution
 
 
 def _solve_smooth(model: Any, options: Options) -> Solution:
     from equigrid.solvers.smooth.models import Translated, start_of
     from equigrid.solvers.smooth.solving import solve_smooth
 
-    layout = Translated(Structure(model))
+    layout = within(options.seconds_left, lambda: Translated(Structure(model)))
     p = layout.smooth
     found = solve_smooth(p, options, start_of(layout.variables, p.lower, p.upper))
-    x = found.outcome.x
-    offset = p.objective(x) - found.program.objective(x) if found.outcome.ok else 0.0
-    return Solution(
-        layout, found.program, found.outcome, layout.sense, layout.sense * offset, False
-    )
+    solution = Solution(layout, found.program, found.outcome, layout.sense, quadratic=False)
+    if not solution.ok:
+        return solution
+    layout.translate.refuse_poles(solution.x)
+    exact = layout.sense * p.objective(solution.x)
+    return replace(solution, offset=exact - solution.objective, exact=exact)
 
 
 def program_of(model: Any) -> Program:

@@ -1,5 +1,6 @@
 """Pyomo expressions -> arrays of their constant, linear and quadratic terms."""
 
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,8 @@ from equigrid.solvers.program import Products, Sparse, Vector
 _VARIABLES = {VarData, ScalarVar}
 _SUMS = {nodes.LinearExpression, nodes.SumExpression}
 _DEEPEST = 20  # beyond this, Pyomo's own walkers take over
+#: Pyomo's `generate_standard_repn` uses one visitor for all threads.
+ONE_AT_A_TIME = threading.RLock()
 
 
 class NotQuadratic(SolverError):
@@ -145,7 +148,8 @@ class Terms:
         # Pyomo takes `parameter * (x * y)` for nonlinear, so it is given the product alone.
         while type(term) is nodes.ProductExpression and _is_constant(term.args[0]):
             sign, term = sign * term.args[0], term.args[1]
-        parts = generate_standard_repn(term, compute_values=False)
+        with ONE_AT_A_TIME:
+            parts = generate_standard_repn(term, compute_values=False)
         if parts.nonlinear_expr is not None:
             raise NotImplementedError
         self._columns += [column[id(v)] for v in parts.linear_vars]

@@ -10,7 +10,7 @@ from equigrid.solvers import duals
 from equigrid.solvers.backends import Answer, Run
 from equigrid.solvers.certificate import Certificate, certify
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.outcome import Outcome, Status
+from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
 from equigrid.solvers.polish import Judged, polish, scaled_error
 from equigrid.solvers.program import Program, Vector
 from equigrid.solvers.refinement import Zoom, on_the_error
@@ -75,10 +75,10 @@ class Views:
 
     def failure(self, name: str, answer: Answer, best: Judged | None) -> Outcome:
         if answer.status == "time-limit" or self.options.seconds_left <= 0:
-            return Outcome("time-limit", name, self.scaled, notes=("The time limit was reached.",))
+            return Outcome("time-limit", name, self.scaled, notes=(OUT_OF_TIME,))
         if best is None:
             note = f"{name} ended with '{answer.message}', which could not be confirmed."
-            return Outcome("not-converged", name, self.scaled, notes=(note,))
+            return Outcome("not-converged", name, self.scaled, notes=(note, *answer.doubts))
         note = (
             f"{name} ended with '{answer.message}', but its answer failed the certificate "
             f"({best.certificate.weakest} {best.error:.1e})."

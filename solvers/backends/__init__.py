@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 from equigrid.solvers.program import Indices, Mask, Program, Vector
@@ -27,6 +27,15 @@ class Answer:
     resolution: float = 1e-7
     #: What stands in for those terms where they are all 0.
     least_size: float = 0.0
+    #: Why a search's verdict does not count.
+    doubts: tuple[str, ...] = ()
+
+    def doubted(self, why: str) -> "Answer":
+        """Its point, if it has one, without its verdict."""
+        if self.status in ("time-limit", "failed"):
+            return self
+        status: Claimed = "local" if self.status == "optimal" else "failed"
+        return replace(self, status=status, bound=-math.inf, doubts=(why,))
 
     @property
     def point(self) -> Vector | None:

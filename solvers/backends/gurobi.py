@@ -48,6 +48,7 @@ def _optimise(model: Any, p: Program, seconds: float) -> Answer:
     model.Params.TimeLimit = min(seconds, GRB.INFINITY)
     model.Params.FeasibilityTol = model.Params.OptimalityTol = model.Params.IntFeasTol = 1e-9
     model.Params.MIPGap = model.Params.MIPGapAbs = 1e-9
+    model.Params.PSDTol = 0.0  # or it would bend a slightly concave program until it is convex
     model.Params.BarConvTol = 1e-10
     x = model.addMVar(p.columns, p.lower, p.upper, vtype=np.where(p.integer, "I", "C"))
     model.setMObjective(p.hessian / 2 if p.hessian.nnz else None, p.cost, 0.0, x, x, x)

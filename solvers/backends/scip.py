@@ -22,6 +22,8 @@ _STATUS: dict[str, Claimed] = {
     "timelimit": "time-limit",
 }
 FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")}
+#: With a margin, the sizes that it takes for infinity and for 0.
+HUGE, SMALL = 1e18, 2e-9
 # Its tolerances are absolute, and the objective is to be more exact than a row.
 _MAGNIFIED = 64.0
 # The gap that it can close on a curved program, as a share of the objective's terms.
@@ -46,7 +48,20 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
         return size if size >= 2.0**-7 else 0.0
 
     curved = p.hessian.nnz or p.products
-    return search(p, lambda x: _functions(p, x), terms if curved else None, seconds)
+    answer = search(p, lambda x: _functions(p, x), terms if curved else None, seconds)
+    if not curved:
+        return answer
+    ends = np.nan_to_num([p.lower, p.upper], posinf=0.0, neginf=0.0)
+    reach = np.abs(ends).max(axis=0)
+    largest = np.r_[np.abs(p.products.at(reach)), abs(p.hessian) @ reach * reach].max()
+    return answer.doubted(doubt("a term can pass 1e18")) if largest >= HUGE else answer
+
+
+def doubt(blind_spot: str) -> str:
+    return (
+        f"Within the variables' bounds {blind_spot}, where scip does not look. So its verdict does "
+        "not count. Tighten the bounds, or choose other units."
+    )
 
 
 def search(

@@ -16,7 +16,7 @@ from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.complementarity.system import System, sides
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.program import Mask, Program, Sparse, Vector, semidefinite
+from equigrid.solvers.program import NEARLY, Mask, Program, Sparse, Vector, semidefinite
 from equigrid.solvers.scaling import rescaled
 
 
@@ -30,7 +30,7 @@ def as_convex_program(system: System, options: Options) -> Outcome | None:
         hessian = weighted + weighted.T
         hessian = hessian.multiply(abs(hessian) > 1e-12 * abs(weighted)).tocsr()
         hessian.eliminate_zeros()
-        if semidefinite(hessian):
+        if semidefinite(hessian, NEARLY):
             break
     else:
         return None

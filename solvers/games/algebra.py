@@ -84,6 +84,7 @@ class Algebra(Translator):
             for column in used[k]:
                 terms_with[column].append(k)
         total = self.new()
+        self.settle([terms[k] for k in plain])
         self.totals[total] = Total(super().added([terms[k] for k in plain]), terms, terms_with)
         rest = set(range(len(terms))).difference(plain)
         return super().added([self.symbols[total], *(terms[k] for k in sorted(rest))])

@@ -1,16 +1,15 @@
 """What a search comes to: an equilibrium with its values, or in words why there is none."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import casadi
 import numpy as np
 
 from equigrid.solvers.certificate import Certificate
 from equigrid.solvers.complementarity import Found
 from equigrid.solvers.games.problems import Setting
 from equigrid.solvers.games.responses import Response
-from equigrid.solvers.games.structure import Player
 from equigrid.solvers.outcome import Status
 from equigrid.solvers.program import Vector
 
@@ -61,22 +60,14 @@ def answer(s: Setting, at: Candidate) -> Equilibrium:
         if player.leads and (outcome := response.outcome):
             solver, multipliers = outcome.solver, (player.sense * outcome.y + 0.0).tolist()
             duals += zip(s.problem(player).constraints, multipliers, strict=False)
+    unsure = [r for r in at.responses if r.verdict == "local"]
     doubts = [
-        f"{r.name} has no better choice nearby, but its problem is not shown to be convex and "
+        r.doubt
+        or f"{r.name} has no better choice nearby, but its problem is not shown to be convex and "
         "was not solved globally. Finite bounds on its variables help SCIP to do that."
-        for r in at.responses
-        if r.verdict == "local"
-    ][:1]
-    doubts += [
-        f"{follower.name} has a nonlinear constraint, so {leader.name} may have a better "
-        "choice at which that constraint has no multiplier."
-        for leader in s.leaders
-        for follower in leader.followers.players
-        if _has_curved_rows(s, follower)
-    ][:1]
-    notes = [*doubts, *[note for r in at.responses for note in r.notes][:1]]
-    if s.leaders:
-        notes.append("Where followers have several equilibria, their leader gets its favourite.")
+        for r in unsure[:1]
+    ]
+    notes = [*doubts, *[note for r in at.responses for note in r.notes][:1], *_remarks(s)]
     status: Status = "local" if doubts else "optimal"
     return Equilibrium(status, solver, at.responses, at.found.certificate, (*notes,), values, duals)
 
@@ -107,9 +98,23 @@ def failure(s: Setting, at: Candidate, where: str) -> Equilibrium:
     return Equilibrium("not-converged", found.solver, at.responses, found.certificate, (*notes,))
 
 
-def _has_curved_rows(s: Setting, player: Player) -> bool:
-    f = s.problem(player).smooth.functions
-    return not casadi.is_linear(f.all[1:, 0], f.x)
+def _remarks(s: Setting) -> Iterator[str]:
+    """On what the game says, where its author may have meant something else."""
+    if s.leaders:
+        yield "Where followers have several equilibria, their leader gets its favourite."
+    if len(s.leaders) > 1:
+        yield (
+            f"{s.leaders[0].name} and {s.leaders[1].name} each have followers of their own, which "
+            "need not agree. If those are copies of one market, this may be no outcome of it."
+        )
+    if idle := [(v, player) for player in s.game.everyone() for v in s.idle(player)]:
+        (variable, player), more = idle[0], len(idle) - 1
+        yield (
+            f"{variable.name} is in neither the objective nor the constraints of {player.name}, "
+            "so any value will do for it"
+            + (f"; likewise {more:,} more. " if more else ". ")
+            + "A player foresees only the players inside its own block."
+        )
 
 
 def _amount(response: Response) -> str:

@@ -13,6 +13,7 @@ from equigrid.solvers.games.algebra import Algebra
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.structure import GameError, Market, Player, read_game
 from equigrid.solvers.program import Vector
+from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked
 
@@ -81,6 +82,37 @@ class Setting:
         if player not in self._problems:
             self._problems[player] = (self._leading if player.leads else self._own)(player)
         return self._problems[player]
+
+    def idle(self, player: Player) -> list[Any]:
+        """Its variables that make no difference to it."""
+        a, problem = self.algebra, self.problem(player)
+        used = {
+            problem.columns[k]
+            for k in problem.smooth.functions.sloped[1]
+            if k < len(problem.columns)
+        }
+        return [v for v in player.variables if not v.fixed and a.column.get(id(v)) not in used]
+
+    def gap_in_conditions(self, leader: Player) -> str | None:
+        """Why a follower's best answer to some choice might not meet its optimality conditions.
+
+        It meets them if its constraints are linear and its objective has a slope wherever it has
+        a value. Otherwise the leader's problem, which is made of those conditions, may lack it.
+        """
+        for follower in leader.followers.players:
+            problem = self.problem(follower)
+            f, columns = problem.smooth.functions, [*problem.columns, *problem.given]
+            if not casadi.is_linear(f.all[1:, 0], f.x):
+                fault, lacking = "a nonlinear constraint", "that constraint has no multiplier"
+            elif has_an_edge(problem.smooth, [self.bounds[end][columns] for end in (0, 1)]):
+                fault, lacking = "a root of something that can reach 0", "that root has no slope"
+            else:
+                continue
+            return (
+                f"{follower.name} has {fault}, so {leader.name} may have a better choice at "
+                f"which {lacking}."
+            )
+        return None
 
     def _own(self, player: Player) -> Problem:
         a, columns = self.algebra, self.algebra.choices(player)

@@ -9,8 +9,9 @@ from equigrid.solvers.certificate import TOLERANCE
 from equigrid.solvers.choice import require_solver
 from equigrid.solvers.complementarity.system import violations
 from equigrid.solvers.games.problems import Problem, Setting
-from equigrid.solvers.games.structure import GameError, Player
+from equigrid.solvers.games.structure import GameError, Player, read_game
 from equigrid.solvers.options import Options
+from equigrid.solvers.origin import LEEWAY, terms_over
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.program import Vector
 from equigrid.solvers.smooth.convexity import is_convex
@@ -18,12 +19,15 @@ from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.smooth.problem import Smooth
 from equigrid.solvers.smooth.solving import inside, solve_smooth
 from equigrid.solvers.smooth.symbols import sparse, stacked
+from equigrid.solvers.symbolic.deadline import OutOfTime, within
 
 #: best: proved to gain nothing. local: no gain was found, without proof. infeasible: its present
 #: choice is not open to it. unknown: its problem could not be solved.
 Verdict = Literal["best", "local", "gains", "infeasible", "unknown"]
 # A player with no best choice is asked again, within this many times its largest quantity.
 _REACH = 2.0
+# Numbers that agree to nine digits count as equal. Against the tolerance, that is this share.
+_BLUR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Response:
     notes: tuple[str, ...] = ()
     #: Its problem has no solution that was found, and the gain is only that of a choice nearby.
     at_least: bool = False
+    #: Why a leader's problem may lack some of its choices.
+    doubt: str | None = None
 
     @property
     def content(self) -> bool:
@@ -49,7 +55,10 @@ class Response:
 
 def at_present_values(model: Any, options: Options) -> list[Response]:
     require_solver(options.solver)
-    setting = Setting(model, {})
+    try:
+        setting = within(options.seconds_left, lambda: Setting(model, {}))
+    except OutOfTime:
+        return [_unasked(player) for player in read_game(model).everyone()]
     a = setting.algebra
     players = list(setting.game.everyone())
     used = a.uses(a.expanded(stacked(setting.functions(player)[0] for player in players)))
@@ -72,7 +81,7 @@ class Responder:
 
     def of(self, player: Player, point: Vector) -> Response:
         if self._options.seconds_left <= 0:
-            return Response(player.name, np.nan, np.nan, "unknown", share=np.inf)
+            return _unasked(player)
         problem = self._setting.problem(player)
         p = problem.at(point)
         x = np.r_[point[problem.columns], np.zeros(len(p.lower) - len(problem.columns))]
@@ -115,12 +124,14 @@ class Responder:
             return response(np.nan, "unknown", np.inf, why)
         if share > TOLERANCE:
             return response(np.inf if whole.status == "unbounded" else gain, "gains", share)
-        if share < -TOLERANCE and outcome.status == "optimal":
+        doubt = self._setting.gap_in_conditions(player)
+        if share < -TOLERANCE and outcome.status == "optimal" and not doubt:
             why = f"{player.name} does better than it can when all conditions hold."
             return response(np.inf, "infeasible", np.inf, why)
         proved = outcome.status == "optimal" and (outcome is whole or is_convex(p))
         notes = () if proved else whole.notes
-        return response(max(gain, 0.0), "best" if proved else "local", max(share, 0.0), *notes)
+        verdict: Verdict = "best" if proved and not doubt else "local"
+        return replace(response(max(gain, 0.0), verdict, max(share, 0.0), *notes), doubt=doubt)
 
     def _misread(self, leader: Player, problem: Problem, point: Vector, best: Vector) -> str | None:
         """A follower who would not do what the leader's best choice counts on."""
@@ -169,10 +180,19 @@ class Responder:
         return f"breaks {problem.constraints[worst].name}" if missed[worst] > TOLERANCE else None
 
 
+def _unasked(player: Player) -> Response:
+    return Response(player.name, np.nan, np.nan, "unknown", share=np.inf)
+
+
 def _size(p: Smooth, x: Vector, best: Vector, objective: float) -> float:
     """The terms of the objective that the player can change, and what rounding leaves."""
-    terms = p.slope_terms(best)
-    quantities = np.maximum(np.abs(x), np.abs(best))
+    terms, sizes = p.slope_terms(best), np.maximum(np.abs(x), np.abs(best))
     around = min(p.terms(inside(best + 1, p.lower, p.upper)), 1.0)
-    noise = 1e-13 * (abs(objective) + terms.sum()) + 1e-15 * around + 1e-300
-    return float(terms @ quantities + (noise if np.isfinite(noise) else 0.0) / TOLERANCE)
+    size, noise = terms @ sizes, 1e-13 * (abs(objective) + terms.sum()) + 1e-15 * around + 1e-300
+    noise = (noise if np.isfinite(noise) else 0.0) / TOLERANCE
+    if abs(objective - p.objective(best)) > TOLERANCE * noise and p.defined(best):
+        # Those terms grow with the distance from 0, which must not hide a gain.
+        steps, near = np.maximum(p.steps(best), np.abs(x - best)), p.near(best)
+        blur = terms @ np.abs(x - best) + np.abs(near.gradient(best)) @ sizes
+        size = min(size, LEEWAY * terms_over(near, best, steps) + _BLUR * blur)
+    return float(size + noise)

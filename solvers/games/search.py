@@ -11,15 +11,18 @@ from equigrid.solvers import complementarity
 from equigrid.solvers.choice import require_solver
 from equigrid.solvers.complementarity import Found, newton
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer, failure
+from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.problems import Setting
 from equigrid.solvers.games.responses import Responder
 from equigrid.solvers.games.structure import Player
 from equigrid.solvers.options import Options
+from equigrid.solvers.outcome import OUT_OF_TIME
 from equigrid.solvers.program import Vector
 from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.solution import load_answer
+from equigrid.solvers.symbolic.deadline import OutOfTime, within
 
-_OUT_OF_TIME = Equilibrium("time-limit", notes=("The time limit was reached.",))
+_OUT_OF_TIME = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4
 _TURNS, _INTEGER_TURNS = 100, 8
 _NEARLY = 1e-2
@@ -27,13 +30,17 @@ _NEARLY = 1e-2
 
 def equilibrium(model: Any, options: Options, partners: Mapping[str, str]) -> Equilibrium:
     require_solver(options.solver)
-    with PauseGC():
-        setting = Setting(model, partners)
-        setting.refuse_sharing_leaders()
+    try:
+        with PauseGC():
+            setting = within(options.seconds_left, lambda: Setting(model, partners))
+    except OutOfTime:
+        return _OUT_OF_TIME
+    setting.refuse_sharing_leaders()
     search = _Search(setting, options)
     nearest = None
     for candidate in search.candidates():
         if candidate.ok:
+            setting.algebra.refuse_poles(candidate.point)
             found = answer(setting, candidate)
             load_answer(model, found.values, found.duals)
             return found
@@ -140,7 +147,16 @@ class _Search:
             if (best := response.outcome) and best.ok and (response.share > 1e-15 or not settled):
                 problem = self._setting.problem(player)
                 point = self._moved(point, problem.columns, problem.choice(best.x))
+                point = point if below is None else self._exact(below, point)
         return point
+
+    def _exact(self, followers: Conditions, point: Vector) -> Vector:
+        """A leader's solve leaves dust, on which a condition fails whose terms should all be 0."""
+        if followers.certificate(point).ok:
+            return point
+        system = followers.system(point, self._setting.bounds)
+        found = newton.settled(system, point[followers.columns], self._options, "newton")
+        return self._moved(point, followers.columns, found.z) if found.ok else point
 
     def _scattered(self, start: Vector, rng: np.random.Generator) -> Vector:
         lower, upper = self._setting.bounds

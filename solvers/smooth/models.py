@@ -15,7 +15,7 @@ class Translated(Layout):
     """Unlike a quadratic model, it is read anew for each solve."""
 
     def __init__(self, structure: Structure) -> None:
-        translate = Translator()
+        self.translate = translate = Translator()
         for variable in structure.variables:
             translate.new(variable)
         super().__init__(structure, translate.variables, translate.column)

@@ -8,7 +8,17 @@ from typing import Any
 import casadi
 import numpy as np
 
-from equigrid.solvers.program import Indices, Mask, Products, Program, Vector, no_pairs, sum_of
+from equigrid.solvers.origin import steps_at
+from equigrid.solvers.program import (
+    Indices,
+    Limits,
+    Mask,
+    Products,
+    Program,
+    Vector,
+    no_pairs,
+    sum_of,
+)
 from equigrid.solvers.smooth.symbols import (
     STEEP,
     Evaluator,
@@ -18,6 +28,8 @@ from equigrid.solvers.smooth.symbols import (
     sparse,
     stacked,
 )
+
+_PROBES = 16
 
 
 class Functions:
@@ -46,8 +58,9 @@ class Functions:
     def slope_terms(self) -> Evaluator:
         both = casadi.vertcat(self.x, self.given)
         gradient = casadi.gradient(self.all[0], self.x)
-        terms = casadi.mtimes(casadi.fabs(casadi.jacobian(gradient, both)), casadi.fabs(both))
-        return Evaluator([self.x, self.given], [stacked([terms + casadi.fabs(gradient)])])
+        sizes = casadi.SX.sym("size", both.numel())
+        terms = casadi.mtimes(casadi.fabs(casadi.jacobian(gradient, both)), sizes)
+        return Evaluator([self.x, self.given, sizes], [stacked([terms + casadi.fabs(gradient)])])
 
 
 @dataclass(frozen=True)
@@ -65,6 +78,8 @@ class Smooth:
     given: Vector = field(default_factory=lambda: np.zeros(0))
     #: A factor on the objective.
     weight: float = 1.0
+    #: The point from which its variables are measured.
+    origin: Vector | float = 0.0
 
     @property
     def discrete(self) -> bool:
@@ -72,14 +87,14 @@ class Smooth:
 
     def values(self, x: Vector) -> Vector:
         """The objective, then the rows."""
-        (values,) = self.functions.values(x, self.given)
+        (values,) = self.functions.values(x + self.origin, self.given)
         values[0] *= self.weight
         return values
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector, Vector]:
         """The values, and the first and second derivatives in the places that `functions` lists."""
         f = self.functions
-        values, slopes, bends = f.derivatives(x, self.given)
+        values, slopes, bends = f.derivatives(x + self.origin, self.given)
         cost = f.sloped[0] == 0
         values[0] *= self.weight
         slopes[cost] = np.nan_to_num(
@@ -87,6 +102,32 @@ class Smooth:
         )
         bends[f.bent[0] == 0] *= self.weight
         return values, slopes, np.where(np.isfinite(bends), bends, 0.0)
+
+    def read(self, x: Vector) -> tuple[float, Limits]:
+        """The objective, and each row's limits less its value."""
+        values = self.values(x)
+        return float(values[0]), (self.row_lower - values[1:], self.row_upper - values[1:])
+
+    def moved(self, origin: Vector) -> "Smooth":
+        lower, upper = self.lower - origin, self.upper - origin
+        return replace(self, lower=lower, upper=upper, origin=self.origin + origin)
+
+    def steps(self, x: Vector) -> Vector:
+        """As `origin.steps_at`, and no further than the objective keeps to its parabola."""
+        near, most = self.near(x), np.abs(x)
+        gradient, sloped = near.gradient(x), self.functions.sloped
+        for _ in range(0 if self.functions.quadratic else _PROBES):
+            step = np.clip(x - np.sign(x) * most / 4, self.lower, self.upper) - x
+            slopes = self.derivatives(x + step)[1]
+            there = sum_of(sloped[1][sloped[0] == 0], slopes[sloped[0] == 0], len(x))
+            allowed = np.abs(gradient) + abs(near.hessian) @ np.abs(step) / 2
+            strays = (np.abs(there - near.gradient(x + step)) > allowed) & (allowed > 0)
+            if not strays.any():
+                break
+            most = np.where(strays, most / 4, most)
+        else:
+            most = np.abs(x)  # a power has no length of its own
+        return steps_at(near, x, self.objective(x), most)
 
     def weighted_at(self, x: Vector) -> "Smooth":
         """With an objective that is not tiny there. An exponential can be of any size."""
@@ -109,7 +150,9 @@ class Smooth:
 
     def slope_terms(self, x: Vector) -> Vector:
         """The size of the terms that make up each slope of the objective."""
-        return self.weight * np.nan_to_num(self.functions.slope_terms(x, self.given)[0], posinf=0.0)
+        sizes = np.abs(np.r_[x, self.given])
+        (terms,) = self.functions.slope_terms(x + self.origin, self.given, sizes)
+        return self.weight * np.nan_to_num(terms, posinf=0.0)
 
     def terms(self, x: Vector) -> float:
         """The size of the objective's terms that vary."""
@@ -153,6 +196,9 @@ class Smooth:
         """The objective and the rows in another arithmetic. A variable without room is a number."""
         f, held = self.functions, self.lower == self.upper
         values = [float(self.lower[k]) if held[k] else each for k, each in enumerate(x)]
+        if np.any(self.origin):
+            starts = np.broadcast_to(self.origin, len(x)).tolist()
+            values = [v + start if start else v for v, start in zip(values, starts, strict=True)]
         both = casadi.vertcat(f.x, f.given)
         objective, *rows = replay(f.all, both, [*values, *self.given.tolist()], functions)
         return [self.weight * objective, *rows]

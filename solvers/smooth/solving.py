@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from equigrid.solvers import curvature, origin
 from equigrid.solvers.attempts import out_of_time, solve_program
 from equigrid.solvers.backends import Answer
 from equigrid.solvers.certificate import TOLERANCE, certify
@@ -12,7 +14,7 @@ from equigrid.solvers.choice import cannot_take, require_solver, usual_name
 from equigrid.solvers.diagnosis import limits_cross
 from equigrid.solvers.duals import with_choices_fixed
 from equigrid.solvers.options import Options
-from equigrid.solvers.outcome import Outcome, Status
+from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
 from equigrid.solvers.polish import Judged
 from equigrid.solvers.program import Program, Vector, sum_of
 from equigrid.solvers.scaling import scale
@@ -23,6 +25,9 @@ from equigrid.solvers.views import Views
 
 _NEWTON_STEPS = 100
 _DUST = 1e-15
+# Where curvature vanishes, as at the bottom of x**4, the steps' regularisation holds them back. The
+# objective is then magnified, and rounding leaves the point less sharp.
+_FLAT, _FLAT_REST = 2.0**-24, 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,38 +39,54 @@ class Solved:
 
 def solve_smooth(p: Smooth, options: Options, start: Vector) -> Solved:
     weighted = p.weighted_at(inside(start, p.lower, p.upper))
-    found = _solved(weighted, options, start)
-    if weighted.weight == p.weight or not found.outcome.ok:
-        return found
-    program = p.near(found.outcome.x)
-    y = found.outcome.y * p.weight / weighted.weight
-    return Solved(replace(found.outcome, y=y, scaled=scale(program)), program)
+    zero = np.zeros(len(start))
+    if p.functions.quadratic and p.defined(zero):
+        program = weighted.near(zero)
+        found = solve_program(program, options, start=start, read=weighted.read)
+    else:
+        attempt = partial(_attempt, weighted, options)
+        found = origin.from_nearby(attempt, (p.lower, p.upper), start)[0]
+    if not found.ok:
+        return Solved(found, found.scaled.program)
+    program = p.near(zero if p.functions.quadratic and p.defined(zero) else found.x)
+    y = found.y * p.weight / weighted.weight
+    return Solved(replace(found, y=y, scaled=scale(program)), program)
 
 
-def _solved(p: Smooth, options: Options, start: Vector) -> Solved:
-    if p.functions.quadratic and p.defined(origin := np.zeros(len(start))):
-        program = p.near(origin)
-        return Solved(solve_program(program, options, start=start), program)
+def _attempt(
+    whole: Smooth, options: Options, at: Vector, start: Vector | None
+) -> tuple[Outcome, Vector | None]:
+    """The outcome from the origin `at`, and the way to a better one."""
+    p = whole.moved(at)
+
+    def onwards(found: Outcome, searched: bool) -> Vector | None:
+        if not (len(found.x) and p.defined(found.x)):
+            return None
+        near = p.near(found.x)
+        if not (searched or near.products):
+            return None
+        return origin.way_nearer(near, found.x, p.steps(found.x), searched)
+
     able, name = ["scip"] if p.discrete else ["ipopt", "scip"], usual_name(options.solver)
     require_solver(name)
     if name not in ("auto", *able):
         raise cannot_take(name, "discrete nonlinear" if p.discrete else "nonlinear", able)
     if limits_cross(p):
-        return _without_point("infeasible", able[0], "A lower bound is above its upper.")
+        return Outcome.unscaled("infeasible", able[0], "A lower bound is above its upper."), None
     if p.discrete:
-        return _globally(p, options, None)
+        found = _globally(p, options, None)
+        return found, onwards(found, True)
+    assert start is not None
     local = _locally(p, options, inside(start, p.lower, p.upper))
     # SCIP cannot hold the coefficients of an objective that was magnified so much.
-    if name == "ipopt" or local.outcome.status == "time-limit" or p.weight > 1e9:
-        return local
-    if name == "auto" and local.outcome.status == "optimal":
-        return local
-    timed = options.patient() if name == "auto" else options
-    found = _globally(p, timed, local if local.outcome.ok else None)
-    if found.outcome.status == "time-limit" and options.seconds_left > 0:
-        notes = (*local.outcome.notes, out_of_time("scip", options))
-        return replace(local, outcome=replace(local.outcome, notes=notes))
-    return found
+    done = name == "ipopt" or local.status == "time-limit" or p.weight > 1e9
+    done = done or (name == "auto" and local.status == "optimal")
+    if (way := onwards(local, not done and local.status != "optimal")) is not None or done:
+        return local, way
+    found = _globally(p, options, local if local.ok else None)
+    if found.status == "time-limit" and options.seconds_left > 0:
+        return replace(local, notes=(*local.notes, out_of_time("scip", options))), None
+    return found, onwards(found, local.status != "optimal")
 
 
 def inside(x: Vector, lower: Vector, upper: Vector, room: float | Vector = 0.01) -> Vector:
@@ -74,7 +95,7 @@ def inside(x: Vector, lower: Vector, upper: Vector, room: float | Vector = 0.01)
     return np.clip(x, lower + room, upper - room)
 
 
-def _locally(p: Smooth, options: Options, start: Vector) -> Solved:
+def _locally(p: Smooth, options: Options, start: Vector) -> Outcome:
     from equigrid.solvers.backends import ipopt
 
     if options.seconds_left <= 0:
@@ -83,37 +104,60 @@ def _locally(p: Smooth, options: Options, start: Vector) -> Solved:
     found = None if answer.point is None else _exact(p, answer.point, answer.y, options)
     if found is None:
         return _failure("ipopt", answer)
-    return _answered(p, "optimal" if is_convex(p) else "local", "ipopt", found)
+    return _answered("optimal" if is_convex(p) else "local", "ipopt", found)
 
 
-def _globally(p: Smooth, options: Options, local: Solved | None) -> Solved:
+def _globally(p: Smooth, whole: Options, local: Outcome | None) -> Outcome:
     from equigrid.solvers.backends import scip
+    from equigrid.solvers.smooth.blind_spots import blind_spot
 
-    known = local.outcome.x if local else None
-    write = partial(p.written_in, functions=scip.FUNCTIONS)
-    answer = scip.search(p, write, p.terms, options.seconds_left, known)
-    if answer.status == "infeasible" and local is None:
-        return _without_point("infeasible", "scip")
+    options = whole.patient() if whole.solver == "auto" and not p.discrete else whole
+    level = p.objective(local.x) if local else 0.0
+
+    def written(x: list[Any]) -> list[Any]:
+        objective, *rows = p.written_in(x, scip.FUNCTIONS)
+        return [objective - level, *rows]
+
+    answer = scip.search(p, written, p.terms, options.seconds_left, local.x if local else None)
     best = local
-    if answer.status == "optimal" and answer.x is not None:
+    if answer.status in ("optimal", "time-limit") and answer.x is not None:
         piece = with_choices_fixed(p, answer.x)
         x = np.clip(answer.x, piece.lower, piece.upper)
-        if found := _exact(piece, x, None, options):
-            polished = _answered(piece, "local", "scip", found)
+        if found := _exact(piece, x, None, whole):
+            polished = _answered("local", "scip", found)
         else:
-            polished = _locally(piece, options, inside(x, piece.lower, piece.upper, 1e-6))
-        answers = [each for each in (polished, local) if each and each.outcome.ok]
-        best = min(answers, key=lambda each: p.objective(each.outcome.x), default=None)
-    if best is None or answer.status == "time-limit":
-        return _failure("scip", answer)
+            polished = _locally(piece, whole, inside(x, piece.lower, piece.upper, 1e-6))
+        answers = [each for each in (polished, local) if each and each.ok]
+        best = min(answers, key=lambda each: p.objective(each.x), default=None)
+    if answer.status == "time-limit":
+        if best is None or whole.seconds_left <= 0:
+            return _failure("scip", answer)
+        proved = best is local and best.status == "optimal"
+        return best if proved else best.in_doubt(out_of_time("scip", whole))
+    if best is not None and is_convex(p):
+        return replace(best, status="optimal", solver="scip")
+    if answer.status in ("optimal", "infeasible"):
+        spot = blind_spot(p, p.objective(best.x) if best else np.inf)
+        answer = answer.doubted(scip.doubt(spot)) if spot else answer
+    if best is None and answer.status == "infeasible":
+        return Outcome.unscaled("infeasible", "scip")
+    if best is None:
+        return replace(_failure("scip", answer), x=np.zeros(0) if answer.x is None else answer.x)
 
-    x = best.outcome.x
+    x = best.x
     size = p.terms(x) or min(p.terms(inside(x, p.lower, p.upper, 1.0)), answer.least_size)
-    gap = p.objective(x) - answer.bound if answer.status == "optimal" else np.inf
-    if gap <= answer.resolution * size or is_convex(p):
-        return replace(best, outcome=replace(best.outcome, status="optimal", solver="scip"))
+    gap = p.objective(x) - level - answer.bound if answer.status == "optimal" else np.inf
+    # A bound that lies above a feasible point is no bound.
+    if abs(gap) <= answer.resolution * size:
+        found_best = replace(best, status="optimal", solver="scip")
+        return found_best.in_doubt(curvature.DOUBT) if _hides_a_slope(p, x) else found_best
     note = f"scip ended with '{answer.message}' and did not prove this answer the best."
-    return replace(best, outcome=replace(best.outcome, status="local", notes=(note,)))
+    return replace(best, status="local", notes=answer.doubts or (note,))
+
+
+def _hides_a_slope(p: Smooth, x: Vector) -> bool:
+    near = p.near(x)
+    return near.slightly_concave and curvature.may_matter(near, x)
 
 
 def _exact(p: Smooth, x: Vector, y: Vector | None, options: Options) -> Judged | None:
@@ -121,8 +165,9 @@ def _exact(p: Smooth, x: Vector, y: Vector | None, options: Options) -> Judged |
 
     Where the objective only flattens out, as exp(-x) does, the steps do not shrink.
     """
-    x, last = np.clip(x, p.lower, p.upper), np.inf
-    for count in range(_NEWTON_STEPS):
+    x, last, flat, count = np.clip(x, p.lower, p.upper), np.inf, False, 0
+    grain = 4 * np.spacing(np.abs(p.origin).max(initial=0.0))
+    for _ in range(_NEWTON_STEPS):
         if not p.defined(x):
             return None
         local = p.weighted_at(x)
@@ -131,34 +176,33 @@ def _exact(p: Smooth, x: Vector, y: Vector | None, options: Options) -> Judged |
             certificate = certify(near, x, factor * y)
             return Judged(x, y, certificate) if certificate.ok and not p.has_faded(x) else None
         scaled = scale(without_residue(near))
+        scaled = scaled.magnified(_FLAT) if flat else scaled
         guess = None if y is None else scaled.rescale(x, factor * y)[1]
         step = Views(near, scaled, options).finish(x / scaled.column, guess)
-        moved = float(np.abs(step.x - x).max(initial=0.0))
-        if count > 2 and moved > 0.95 * last:
-            if moved > TOLERANCE * np.abs(x).max():
+        moved, count = float(np.abs(step.x - x).max(initial=0.0)), count + 1
+        if np.any(p.origin) and moved <= grain and step.certificate.ok and not p.has_faded(x):
+            return replace(step, y=step.y / factor)  # the model cannot tell the two points apart
+        if count > 3 and moved > 0.95 * last:
+            if moved <= (_FLAT_REST if flat else TOLERANCE) * np.abs(x).max():
+                moved = 0.0  # what is left is rounding
+            elif flat:
                 return None
-            moved = 0.0  # what is left is rounding
+            else:
+                flat, count = True, 0
         x = np.clip(np.where(np.abs(step.x) <= 10 * _DUST, 0.0, step.x), p.lower, p.upper)
         y, last = step.y / factor, moved
     return None
 
 
-def _answered(p: Smooth, status: Status, name: str, at: Judged) -> Solved:
-    near = p.near(at.x)
-    return Solved(Outcome(status, name, scale(near), at.x, at.y, at.certificate), near)
+def _answered(status: Status, name: str, at: Judged) -> Outcome:
+    return replace(Outcome.unscaled(status, name), x=at.x, y=at.y, certificate=at.certificate)
 
 
-def _failure(name: str, answer: Answer) -> Solved:
+def _failure(name: str, answer: Answer) -> Outcome:
     if answer.status == "time-limit":
-        return _without_point("time-limit", name, "The time limit was reached.")
+        return Outcome.unscaled("time-limit", name, OUT_OF_TIME)
     note = f"{name} ended with '{answer.message.rstrip('.')}', which could not be confirmed."
-    return _without_point("not-converged", name, note)
-
-
-def _without_point(status: Status, name: str, *notes: str) -> Solved:
-    nothing = np.zeros(0)
-    empty = Program.linear(nothing, np.zeros((0, 0)), (nothing, nothing), (nothing, nothing))
-    return Solved(Outcome(status, name, scale(empty), notes=notes), empty)
+    return Outcome.unscaled("not-converged", name, note, *answer.doubts)
 
 
 class _Callbacks:

@@ -19,6 +19,9 @@ from equigrid.solvers.program import Sparse, Vector
 #: CasADi's scalar or column of expressions. A translated constant is a float.
 Symbolic: TypeAlias = Any
 
+#: The hash of an argument, and whether it may be negative.
+_Operation: TypeAlias = tuple[int, bool]
+
 #: Stands in for an infinite slope, such as a root has at 0. That can only hold against a bound.
 STEEP = 1e12
 
@@ -45,11 +48,25 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
         self._place: dict[int, int] = {}
         self._known: dict[int, tuple[Any, Symbolic]] = {}
         self.owner: Any = None
+        #: The present owner's operations that not every argument allows: each with that argument as
+        #: written and as translated, and whether it may be negative.
+        self._limited: dict[_Operation, tuple[Any, Symbolic, bool]] = {}
+        self._poles: list[tuple[Any, Any, Symbolic]] = []
 
     def __call__(self, expression: Any, owner: Any) -> Symbolic:
         """`owner` is the component to blame."""
         self.owner = owner
-        return self.walk_expression(expression)
+        result = self.walk_expression(expression)
+        if self._limited:
+            self._note_cancelled(result)
+        return result
+
+    def refuse_poles(self, point: Vector) -> None:
+        """A divisor that has cancelled, as in x / x, must still not be 0 at the answer."""
+        for owner, written, argument in self._poles:
+            columns = self.uses(argument)
+            if not Evaluator([self.vector(columns)], [stacked([argument])])(point[columns])[0][0]:
+                raise _undefined(owner, written, "is 0 at what would be the answer", "away from 0")
 
     def new(self, variable: Any = None) -> int:
         symbol, column = casadi.SX.sym("z"), len(self.symbols)
@@ -97,11 +114,17 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
             result = self._combined(node, parts)
             if result.is_op(casadi.OP_FABS):  # what CasADi makes of the root of a square
                 raise self._not_smooth("the root of a square, which is abs")
+            self._note_domain(node, parts, result)
         self._known[id(node)] = node, result
         return result
 
     def added(self, terms: list[Symbolic]) -> Symbolic:
         return casadi.sum1(stacked(terms)) if len(terms) > 5 else sum(terms[1:], terms[0])
+
+    def settle(self, parts: list[Symbolic]) -> None:
+        """These parts will not stand in the owner's expression, and that is as it should be."""
+        for operation in _operations(stacked(parts)) if self._limited else ():
+            self._limited.pop(operation, None)
 
     def _combined(self, node: Any, parts: list[Symbolic]) -> Symbolic:
         if isinstance(node, nodes.SumExpression):
@@ -115,7 +138,7 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
                 raise SolverError(f"{self.owner.name} divides by 0.")
             return parts[0] / parts[1]
         if isinstance(node, nodes.PowExpression):
-            return self._power(*parts)
+            return self._power(node, *parts)
         if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
             return _FUNCTIONS[node.getname()](parts[0])
         raise self._not_smooth(node.getname())
@@ -127,12 +150,52 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
             "inequalities."
         )
 
-    def _power(self, base: Symbolic, exponent: Symbolic) -> Symbolic:
+    def _note_domain(self, node: Any, parts: list[Symbolic], result: Symbolic) -> None:
+        if result.is_zero() and any(p.__class__ is float and not p for p in parts):
+            # A term with a weight of 0 is left out, wherever it is defined.
+            self.settle(parts)
+            return
+        if isinstance(node, nodes.DivisionExpression):
+            place, signed = 1, True
+        elif isinstance(node, nodes.PowExpression) and parts[1].__class__ is float:
+            place, signed = 0, not parts[1] % 1
+            if signed and parts[1] >= 0:
+                return
+        elif node.getname() in ("sqrt", "log", "log10"):
+            place, signed = 0, False
+        else:
+            return
+        if parts[place].__class__ is not float:
+            key = parts[place].element_hash(), signed
+            self._limited[key] = node, parts[place], signed
+
+    def _note_cancelled(self, result: Symbolic) -> None:
+        """CasADi turns sqrt(x)**2 into x, and the model would then be defined where it is not."""
+        limited, self._limited = self._limited, {}
+        for operation in limited.keys() - _operations(stacked([result])):
+            node, argument, signed = limited[operation]
+            written = node.args[isinstance(node, nodes.DivisionExpression)]
+            if not signed and _least(written) < 0:
+                raise _undefined(self.owner, node, "can be negative", "at 0 or above")
+            is_root = node.getname() == "sqrt" or (
+                isinstance(node, nodes.PowExpression) and pyo.value(node.args[1]) > 0
+            )
+            if not is_root:
+                self._poles.append((self.owner, node, argument))
+
+    def _power(self, node: Any, base: Symbolic, exponent: Symbolic) -> Symbolic:
         if exponent.__class__ is float:
             return base**exponent
         if base.__class__ is float and base <= 0:
             raise SolverError(f"{self.owner.name} raises {base:g} to a variable power.")
+        # The logarithm drops a base of 0 or less. A continuous 0 alone is left to blind_spots.py.
+        least = 1.0 if base.__class__ is float else _least(node.args[0])
+        if least < 0 or (least == 0 and any(map(self._is_integer, self.uses(base)))):
+            raise _undefined(self.owner, node, "can be 0 or less", "above 0")
         return casadi.exp(exponent * casadi.log(base))
+
+    def _is_integer(self, column: int) -> bool:
+        return self.variables[column] is not None and self.variables[column].is_integer()
 
     def _constant(self, node: Any, finite: bool = True) -> float:
         if node.__class__ not in _PLAIN and node.is_variable_type() and node.value is None:
@@ -147,6 +210,36 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
                 f"{str(node)[:60]}."
             )
         return value
+
+
+def _least(expression: Any) -> float:
+    """What the bounds of its variables say."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    least = compute_bounds_on_expr(expression)[0]
+    return -math.inf if least is None else least
+
+
+def _undefined(owner: Any, node: Any, fault: str, advice: str) -> SolverError:
+    part = "divisor" if isinstance(node, nodes.DivisionExpression) else "argument"
+    return SolverError(
+        f"{owner.name} uses {str(node)[:60]}, whose {part} {fault}. Give its variables bounds that "
+        f"keep that {advice}."
+    )
+
+
+def _operations(expressions: Symbolic) -> set[_Operation]:
+    """Those that not every argument allows."""
+    found = set()
+    for step in (
+        casadi.Function("f", casadi.symvar(expressions), [expressions]).instructions_sx().nz
+    ):
+        kind = step.op()
+        if kind in (casadi.OP_DIV, casadi.OP_INV):
+            found.add((step.dep(step.n_dep() - 1).element_hash(), True))
+        elif kind in (casadi.OP_SQRT, casadi.OP_LOG, casadi.OP_POW, casadi.OP_CONSTPOW):
+            found |= {(step.dep(0).element_hash(), signed) for signed in (False, True)}
+    return found
 
 
 def stacked(parts: Iterable[Symbolic]) -> Symbolic:
