@@ -11,10 +11,11 @@ from equigrid.solvers.program import (
     UNSEEN,
     Limits,
     Program,
+    Sparse,
     Vector,
-    is_slightly_concave,
     rows_of,
     semidefinite,
+    slightly_concave_part,
     sum_of,
 )
 from equigrid.solvers.residuals import TOLERANCE
@@ -27,23 +28,23 @@ DOUBT = (
 
 def may_matter(p: Program, x: Vector | None) -> bool:
     """Whether it could overturn the optimum `x`, or without one, that no point is feasible."""
-    if p.products and is_slightly_concave(p.row_bends):
+    if p.products and slightly_concave_part(p.row_bends).nnz:
         return True
     if x is None:
         return False
-    lower, upper = _ranges(p)
-    bends = p.hessian.diagonal()
+    (lower, upper), part = _ranges(p), slightly_concave_part(p.hessian)
+    bends = part.diagonal()
     reach = np.where(bends > 0, np.maximum(upper - x, x - lower), 0.0)
-    hidden = _lack(p) * float(bends @ reach**2) / 2
+    hidden = _lack(part) * float(bends @ reach**2) / 2
     return not hidden <= TOLERANCE * terms_over(p, x, steps_at(p, x, p.objective(x)))
 
 
 def far_ends(p: Program, x: Vector) -> Iterator[Vector]:
     """Where the most concave direction from `x` meets a bound, each way."""
-    if not is_slightly_concave(p.hessian):
+    if not (part := slightly_concave_part(p.hessian)).nnz:
         return
-    bends = p.hessian.diagonal()
-    lifted = p.hessian + sp.diags_array(np.where(bends > 0, _lack(p) * bends, 1.0))
+    bends = part.diagonal()
+    lifted = part + sp.diags_array(np.where(bends > 0, _lack(part) * bends, 1.0))
     solve, direction = qdldl.Solver(lifted.tocsc()).solve, np.random.default_rng(0).random(len(x))
     for _ in range(8):
         direction = solve(bends * direction)
@@ -56,10 +57,10 @@ def far_ends(p: Program, x: Vector) -> Iterator[Vector]:
             yield np.clip(x + length * way, lower, upper)
 
 
-def _lack(p: Program) -> float:
+def _lack(part: Sparse) -> float:
     """A share by which the diagonal is enough to grow, within a factor of 10 of the least."""
-    shares = UNSEEN * 10.0 ** np.arange(-8, 1)
-    return float(next(share for share in shares if semidefinite(p.hessian, share)))
+    shares = UNSEEN / 10.0 ** np.arange(8, -1, -1)
+    return float(next(share for share in shares if semidefinite(part, share)))
 
 
 def _ranges(p: Program) -> Limits:

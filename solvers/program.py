@@ -8,6 +8,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int_]
@@ -147,9 +148,9 @@ class Program:
 
     @cached_property
     def slightly_concave(self) -> bool:
-        if self.products and is_slightly_concave(self.row_bends):
+        if self.products and slightly_concave_part(self.row_bends).nnz:
             return True
-        return not self._bends_up and semidefinite(self.hessian, UNSEEN)
+        return not self._bends_up and slightly_concave_part(self.hessian).nnz > 0
 
     @cached_property
     def _bends_up(self) -> bool:
@@ -216,6 +217,15 @@ def semidefinite(matrix: Sparse, give: float | None = None) -> bool:
         return False
 
 
-def is_slightly_concave(matrix: Sparse) -> bool:
-    """By more than rounding, and yet so little that a solver may not see it."""
-    return bool(matrix.nnz) and not semidefinite(matrix) and semidefinite(matrix, UNSEEN)
+def slightly_concave_part(matrix: Sparse) -> Sparse:
+    """The blocks that are concave beyond rounding, yet so little that a solver may miss it."""
+    kept, rising = np.zeros(matrix.shape[0]), np.flatnonzero(matrix.diagonal() > 0)
+    if not semidefinite(inner := matrix[rising][:, rising]):
+        block = connected_components(inner)[1]
+        for members in (np.flatnonzero(block == k) for k in np.flatnonzero(np.bincount(block) > 1)):
+            part = inner[members][:, members]
+            kept[rising[members]] = not semidefinite(part) and semidefinite(part, UNSEEN)
+    only = sp.diags_array(kept)
+    part = (only @ matrix @ only).tocsr()
+    part.eliminate_zeros()
+    return part

@@ -210,7 +210,8 @@ def test_a_slightly_concave_direction_counts_by_how_far_it_reaches(solver, bend)
 @pytest.mark.parametrize("domain", [pyo.Reals, WHOLE])
 @pytest.mark.parametrize("bend", [1e-7, 1e-10])
 def test_a_search_is_not_believed_either_on_a_slightly_concave_model(solver, domain, bend):
-    m = model(lambda x, y: (x - y) ** 2 - bend * x**2, *2 * [(-1e6, 1e6, domain)])
+    wide = 2 * [(-1e6, 1e6, domain)]
+    m = model(lambda x, y, z: (x - y) ** 2 - bend * x**2 - z**2, *wide, (0, 0.1))
     found = solve(m, Options(solver, time_limit=2, patience=0.2))
     assert found.status != "optimal" or found.objective == pytest.approx(-bend * 1e12, rel=1e-3)
 
