@@ -52,7 +52,7 @@ def blind_spot(p: Smooth, best: float = INF) -> str | None:
 
 
 def _spots(terms: Terms, usual: list[Range]) -> Iterator[_Spot]:
-    near_zero = set()
+    near_zero: set[int] = set()
     for k in reversed(range(len(terms))):
         term, size = terms[k], max(map(abs, usual[k]))
         # SCIP takes the factors of a divisor apart.

@@ -201,7 +201,7 @@ def _power(a: Range, exponent: float) -> Range:
 
     ends = sized(max(a[0], 0.0), a[1]) if a[1] >= 0 else []
     if a[0] < 0 and not exponent % 1:
-        ends += [end * (-1) ** exponent for end in sized(max(-a[1], 0.0), -a[0])]
+        ends += [-end if exponent % 2 else end for end in sized(max(-a[1], 0.0), -a[0])]
     if not ends:
         raise Empty
     return min(ends), max(ends)
