@@ -48,11 +48,14 @@ def solve_program(
 
     def attempt(at: Vector, start: Vector | None) -> tuple[Outcome, Vector | None]:
         p = origin.moved(program, at, reader(at)[1]) if at.any() else program
-        found = _unless_concave(p, _as_posed(p, options, None, start, diagnose, False), options)
+        found = _as_posed(p, options, None, start, diagnose, False)
         if not (len(found.x) and np.isfinite(found.x).all()):
-            return found, None
+            return _unless_concave(p, found, options), None
         steps = origin.steps_at(p, found.x, reader(found.x + at)[0] if p.hessian.nnz else 0.0)
-        return found, origin.way_nearer(p, found.x, steps, searched=not p.convex)
+        if at.any() and origin.is_within_leeway(p, found.x, steps, found.gap):
+            found = replace(found, status="optimal", notes=found.notes[:-1])
+        way = origin.way_nearer(p, found.x, steps, searched=not p.convex)
+        return _unless_concave(p, found, options), way
 
     found, at = origin.from_nearby(attempt, (program.lower, program.upper), start)
     return replace(found, scaled=scale(without_residue(program))) if at.any() else found
@@ -235,10 +238,10 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
     if size < _FAINT:
         larger = Views(p, views.scaled.magnified(size), views.options)
         return _settled(_searches(name, run, larger, warm))
-    if shown.objective(x) - answer.bound <= answer.resolution * size:
+    if (gap := (shown.objective(x) - answer.bound) / (answer.resolution * size)) <= 1:
         return views.outcome("optimal", name, found)
     note = f"{name} stopped without closing the gap to its bound, so a better answer may exist."
-    return views.outcome("local", name, found, notes=(note,))
+    return views.outcome("local", name, found, notes=(note,), gap=gap)
 
 
 def _with_duals(views: Views, x: Vector, y: Vector | None) -> Judged | None:

@@ -59,7 +59,7 @@ def way_nearer(p: Program, x: Vector, steps: Vector, searched: bool) -> Vector |
     )
     far = (near > 0) & (whole > _ROW_LEEWAY * near)
     if searched:
-        far = np.r_[far, terms_over(p, x, sizes) > LEEWAY * terms_over(p, x, steps)]
+        far = np.r_[far, not is_within_leeway(p, x, steps)]
     if not (far if searched else far[q.row]).any():
         return None
     # In round numbers, so that no digit is lost and integers stay whole.
@@ -67,6 +67,11 @@ def way_nearer(p: Program, x: Vector, steps: Vector, searched: bool) -> Vector |
     origin = np.where(steps > 0, np.sign(x) * np.floor((sizes - steps) / grain) * grain, x)
     origin = np.where(sizes > 4 * steps, np.where(p.integer, np.round(origin), origin), 0.0)
     return origin if origin.any() else None
+
+
+def is_within_leeway(p: Program, x: Vector, steps: Vector, gap: float = 1.0) -> bool:
+    """Whether this multiple of the gap that the terms from 0 allow is small for the steps too."""
+    return gap * terms_over(p, x, np.abs(x)) <= LEEWAY * terms_over(p, x, steps)
 
 
 def steps_at(p: Program, x: Vector, value: float, most: Vector | float = np.inf) -> Vector:

@@ -26,6 +26,8 @@ class Outcome:
     certificate: Certificate | None = None
     notes: tuple[str, ...] = ()
     warm: Any = None
+    #: The gap that a search left open, in multiples of the one that it may leave.
+    gap: float = np.inf
 
     @classmethod
     def unscaled(cls, status: Status, solver: str, *notes: str) -> "Outcome":
