@@ -1,6 +1,6 @@
 """The base of every model's inputs: flat keys and tables, checked against one schema."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,8 +12,10 @@ from pydantic.fields import FieldInfo
 
 from equigrid.data import limits
 from equigrid.data.cells import Cells, cells_in, is_address
+from equigrid.data.columns import Text
 from equigrid.data.errors import InputError, quoted, some, suggestion
 from equigrid.data.headers import split_header
+from equigrid.data.names import alike
 from equigrid.data.numbers import NumberReader
 from equigrid.data.periods import Period
 from equigrid.data.table import Table
@@ -121,7 +123,21 @@ class Case(BaseModel):
     def notes(self) -> tuple[str, ...]:
         """What was assumed or left out in reading the case."""
         tables = (note for table in self.tables().values() for note in table.notes)
-        return tuple(dict.fromkeys([*self._notes, *tables]))
+        return tuple(dict.fromkeys([*self._notes, *tables, *self._names_alike()]))
+
+    def _names_alike(self) -> Iterator[str]:
+        """An owner, a fuel or a zone is whatever is typed, so a slip makes one more."""
+        typed: dict[str, list[str]] = {}
+        for table in self.tables().values():
+            for name, column in table.columns().items():
+                if isinstance(column, Text) and column.default == "":
+                    typed.setdefault(name, []).extend(dict.fromkeys(table.column(name)))
+        for name, texts in typed.items():
+            if groups := [" and ".join(map(quoted, group)) for group in alike(texts)]:
+                yield (
+                    f"In the column {name}, these count as different: {some(groups)}. If they are "
+                    "the same, spell them alike."
+                )
 
     @property
     def own_notes(self) -> tuple[str, ...]:

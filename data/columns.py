@@ -77,6 +77,15 @@ class Number(Column[Vector]):
     unlimited: float = math.nan
     #: 1: energy in a period may stand for this power. -1: a rate may stand for this change.
     by_step: int = 0
+    #: Other names that people give it, which count only in a table that lacks its own.
+    usual: tuple[str, ...] = ()
+    #: For a limit that may be left out, a pattern that is found in headers which may mean it.
+    hint: str = ""
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether a table without this column would lack a limit."""
+        return self.default is not None and bool(self.hint or self.default == math.inf)
 
     def read(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
         return self.checked(self.parse(cells, reader, factor))

@@ -38,6 +38,13 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
     return header, None
 
 
+def without_unit(header: str) -> tuple[str, str | None]:
+    """'Max output kW' -> ('maxoutput', 'kW'), with the unit in brackets or bare."""
+    rest, unit = name_and_unit(header)
+    rest, unit = (rest, unit) if unit else bare_unit(rest[:200]) or (rest, None)
+    return compact(rest), unit
+
+
 def unit_anywhere(header: str) -> str | None:
     """The unit in an export's header, with brackets or without."""
     last, bare = split_header(header)[1], bare_unit(header[:200])

@@ -57,8 +57,8 @@ def advice(line: str) -> str:
     return f'give the table as {{ file = "...", {line} }}'
 
 
-def skipping(row: object) -> str:
-    return advice(f"skip_rows = [{str(row).partition(' ')[0]}]")
+def skipping(*rows: object) -> str:
+    return advice(f"skip_rows = [{', '.join(str(row).partition(' ')[0] for row in rows)}]")
 
 
 def listed(value: Any) -> list[Any]:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -23,14 +23,28 @@ from equigrid.data.sheets import Sheet
 class Table:
     """Subclasses declare their columns as attributes, and rules across columns in `check`."""
 
+    #: Limits that matter only in some cases, which then call `refuse_unread` themselves.
+    limits_for_later: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, sheet: Sheet, period_hours: float | None = None) -> None:
         schema, each = self._schema()
         reading = Reading(schema, sheet, period_hours, each)
         self.source, self.rows = sheet.source, reading.rows
-        self.notes = (*sheet.notes, *(f"{sheet.source}: {note}." for note in reading.notes))
+        self.notes = (*reading.sheet.notes, *(f"{sheet.source}: {note}." for note in reading.notes))
         self.currencies = frozenset(reading.currencies)
         #: The columns that the table does not know, as text, if its rows are named things.
         self.extras: Mapping[str, tuple[str, ...]] = reading.extras
+        #: For each limit with empty cells, the names of those rows.
+        self.unlimited: Mapping[str, Sequence[str]] = reading.unlimited
+        #: For each limit that is lacking, why an unknown column may be meant as it.
+        self.unread: Mapping[str, str] = reading.unread
+        #: Limits that a copy must show even if none is set, or it might take an extra for one.
+        self._shown = [
+            name
+            for name, column in schema.items()
+            if self.extras and isinstance(column, Number) and column.is_limit
+            if name in reading.match.places
+        ]
         #: The length of a period, and the start of each, where the periods are times that show it.
         self.step_hours = reading.timeline.step_hours if reading.timeline else None
         self.starts = reading.timeline.starts if reading.timeline else None
@@ -42,6 +56,7 @@ class Table:
         self._positions: dict[str, Any] = {}
         self._changes: tuple[tuple[str, Sequence[int], Any], ...] = ()
         self._values = self._arranged(reading)
+        self.refuse_unread(*(name for name in self.unread if name not in self.limits_for_later))
         self.check()
 
     @classmethod
@@ -77,6 +92,10 @@ class Table:
 
     def check(self) -> None:
         """Rules across columns."""
+
+    def refuse_unread(self, *limits: str) -> None:
+        if causes := [self.unread[name] for name in limits if name in self.unread]:
+            raise InputError(f"{self.source}: " + "\nAlso, ".join(causes))
 
     def require(self, holds: Any, cause: Callable[[int], str]) -> None:
         """Refuse the first row where `holds` is false, in the words of `cause(position)`."""
@@ -158,7 +177,7 @@ class Table:
 
     def written(self) -> dict[str, Any]:
         """The columns of a file that reads as this table."""
-        return {**self.given(), **self.extras}
+        return {**self.given(), **{name: self._values[name] for name in self._shown}, **self.extras}
 
     def inline(self) -> Any:
         """Plain values, as a case file holds them."""
@@ -166,9 +185,9 @@ class Table:
         defaults = {name: plain_cells([c.default])[0] for name, c in self.columns().items()}
         return [
             {
-                name: cell
+                name: "none" if cell is None else cell
                 for name, cell in zip(columns, row, strict=True)
-                if cell is not None and cell != defaults.get(name, "")
+                if name in self._shown or (cell is not None and cell != defaults.get(name, ""))
             }
             for row in zip(*columns.values(), strict=True)
         ]

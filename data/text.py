@@ -1,6 +1,7 @@
 """Bytes of a file -> text, whatever editor or system saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from equigrid.data import limits
@@ -53,6 +54,19 @@ def read_text(
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file.")
     return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def is_plain_text(path: Path) -> bool:
+    """Whether a file begins as text without markup. Some exports of text are named .xls."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(1000)
+    except (OSError, ValueError):
+        return False
+    text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+    return bool(re.search(r"[\t,;|\r\n]", text)) and not re.search(
+        r"[\0-\x08]|\A\s*<|\AMIME-", text
+    )
 
 
 def _refuse_damaged_utf8(path: Path, content: bytes) -> None:

@@ -47,7 +47,8 @@ _FOREIGN = re.compile(
 )
 _BARE = re.compile(
     rf"(?i)(?<![^ ,])(?:(?P<money>{_SIGNS}|ct|cents?)(?:/| per | ))?"
-    r"(?P<power>[kmgt]wh?p?)(?P<time>(?:/| per )(?:\d* ?min|minute|hour|h))?(?![^ ,])"
+    r"(?P<power>[kmgt]wh?(?:p|el?|ac|dc)?|[kmg]va)"
+    r"(?P<time>(?:/| per )(?:\d* ?min|minute|hour|hr?))?(?![^ ,])"
 )
 
 
@@ -97,8 +98,10 @@ def distinct_currencies(named: set[str]) -> list[str]:
 
 def bare_unit(header: str) -> tuple[str, str] | None:
     """'load_kw' or 'Price in EUR/MWh' -> the words without the unit, and the unit."""
-    text = re.sub(r"(?<=[a-z])(?=[kKMG]Wh?$)", " ", _abbreviated(header.replace("_", " ")))
+    text = re.sub(r"(?<=[a-z])(?=[kKMG](?:Wh?|VA)$)", " ", _abbreviated(header.replace("_", " ")))
     found = _BARE.search(text)
+    if found is None and not re.search("(?i)cost|price|slope", text):  # Capacity/kW
+        found = _BARE.search(text := re.sub(r"/(?=[kMG](?:W|VA)$)", " ", text))
     if found is None:
         return None
     unit = (f"{found['money']}/" if found["money"] else "") + found["power"] + (found["time"] or "")

@@ -8,6 +8,7 @@ Neither tool is imported until one of its networks is read.
 """
 
 import os
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -28,11 +29,23 @@ def tool_of(network: Any) -> str | None:
         path = Path(network)
         if any(os.path.isfile(path / name) for name in ("network.csv", "snapshots.csv")):
             return "PyPSA"
+        if os.path.isfile(path / "buses.csv") and _has_pypsa_loads(path):
+            return "PyPSA"
         return _BY_SUFFIX.get(path.suffix.lower())
     for tool, kind in _CLASSES.items():
         if isinstance(network, getattr(sys.modules.get(tool.lower()), kind, ())):
             return tool
     return None
+
+
+def _has_pypsa_loads(folder: Path) -> bool:
+    """A folder of our own tables has a buses.csv too, and PyPSA would find no load in it."""
+    try:
+        with (folder / "loads.csv").open(encoding="utf-8-sig", errors="replace") as file:
+            headers = re.findall(r"\w+", file.readline(10_000))
+    except OSError:
+        return False
+    return "bus" in headers and ("p_set" in headers or os.path.isfile(folder / "loads-p_set.csv"))
 
 
 def name_of(network: Any) -> str:

@@ -1,6 +1,5 @@
 """What is wrong with a header once it is matched: columns misspelt, doubled or missing."""
 
-from equigrid.data.columns import is_blank
 from equigrid.data.errors import quoted, some
 from equigrid.data.headers import misspelt, split_header
 from equigrid.data.options import advice, listed
@@ -30,11 +29,7 @@ def check_header(match: Match, schema: Schema) -> None:
             )
             lacking.pop(words[word], None)
     for name, places in match.places.items():
-        if (
-            len(places) > 1
-            and not (name == match.clock and match.in_parts)
-            and _clash(match, places)
-        ):
+        if len(places) > 1 and not (name == match.clock and match.in_parts) and match.clash(places):
             match.problems.append(match.twice(name, places[0]))
     missing = [n for n, c in lacking.items() if c.default is None and len(match.sheet.rows)]
     match.problems += [f"the column '{n}' is missing: {schema[n].doc}." for n in missing]
@@ -51,8 +46,3 @@ def _lacks_a_header(match: Match) -> bool:
     clock = [match.headers[k] for k in match.places.get(str(match.clock), ()) if k >= 0]
     times = [h for h in clock if h[:1].isdigit() and looks_like_a_time(h)]
     return bool(times or (match.sheet.is_file and by_number and all(map(is_number, by_number))))
-
-
-def _clash(match: Match, places: list[int]) -> bool:
-    rows = zip(*(match.sheet.columns[place] for place in places), strict=True)
-    return any(len(row) - sum(map(is_blank, row)) > 1 for row in rows)

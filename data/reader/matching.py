@@ -14,13 +14,13 @@ from equigrid.data.headers import (
     name_and_unit,
     split_header,
     unit_anywhere,
+    without_unit,
 )
 from equigrid.data.options import TableOptions, advice, listed
 from equigrid.data.periods import Period, Start
 from equigrid.data.reader.selection import as_key, as_toml, header_text, place_of, texts_of
 from equigrid.data.sheets import Sheet
 from equigrid.data.times import looks_like_a_time
-from equigrid.data.units import bare_unit
 
 Schema = Mapping[str, Column[Any]]
 _REMARKS = ("note", "remark", "comment", "description")  # columns that are for people alone
@@ -28,6 +28,10 @@ _REMARKS = ("note", "remark", "comment", "description")  # columns that are for 
 
 def spellings(schema: Schema) -> dict[str, str]:
     return {compact(word): name for name, c in schema.items() for word in (name, *c.aliases)}
+
+
+def is_remark(header: str) -> bool:
+    return split_header(header)[0].rstrip("s") in _REMARKS
 
 
 def recogniser(schema: Schema) -> Callable[[TableOptions], Recognise]:
@@ -66,7 +70,7 @@ class Match:
         for header in listed(sheet.options.ignore):
             self.free.pop(self._find(header, "ignore"), None)
         self._map(each)
-        self._recognise()
+        self._recognise(each)
         self._join_ends()
         self._find_times(spent)
         if each is not None:
@@ -84,6 +88,11 @@ class Match:
             return columns[0]
         rows = [[cell for cell in row if not is_blank(cell)] for row in zip(*columns, strict=True)]
         return [row[0] if row else None for row in rows]
+
+    def clash(self, places: list[int]) -> bool:
+        """Whether some row has a value in two of these columns."""
+        rows = zip(*(self.sheet.columns[place] for place in places), strict=True)
+        return any(len(row) - sum(map(is_blank, row)) > 1 for row in rows)
 
     @cached_property
     def top(self) -> list[str]:
@@ -106,7 +115,7 @@ class Match:
             self.problems.append(f"in `{option}`, {error.args[0]}")
             return -1
 
-    def _claim(self, name: str, place: int, unit: str | None) -> None:
+    def claim(self, name: str, place: int, unit: str | None) -> None:
         places = self.places.setdefault(name, [])
         if places and self.units.get(name) != unit:
             self.problems.append(self.twice(name, place))
@@ -138,20 +147,19 @@ class Match:
                 if unit := unit_anywhere(self.headers[place]):
                     self.units[name] = unit
 
-    def _recognise(self) -> None:
+    def _recognise(self, each: Number | None) -> None:
+        """Among things, a header with a unit is one of them, even if it is called Time or Notes."""
+        plain = [k for k in self.free if each is None or not name_and_unit(self.headers[k])[1]]
         known = {word: n for word, n in spellings(self.columns).items() if n not in self.places}
-        for place in list(self.free):
+        for place in plain:
             word, unit = split_header(self.headers[place])
             if word in known:
-                self._claim(known[word], place, unit)
-        for place in list(self.free):
-            rest, unit = name_and_unit(self.headers[place])
-            rest, unit = (rest, unit) if unit else bare_unit(rest[:200]) or (rest, None)
-            if (name := known.get(compact(rest))) and name not in self.places:
-                self._claim(name, place, unit)
-            elif split_header(rest)[0].rstrip("s") in _REMARKS or (
-                not rest and all(map(is_blank, self.sheet.columns[place]))
-            ):
+                self.claim(known[word], place, unit)
+        for place in [place for place in plain if place in self.free]:
+            rest, unit = without_unit(self.headers[place])
+            if (name := known.get(rest)) and name not in self.places:
+                self.claim(name, place, unit)
+            elif is_remark(rest) or (not rest and all(map(is_blank, self.sheet.columns[place]))):
                 del self.free[place]
 
     def _join_ends(self) -> None:
@@ -197,11 +205,13 @@ class Match:
         for place in [place for place in self.free if place not in spent]:
             top, (name, unit) = self.top[place], name_and_unit(self.headers[place])
             is_text = top and (looks_like_a_time(top) or not re.search(r"\d|^inf", top))
+            if unit and name == self.clock:
+                name = name.title()  # the clock keeps its name, and things are found in any case
             if name == self.clock or (
                 is_text and not any(map(is_number, self.sheet.columns[place]))
             ):
                 continue
-            if not name or re.fullmatch(r"Unnamed: \d+", name):
+            if not name or re.fullmatch(r"Unnamed: \d+", self.headers[place]):
                 if place:  # the first may be a DataFrame's index
                     line = advice(f"ignore = [{place + 1}]")
                     self.problems.append(
@@ -209,7 +219,7 @@ class Match:
                     )
                 continue
             self.columns[name] = each
-            self._claim(name, place, unit)
+            self.claim(name, place, unit)
 
 
 def is_number(cell: Any) -> bool:

@@ -12,7 +12,7 @@ from equigrid.data.periods import Period
 from equigrid.data.reader.matching import Match
 from equigrid.data.reader.selection import Order, as_key, as_toml, texts_of
 from equigrid.data.times.spelling import looks_like_a_time
-from equigrid.data.times.steps import Gap, Repeated, how_to_fill
+from equigrid.data.times.steps import Gap, OffStep, Repeated, how_to_fill
 from equigrid.data.times.timeline import Timeline, read_timeline, typed_labels
 
 
@@ -97,6 +97,10 @@ class InTime(Order):
                     return timeline
             elif isinstance(bad, Gap) and not sheet.options.fill:
                 way_out = how_to_fill()
+            elif isinstance(bad, OffStep):
+                way_out = "To leave out what is off the step, " + skipping(
+                    *(sheet.rows[k] for k in sorted(bad.rows)[:50])
+                )
             if way_out is None and bad.position == len(typed) - 1 and sheet.is_file:
                 way_out = "To leave the row out, " + skipping(sheet.rows[-1])
             if way_out and "give the table" not in bad.cause:

@@ -13,7 +13,7 @@ from equigrid.data.errors import BadCell, InputError, quoted, row_error, some
 from equigrid.data.headers import split_header
 from equigrid.data.numbers import NumberReader, decimal_marks, spread_if_grouped
 from equigrid.data.options import advice, skipping
-from equigrid.data.reader import totals
+from equigrid.data.reader import bounds, days, totals
 from equigrid.data.reader.complaints import check_header
 from equigrid.data.reader.matching import Match, Schema, spellings
 from equigrid.data.reader.scales import written_units
@@ -28,7 +28,12 @@ class Reading:
         self, schema: Schema, sheet: Sheet, hours: float | None, each: Number | None = None
     ) -> None:
         self.sheet, spent = chosen_rows(sheet)
-        self.match = match = Match(schema, self.sheet, spent, each)
+        match = Match(schema, self.sheet, spent, each)
+        if each is None and (by_period := days.by_period(match)):
+            self.sheet, spent = by_period, set()
+            match = Match(schema, self.sheet, spent, each)
+        self.match = match
+        bounds.claim_usual_names(match, spent)
         check_header(match, schema)
         self.units = written_units(match)
         if sheet.options.fill and match.clock is None:
@@ -54,6 +59,7 @@ class Reading:
         self.used_hours = order.counts_starts
         numbers = self._numbers(order, hours)
         self._refuse_sums(label, names, numbers)
+        empty = {} if match.clock else {n: bounds.left_empty(match, n, numbers[n]) for n in numbers}
         numbers, self.rows = order.numbers(numbers), order.rows
         for name, column in match.columns.items():
             with self._blaming(name):
@@ -68,6 +74,16 @@ class Reading:
                     cells = np.full(len(self.rows), np.nan)
                 self.values[name] = column.read(cells, NumberReader(), 1.0)
         self.extras = self._extras(label != match.clock, spent)
+        self.unread = bounds.unread_limits(match, spent)
+        self.unlimited = {
+            name: [self.values[label][k] if label else f"row {self.rows[k]}" for k in rows]
+            for name, rows in empty.items()
+            if rows
+        }
+        self.notes += [
+            f"{name} is empty for {some(rows, 30)}, which means no limit. If so, write inf"
+            for name, rows in self.unlimited.items()
+        ]
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:

@@ -15,6 +15,7 @@ from equigrid.data.errors import InputError, quoted
 from equigrid.data.headers import Recognise
 from equigrid.data.options import TableOptions
 from equigrid.data.sheets import Sheet, check_size
+from equigrid.data.text import is_plain_text
 from equigrid.data.times import looks_like_a_time
 
 _SHEET = re.compile(r"(.*?\.xls[xm])#(.*)", re.IGNORECASE | re.DOTALL)
@@ -105,7 +106,7 @@ def _paths(folder: Path, file: str | Path) -> list[Path]:
 def _from_file(path: Path, name: str, options: TableOptions, recognise: Recognise) -> Sheet:
     if parts := _SHEET.fullmatch(str(path)):
         path, options = Path(parts[1]), replace(options, sheet=options.sheet or parts[2])
-    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers") and not is_plain_text(path):
         raise InputError(f"{path}: save this file as xlsx or CSV.")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         from equigrid.data.reader.workbooks import read_workbook

@@ -51,14 +51,16 @@ def zone_named(name: str) -> tzinfo:
 
 def zones_in(words: Iterable[str]) -> list[str]:
     """The zones that abbreviations such as CEST stand for."""
-    return list(dict.fromkeys(_ZONE_OF[word] for word in words if word in _ZONE_OF))
+    each = "/".join(words).split("/")
+    return list(dict.fromkeys(_ZONE_OF[word] for word in each if word in _ZONE_OF))
 
 
 def stated_offset(clock: Clock) -> int | None:
     """Seconds ahead of UTC, if the time says so itself."""
     if clock.mark in _HOURS_AHEAD or clock.offset is not None:
         return _HOURS_AHEAD.get(clock.mark, 0) * HOUR + (clock.offset or 0)
-    if clock.mark in REPEAT_MARKS or not clock.mark.endswith(("st", "dt")):
+    # CET/CEST names the zone, but not which of the two holds.
+    if clock.mark in REPEAT_MARKS or "/" in clock.mark or not clock.mark.endswith(("st", "dt")):
         return None
     # Of any other zone, all that matters is that daylight time is an hour ahead.
     return HOUR if clock.mark.endswith("dt") else 0

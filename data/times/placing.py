@@ -165,9 +165,11 @@ class Placer:
 
     def _order(self, days: Integers) -> Integers:
         steps = np.diff(days * DAY + self.stamps.seconds - np.nan_to_num(self._stated))
-        within = steps[np.diff(days) == 0]
-        if days[-1] < days[0] and np.all(np.diff(days) <= 0) and np.sign(within).sum() > 0:
-            return np.argsort(days, kind="stable")  # the newest day first, each from its morning
+        # The newest day may come first, each from its morning. Midnight may end the day before.
+        for day in (days, days - (self.stamps.seconds == 0)):
+            within = steps[np.diff(day) == 0]
+            if day[-1] < day[0] and np.all(np.diff(day) <= 0) and np.sign(within).sum() > 0:
+                return np.argsort(day, kind="stable")
         return oldest_first(steps)
 
     def _place(self, days: Integers, zone: str | None, way: Way) -> Placed:

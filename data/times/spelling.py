@@ -40,7 +40,8 @@ _ANY_DATE = re.compile("|".join(re.sub(r"\(\?P<\w+>", "(?:", day.pattern) for da
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"(?: ?uhr|[h時时])? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?\(?(?P<mark>z|utc|gmt|[wce]es?t|mes?z|dst|[a-z]{1,2}[sdp]t|[*abx])?"
+    r" ?\(?(?P<mark>[a-z]{2,3}[tz]/[a-z]{2,3}[tz]"
+    r"|z|utc|gmt|[wce]es?t|mes?z|dst|[a-z]{1,2}[sdp]t|[*abx])?"
     r"(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)? ?\[?(?P<place>[a-z]+/[a-z_/-]+)?\]?"
 )
 _TIME_OF_DAY = re.compile(r"\d\d?(?::|h\d\d| ?[ap]\.?m| ?uhr)")

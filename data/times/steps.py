@@ -21,6 +21,12 @@ class Gap(BadCell):
     """Whole periods are absent."""
 
 
+class OffStep(BadCell):
+    """Without some rows, the others would run evenly."""
+
+    rows: Sequence[int] = ()
+
+
 @dataclass(frozen=True)
 class Run:
     """Evenly spaced points, and the row that holds each, or -1 in a gap."""
@@ -76,6 +82,17 @@ def even_run(
     missing = steps // step - 1
     most = min(max(100, 10 * len(points)), limits.ROWS)  # more than this is a mistyped date
     mendable = not np.any(steps % step) and missing.sum(dtype=float) <= most
+    if length is None and np.any(steps != step):
+        strays, usual = _off_the_step(points)
+        # Of stray rows and missing ones the fewer are likelier, but no series steps by 2.5 min.
+        fewer = len(strays) < missing.sum(dtype=float) and not fill
+        if len(strays) and (fewer or not mendable or (step % 60 and not usual % 60)):
+            row, follows = pair(int(strays[0]) - 1, "follows")
+            off = OffStep(
+                row, f"{follows} and is off the step of the others: the step is uneven", odd
+            )
+            off.rows = rows[strays].tolist()
+            raise off
     if np.any(steps != step) and not (fill and mendable):
         k = int(np.argmax(steps != step))
         if fill:
@@ -89,6 +106,16 @@ def even_run(
     held = np.full(places[-1] + 1, -1)
     held[places] = rows
     return Run(points[0] + step * np.arange(len(held)), held, step)
+
+
+def _off_the_step(points: Integers) -> tuple[Integers, int]:
+    """The few points that lie between those of an even run from first to last, and its step."""
+    steps, counts = np.unique(np.diff(points), return_counts=True)
+    for step in steps[np.argsort(-counts, kind="stable")[:3]].tolist():
+        on = (points - points[0]) % step == 0
+        if on[-1] and 2 * on.sum() > len(on) + 1 and np.all(np.diff(points[on]) == step):
+            return np.flatnonzero(~on), step
+    return points[:0], 0
 
 
 def how_to_fill() -> str:

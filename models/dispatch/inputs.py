@@ -6,8 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
+from equigrid.data import limits
 from equigrid.data.case import Case, Given, is_none, key, table_of
 from equigrid.data.cells import Cells
+from equigrid.data.columns import Vector
 from equigrid.data.errors import InputError, quoted, some
 from equigrid.data.networks import is_built_in, read_network
 from equigrid.data.series import SeriesTable
@@ -128,7 +130,9 @@ class Dispatch(Case):
     first_period: Annotated[str | None, BeforeValidator(_label)] = key(
         "where in the series the run begins", None
     )
-    period_count: int | None = key("how many periods are run; by default all", None, ge=1)
+    period_count: int | None = key(
+        "how many periods are run; by default all", None, ge=1, le=limits.PERIODS
+    )
     window: int | None = key("solve this many periods at a time; by default all", None, ge=1)
     lookahead: int = key("how many more periods each window sees", 0, ge=0)
 
@@ -160,6 +164,14 @@ class Dispatch(Case):
         names = [changed[k] for k in cells.positions if changed[k] in varying]
         note = f"Setting {cells.name} does nothing for {some(names)}: {title} takes its place."
         return (note,) if names else ()
+
+    @classmethod
+    def _values(cls, entries: Mapping[str, Given]) -> dict[str, Any]:
+        values = super()._values(entries)
+        for name, (title, _) in SERIES.items():
+            if name in values and title in values:
+                values[name] = values[name].spelt_as(values[title].name)
+        return values
 
     @classmethod
     def _complete(cls, entries: dict[str, Given]) -> None:
@@ -218,6 +230,13 @@ class Dispatch(Case):
             or np.any(g.ramp_limited & ~np.isnan(g.initial_output))
         )
 
+    def energy_shares(self, rows: range) -> Vector:
+        """A row for each of these periods: the hours that its energy counts for, over its own."""
+        if (lengths := self.period_lengths) is None:
+            return np.ones((len(rows), 1))
+        shares = np.nan_to_num(lengths.energy_hours / lengths.hours, nan=1.0)
+        return shares[rows.start : rows.stop, None]
+
     @property
     def market_inputs(self) -> list[str]:
         """The inputs in use that go beyond one hour of generators, loads and lines."""
@@ -249,6 +268,16 @@ class Dispatch(Case):
             self.lines.require(
                 np.isfinite(self.lines.reactance),
                 lambda _: 'a dc network needs a reactance. Give one, or set network = "transport"',
+            )
+        if self.over_time or (
+            self.takes_markets and np.isfinite(self.generators.initial_output).any()
+        ):
+            self.generators.refuse_unread(*self.generators.limits_for_later)
+        lengths = self.period_lengths
+        if lengths is not None and self.emission_cap is not None:
+            lengths.require(
+                self.energy_shares(range(len(lengths)))[:, 0] == 1,
+                lambda _: "an emission_cap needs energy and money to count for the same hours",
             )
         if used := self.market_inputs:
             if not self.takes_markets:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from equigrid.data import usual
 from equigrid.data.case import Case, key
 from equigrid.data.columns import Label, Number
 from equigrid.data.periods import Period
@@ -20,8 +21,18 @@ class Suppliers(Table):
     cost_slope = Number(
         "the rise of marginal cost per MW", unit="currency/MWh/MW", symbol="g", above=0
     )
-    min_output = Number("the least output", unit="MW", symbol="q^min", default=0, least=0)
-    max_output = Number("the most output", unit="MW", symbol="q^max", least=0)
+    min_output = Number(
+        "the least output",
+        unit="MW",
+        symbol="q^min",
+        default=0,
+        least=0,
+        usual=usual.LEAST_OUTPUT,
+        hint=usual.LEAST,
+    )
+    max_output = Number(
+        "the most output", unit="MW", symbol="q^max", least=0, usual=usual.MOST_OUTPUT
+    )
     ramp_up = Number(
         "the most that output rises in a period",
         unit="MW",
@@ -29,6 +40,7 @@ class Suppliers(Table):
         default=math.inf,
         least=0,
         by_step=-1,
+        hint=usual.RAMP,
     )
     ramp_down = Number(
         "the most that output falls in a period",
@@ -37,6 +49,7 @@ class Suppliers(Table):
         default=math.inf,
         least=0,
         by_step=-1,
+        hint=usual.RAMP,
     )
     initial_output = Number("the output just before the first period", unit="MW", symbol="q^0")
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from equigrid.data import usual
 from equigrid.data.case import Case, key
 from equigrid.data.columns import Label, Number
 from equigrid.data.limits import MAGNITUDE
@@ -34,6 +35,7 @@ class Agents(Table):
         unit="kWh",
         symbol="x^min",
         default=math.nan,
+        hint=usual.LEAST,
     )
 
     def check(self) -> None:

@@ -98,6 +98,8 @@ def test_a_phase_shift_and_an_angle_limit_hold_and_the_inactive_is_out():
         pd.to_datetime(["2030-01-03", "2030-01-02", "2030-01-01"]),
         pd.Index(["peak", "night", "total"]),
         pd.Index([2020, 2030, 2050]),
+        pd.Index([20300101, 20300102, 20300103]),
+        pd.date_range("2030-01-01", periods=3, freq="1500ms"),
     ],
 )
 def test_snapshots_of_any_kind_keep_their_order_and_weight(snapshots):
@@ -111,10 +113,15 @@ def test_snapshots_of_any_kind_keep_their_order_and_weight(snapshots):
     assert list(periods["cost"]) == pytest.approx([10, 20, 40])
 
 
-def test_no_series_is_lost_for_its_name():
+def test_no_series_is_lost_for_its_name(tmp_path):
     n = two_buses()
-    n.add("Generator", ["notes", "x [kW]"], bus="a", p_nom=9, p_max_pu=np.eye(2))
-    assert "(max_output_series 'notes')" in refusal(n)
+    names = ["notes", "x [kW]", "Time", "period", "timestamp", "time_mw", "Unnamed: 3", "year"]
+    n.add("Generator", names, bus="b", p_nom=5, p_max_pu=np.outer([1, 0.2], np.ones(len(names))))
+    n.export_to_csv_folder(tmp_path / "theirs")
+    assert cli("init", tmp_path / "theirs", tmp_path / "ours").status == 0
+    for case in (n, equigrid.load(n).as_dict(), tmp_path / "ours" / "case.toml"):
+        # The line brings 100 MW, and these give 40 and then 8 of the other 50.
+        assert equigrid.solve(case).summary["cost"] == pytest.approx(2000 + 30 * (10 + 42))
 
 
 def test_all_that_cannot_be_carried_is_named_at_once():

@@ -1,8 +1,13 @@
 """PyPSA's buses with their loads, and the lines, transformers and links between them."""
 
+from typing import Any
+
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from equigrid.data.columns import Vector
+from equigrid.data.errors import some
 from equigrid.data.networks.from_pypsa.reading import Part, Reading, joint_names, times, typical
 
 BASE_MVA = 100.0  # PyPSA's own per-unit values are on 1 MVA
@@ -17,7 +22,7 @@ def buses(reading: Reading) -> None:
     for carrier in dict.fromkeys(carriers):
         if carrier.lower() not in _ELECTRICITY:
             bus.refuse(f"the carrier '{carrier}', which is not electricity", carriers == carrier)
-    at, drawn = bus.names.get_indexer(loads.text("bus")), -loads["sign"] * loads.over_time("p_set")
+    at, drawn = bus.names.get_indexer(loads.text("bus")), -loads["sign"] * loads.whole("p_set")
     loads.refuse("a load at an unknown bus", at < 0)
     load = np.zeros((len(drawn), len(bus)))
     np.add.at(load.T, at, drawn.T)
@@ -37,7 +42,7 @@ def lines(reading: Reading) -> None:
     parts = reading.parts["Line"], reading.parts["Transformer"]
     names, each = joint_names(*parts), [_branch(reading, part) for part in parts]
     columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
-    limits = [times(part.over_time("s_max_pu"), part["s_nom"]) for part in parts]
+    limits = [times(part.whole("s_max_pu"), part["s_nom"]) for part in parts]
     limit = np.hstack([np.broadcast_to(x, (len(reading.hours), x.shape[1])) for x in limits])
     reading.table("lines", names, limit=limit.max(axis=0), **columns)
     reading.series("limit_series", names, limit)
@@ -56,6 +61,21 @@ def _branch(reading: Reading, part: Part) -> dict[str, Vector]:
     tap = part["tap_ratio"] if has_taps else np.ones(len(part))
     x, r = (part[name] * BASE_MVA / tap for name in ("x_pu_eff", "r_pu_eff"))
     part.refuse("an impedance that is not finite, as with s_nom 0", ~np.isfinite(x + r))
+    part.refuse(
+        "a loop of lines with no r between buses that are not AC, where PyPSA divides the flow by "
+        "r. For x to divide it, give the buses the carrier 'AC'",
+        _in_a_looped_grid(reading, part, ~start & (r == 0)) & (x != 0),
+    )
+    # PyPSA's angle is the flow times x. It asks the line for its carrier, and not the buses.
+    limited = np.isfinite(part["v_ang_max"]) & (x != 0)
+    holds = limited & (has_taps | (part.text("carrier") == "AC"))
+    part.refuse("v_ang_max on an AC branch between buses that are not AC", holds & ~start)
+    if np.any(idle := limited & ~holds):
+        reading.notes.append(
+            f"As in PyPSA, v_ang_max is left out for line {some(list(part.names[idle]))}, whose "
+            "carrier is not AC."
+        )
+    angle = np.where(holds, part["v_ang_max"], np.inf)
     return {
         "from_bus": part.text("bus0"),
         "to_bus": part.text("bus1"),
@@ -64,9 +84,20 @@ def _branch(reading: Reading, part: Part) -> dict[str, Vector]:
         "resistance": np.where(start, r, 0.0),
         "tap": tap,
         "phase_shift": part["phase_shift"] if has_taps else np.zeros(len(part)),
-        "min_angle": -part["v_ang_max"],
-        "max_angle": part["v_ang_max"],
+        "min_angle": -angle,
+        "max_angle": angle,
     }
+
+
+def _in_a_looped_grid(reading: Reading, part: Part, chosen: Any) -> Any:
+    """Which of the chosen branches are joined, by chosen ones, to a loop of them."""
+    names = reading.parts["Bus"].names
+    start, end = (names.get_indexer(part.text(side)) for side in _ENDS)
+    chosen = chosen & (start >= 0) & (end >= 0)
+    joined = sp.coo_array((np.ones(chosen.sum()), (start[chosen], end[chosen])), (len(names),) * 2)
+    count, grid = connected_components(joined, directed=False)
+    has_loop = np.bincount(grid[start[chosen]], minlength=count) >= np.bincount(grid)
+    return chosen & has_loop[grid[start]]
 
 
 def links(reading: Reading) -> None:
@@ -86,7 +117,7 @@ def links(reading: Reading) -> None:
 
 def power_range(part: Part) -> tuple[Vector, Vector]:
     """The least and the most power in each snapshot. A `p_set` fixes both."""
-    least, most = (times(part.over_time(name), part["p_nom"]) for name in ("p_min_pu", "p_max_pu"))
+    least, most = (times(part.whole(name), part["p_nom"]) for name in ("p_min_pu", "p_max_pu"))
     fixed = part.over_time("p_set")
     free = np.isnan(fixed)
     slack = 1e-9 * np.abs(fixed)

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equigrid.data.columns import Number, Vector
-from equigrid.data.errors import InputError
-from equigrid.data.headers import name_and_unit
+from equigrid.data.columns import Vector
+from equigrid.data.errors import InputError, quoted
 from equigrid.data.networks.tools import Refusals, sheet
-from equigrid.data.series import SeriesTable
+from equigrid.data.series import header_for
 from equigrid.data.sheets import Sheet
 
 
@@ -38,6 +37,20 @@ class Part:
             return values
         values = np.repeat(values, len(self._snapshots), axis=0)
         values[:, self.names.get_indexer(names)] = series[names].reindex(self._snapshots)
+        return values
+
+    def whole(self, attribute: str) -> Vector:
+        """`over_time`, for a series in which a missing value has no meaning."""
+        values = self.over_time(attribute)
+        series = self.component.dynamic.get(attribute, pd.DataFrame())
+        if (gaps := np.isnan(values) & self.names.isin(series.columns)).any():
+            first = quoted(self._snapshots[int(np.argmax(gaps.any(axis=1)))])
+            frame = f"n.{self.component.list_name}_t.{attribute}"
+            self.refuse(
+                f"missing values in {frame}, the first at snapshot {first}, which its fillna() or "
+                "interpolate() would fill",
+                gaps.any(axis=0),
+            )
         return values
 
     def __getitem__(self, attribute: str) -> Vector:
@@ -69,13 +82,6 @@ def joint_names(first: Part, second: Part) -> list[str]:
     """Two kinds go into one table. If they share a name, the second's names begin with its kind."""
     prefix = f"{second.kind.lower()} " * bool(first.names.isin(second.names).any())
     return [*first.names, *(prefix + name for name in second.names)]
-
-
-def _names_read(series: Sheet, unit: str) -> set[str]:
-    """The columns that our reader finds in the first rows."""
-    values = Number("a column for each thing", unit=unit, unlimited=np.inf)
-    kind = type("Series", (SeriesTable,), {"values": values})
-    return set(kind(series.take(range(min(len(series.rows), 30)))).names)
 
 
 class Reading:
@@ -126,13 +132,8 @@ class Reading:
             return
         values = np.broadcast_to(values, (len(self.hours), len(names)))
         names = np.array(names, object)[kept]
-        unit = " [currency/MWh]" if "cost" in title else " [MW]"
-        # A name that ends in a unit keeps it only if another follows.
-        headers = [name + unit * bool(name_and_unit(name)[1]) for name in names]
+        headers = [header_for(name, "currency/MWh" if "cost" in title else "MW") for name in names]
         self._by_period(title, dict(zip(headers, values.T[kept], strict=True)))
-        read = _names_read(self.tables[title], unit.strip(" []"))
-        lost = [name for name in names if name not in read]
-        self.refusals.add("a name that a series takes for a time or a remark", title, lost)
 
     def periods(self) -> None:
         """The weightings, unless the series already show them."""
@@ -140,7 +141,19 @@ class Reading:
         if isinstance(snapshots, pd.DatetimeIndex) and self._is_even():
             shown = (snapshots[1] - snapshots[0]) / pd.Timedelta(hours=1)
         has_periods = len(snapshots) == 1 or any(name.endswith("_series") for name in self.tables)
-        if not has_periods or np.any(self.hours != shown):
+        energy = self.network.snapshot_weightings["generators"].to_numpy(dtype=float)
+        self.refusals.add(
+            "a generators weighting that is negative or missing",
+            "snapshot",
+            snapshots[~(energy >= 0)],
+        )
+        if not np.allclose(energy, self.hours, rtol=1e-12, atol=0):
+            self._by_period("period_lengths", {"hours": self.hours, "energy_hours": energy})
+            self.notes.append(
+                "As in PyPSA, money is added up by the objective weightings, and energy and "
+                "emissions by those of generators."
+            )
+        elif not has_periods or np.any(self.hours != shown):
             self._by_period("period_lengths", {"hours": self.hours})
 
     def _is_even(self) -> bool:
@@ -148,8 +161,10 @@ class Reading:
         if len(snapshots) < 2 or snapshots.dtype.kind not in "Mi":
             return False
         steps = (snapshots[1:] - snapshots[:-1]).unique()
-        most = 1 if snapshots.dtype.kind == "i" else pd.Timedelta(days=7)
-        return len(steps) == 1 and snapshots[1] > snapshots[0] and steps[0] <= most
+        if snapshots.dtype.kind == "i":  # but 20300101 would be read as a day of 24 hours
+            return list(steps) == [1] and snapshots[0] < 100_000
+        in_seconds = (snapshots == snapshots.floor("s")).all()
+        return len(steps) == 1 and in_seconds and pd.Timedelta(0) < steps[0] <= pd.Timedelta(days=7)
 
     def _by_period(self, title: str, columns: dict[str, Vector]) -> None:
         labels = self.snapshots.astype(str).tolist()

@@ -14,7 +14,7 @@ def generators(reading: Reading) -> None:
     g.refuse("a sign of 0", sign == 0)
     low, high = (sign * end for end in power_range(g))
     least, most = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
-    cost = g.over_time("marginal_cost") / sign
+    cost = g.whole("marginal_cost") / sign
     up, down = _ramp(reading, g, "up", "start_up"), _ramp(reading, g, "down", "shut_down")
     limited = np.isfinite(up) | np.isfinite(down)
     g.refuse("ramp limits with up_time_before 0", limited & (g["up_time_before"] <= 0))
@@ -84,7 +84,7 @@ def storage(reading: Reading) -> None:
         marginal_cost=np.r_[unit["marginal_cost"], 0 * ones],
         owner=np.r_[unit.text("owner"), store.text("owner")],
     )
-    inflow = unit.over_time("inflow")
+    inflow = unit.whole("inflow")
     reading.series("inflow_series", unit.names, inflow, kept=inflow.any(axis=0))
 
 

@@ -34,6 +34,11 @@ def summary_of(a: Accounts, objective: float | None) -> dict[str, Any]:
     r, hours, worth = a.r, float(a.hours.sum()), float(a.worth.sum())
     paid, earned, stored = a.load_payments.sum(), a.revenue.sum(), a.storage_revenue.sum()
     shed = float(a.total(r.get("shed", 0.0)).sum())
+    shares = a.case.energy_shares(a.market.horizon.rows[: len(a.hours)])
+
+    def metered(rates: Any) -> float:
+        return float(a.total(rates * shares).sum())
+
     summary: dict[str, Any] = {
         "cost": float(a.cost.sum()) if objective is None else objective + worth,
         "load": float(a.total(r["load"]).sum() / hours),
@@ -47,19 +52,18 @@ def summary_of(a: Accounts, objective: float | None) -> dict[str, Any]:
     }
     summary["regime"] = _regime(a, summary)
     if a.case.over_time:
-        consumed = float(a.total(a.consumed).sum())
         summary |= {
             "periods": len(a.hours),
             "hours": hours,
-            "energy": consumed,
-            "shed_energy": shed,
+            "energy": metered(a.consumed),
+            "shed_energy": metered(r.get("shed", 0.0)),
         }
     if "charge" in r:
         summary["storage_payments"] = float(stored)
     if "curtailed" in r:
-        summary["curtailment"] = float(a.total(r["curtailed"]).sum())
+        summary["curtailment"] = metered(r["curtailed"])
     if a.case.generators.emissions.any():
-        summary["emissions"] = float(a.emissions.sum())
+        summary["emissions"] = metered(r["output"] * a.case.generators.emissions)
     if "emission_price" in r:
         summary["emission_price"] = float(r["emission_price"][-1, 0])
     if a.is_responsive:

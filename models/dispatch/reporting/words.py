@@ -27,9 +27,16 @@ LABELS = {
     "consumer_surplus": "Consumers' gain over what they pay",
     "welfare": "Worth of consumption less cost",
 }
+#: A table, what its rows are called, its limit, and what that limits.
+_LIMITS = (
+    ("generators", "generator", "max_output", "output"),
+    ("lines", "line", "limit", "flow"),
+    ("links", "link", "max_flow", "flow"),
+)
 
 
 def story(case: Dispatch, result: Result) -> Iterator[str]:
+    yield from oversized(case, result)
     s = result.summary
     lacking = s.get("shed_energy", s["shed"])
     unit = "MWh" if "periods" in s else "MW"
@@ -43,6 +50,30 @@ def story(case: Dispatch, result: Result) -> Iterator[str]:
         total = s["load"] - s["shed"] if served is None else float(served.sum())
         yield f"Supplying {rounded(total)} MW costs {rounded(s['cost'])} an hour{short}."
     yield from prices_in_words(result)
+
+
+def oversized(case: Dispatch, result: Result) -> Iterator[str]:
+    """A warning on what an empty cell has left without a limit, if it outdoes all that have one."""
+    for title, kind, limit, amount in _LIMITS:
+        table, rows = getattr(case, title), result.tables.get(title)
+        if limit not in table.unlimited or rows is None or amount not in rows:
+            continue
+        sizes = dict(zip(table.name, table.column(limit).tolist(), strict=True))
+        largest = max(filter(np.isfinite, sizes.values()), default=np.inf)
+        limited = {*getattr(case.series.get(f"{limit}_series"), "names", ())}
+        limited.update(case.offers.generator if title == "generators" else ())
+        most = rows[amount].abs().groupby(rows["name"]).max()
+        free = [n for n in table.unlimited[limit] if n not in limited and sizes.get(n) == np.inf]
+        over = most[most.index.isin(free) & (most > largest * (1 + 1e-9))]
+        if len(over):
+            others = f" The same holds for {some([*over.index.drop(over.idxmax())], 3)}." * (
+                len(over) > 1
+            )
+            yield (
+                f"Check the data: {kind} {over.idxmax()} has an empty {limit} and reaches "
+                f"{rounded(over.max())} MW, above the largest that is stated, {rounded(largest)} "
+                f"MW.{others}"
+            )
 
 
 def prices_in_words(result: Result) -> Iterator[str]:

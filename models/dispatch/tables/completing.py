@@ -9,6 +9,7 @@ import numpy as np
 
 from equigrid.data.case import Given
 from equigrid.data.columns import Vector
+from equigrid.data.names import fitted
 from equigrid.data.sheets import Sheet
 from equigrid.data.table import Table
 
@@ -27,6 +28,7 @@ def completed(
     table = lenient.read(entry.value, title, entry.source, entry.folder)
     blank = np.isnan(getattr(table, column))
     if covered is not None:
+        covered = set(fitted(list(covered), table.name))
         table.require(
             np.array([name in covered for name in table.name], dtype=bool) | ~blank,
             lambda k: f"{column} has no value, and {lack.format(table.name[k])}",
@@ -41,5 +43,5 @@ def remade(kind: type[T], table: Table, kept: Any, **columns: Vector) -> T:
     cells = [frame[name].to_numpy() for name in frame]
     rows = [table.rows[k] for k in kept]
     copy = kind(Sheet(table.source, list(frame), cells, rows, notes=table.notes))
-    copy.currencies = table.currencies
+    copy.currencies, copy.unlimited, copy.unread = table.currencies, table.unlimited, table.unread
     return copy

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from equigrid.data import usual
 from equigrid.data.columns import Label, Number, Text
 from equigrid.data.errors import quoted
 from equigrid.data.flags import Flag
@@ -44,15 +45,30 @@ class Generators(Table):
         "the rise of marginal cost per MW", unit="currency/MWh/MW", symbol="q", default=0, least=0
     )
     fixed_cost = Number("a cost at any output", unit="currency/h", default=0)
-    min_output = Number("the least output", unit="MW", default=0, unlimited=-math.inf)
-    max_output = Number("the most output", unit="MW", default=math.inf)
+    min_output = Number(
+        "the least output",
+        unit="MW",
+        default=0,
+        unlimited=-math.inf,
+        usual=usual.LEAST_OUTPUT,
+        hint=usual.LEAST,
+    )
+    max_output = Number(
+        "the most output", unit="MW", default=math.inf, usual=usual.MOST_OUTPUT, hint=usual.MOST
+    )
     owner = Text("the firm that it belongs to", default="")
     fuel = Text("its kind, for totals and pictures", default="")
     emissions = Number("for each MWh", unit="t/MWh", symbol="epsilon", default=0)
-    ramp_up = Number("the fastest rise of output", unit="MW/h", default=math.inf, least=0)
-    ramp_down = Number("the fastest fall of output", unit="MW/h", default=math.inf, least=0)
+    ramp_up = Number(
+        "the fastest rise of output", unit="MW/h", default=math.inf, least=0, hint=usual.RAMP
+    )
+    ramp_down = Number(
+        "the fastest fall of output", unit="MW/h", default=math.inf, least=0, hint=usual.RAMP
+    )
     initial_output = Number("the output before the first period", unit="MW", default=math.nan)
     in_service = Flag("false takes it out", default=1)
+
+    limits_for_later = ("ramp_up", "ramp_down")
 
     @property
     def ramp_limited(self) -> Mask:
@@ -71,13 +87,31 @@ class Lines(Table):
     name = Label("the line", aliases=("line",))
     from_bus = Text("where a positive flow starts", aliases=("from",))
     to_bus = Text("where a positive flow ends", aliases=("to",))
-    limit = Number("the most flow either way", unit="MW", symbol="v^b", default=math.inf, least=0)
+    limit = Number(
+        "the most flow either way",
+        unit="MW",
+        symbol="v^b",
+        default=math.inf,
+        least=0,
+        usual=usual.MOST_FLOW,
+        hint=usual.MOST,
+    )
     reactance = Number("needed for a dc network", unit="p.u.", symbol="x", default=math.nan)
     resistance = Number("used by the series susceptance", unit="p.u.", symbol="r", default=0)
     tap = Number("a transformer's ratio", default=1, above=0)
     phase_shift = Number("a transformer's shift", unit="deg", default=0)
-    min_angle = Number("the least angle from start to end", unit="deg", default=-math.inf)
-    max_angle = Number("the most angle from start to end", unit="deg", default=math.inf)
+    min_angle = Number(
+        "the least angle from start to end",
+        unit="deg",
+        default=-math.inf,
+        hint=r"min.*\bang|\bang.*min",
+    )
+    max_angle = Number(
+        "the most angle from start to end",
+        unit="deg",
+        default=math.inf,
+        hint=r"max.*\bang|\bang.*(max|lim)",
+    )
     in_service = Flag("false takes it out", default=1)
 
     @property

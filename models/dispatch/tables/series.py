@@ -30,3 +30,6 @@ class Periods(Table):
 
 class PeriodLengths(Periods):
     hours = Number("how long it lasts", unit="h", above=0)
+    energy_hours = Number(
+        "in place of hours, for totals of energy and emissions", unit="h", default=math.nan, least=0
+    )

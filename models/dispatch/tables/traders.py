@@ -2,6 +2,7 @@
 
 import math
 
+from equigrid.data import usual
 from equigrid.data.columns import Label, Number, Text
 from equigrid.data.errors import quoted
 from equigrid.data.flags import Flag
@@ -12,7 +13,13 @@ class Storage(Table):
     name = Label("the store", aliases=("store",))
     bus = Text("where it charges and discharges")
     power = Number("the most that it takes from or gives to the grid", unit="MW", least=0)
-    charge_power = Number("for charging, if that differs", unit="MW", default=math.nan, least=0)
+    charge_power = Number(
+        "for charging, if that differs",
+        unit="MW",
+        default=math.nan,
+        least=0,
+        hint="(?<!dis)charg|pump",
+    )
     capacity = Number("the most that it holds", unit="MWh", least=0, unlimited=math.inf)
     charge_efficiency = Number("the share of a charge that is stored", default=1, least=0, most=1)
     discharge_efficiency = Number("the share that reaches the grid", default=1, above=0, most=1)
@@ -34,8 +41,21 @@ class Links(Table):
     name = Label("the link", aliases=("link",))
     from_bus = Text("where the flow is taken", aliases=("from",))
     to_bus = Text("where it arrives, less the losses", aliases=("to",))
-    min_flow = Number("negative to flow back", unit="MW", default=0, unlimited=-math.inf)
-    max_flow = Number("the most that it takes", unit="MW", default=math.inf)
+    min_flow = Number(
+        "negative to flow back",
+        unit="MW",
+        default=0,
+        unlimited=-math.inf,
+        usual=("p_min",),
+        hint=usual.LEAST,
+    )
+    max_flow = Number(
+        "the most that it takes",
+        unit="MW",
+        default=math.inf,
+        usual=usual.MOST_FLOW,
+        hint=usual.MOST,
+    )
     efficiency = Number("the share of the flow that arrives", default=1, above=0)
     marginal_cost = Number("for each MWh that it takes", unit="currency/MWh", default=0)
     in_service = Flag("false takes it out", default=1)
