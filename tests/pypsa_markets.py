@@ -15,7 +15,7 @@ def random_market(seed):
     times = pd.date_range("2030-03-01", periods=count, freq="3h" if timing == 1 else "h")
     n.set_snapshots(range(0, 2 * count, 2) if timing == 3 else times)
     hours = rng.uniform(0.5, 4, (count, 1)) if timing == 2 else [1.0, 3.0, None, 0.5][timing]
-    n.snapshot_weightings.loc[:, :] = hours * np.ones((count, 3))
+    n.snapshot_weightings[list(n.snapshot_weightings)] = hours * np.ones((count, 3))
 
     def series(low, high):
         return pd.Series(rng.uniform(low, high, count), n.snapshots)
