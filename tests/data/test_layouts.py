@@ -83,7 +83,7 @@ def test_one_plant_in_many_layouts(read, text, options):
             {"columns": {"max_output": "max_ouput"}},
         ),
         (
-            PLAIN.replace("max_", "Maximum "),
+            PLAIN.replace("max_", "Maximal "),
             "Did you mean 'max_output'",
             {"columns": {"max_output": 4}},
         ),
