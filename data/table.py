@@ -39,7 +39,7 @@ class Table:
         #: For each limit that is lacking, why an unknown column may be meant as it.
         self.unread: Mapping[str, str] = reading.unread
         #: Limits that a copy must show even if none is set, or it might take an extra for one.
-        self._shown = [
+        self.shown_limits = [
             name
             for name, column in schema.items()
             if self.extras and isinstance(column, Number) and column.is_limit
@@ -177,7 +177,11 @@ class Table:
 
     def written(self) -> dict[str, Any]:
         """The columns of a file that reads as this table."""
-        return {**self.given(), **{name: self._values[name] for name in self._shown}, **self.extras}
+        return {
+            **self.given(),
+            **{name: self._values[name] for name in self.shown_limits},
+            **self.extras,
+        }
 
     def inline(self) -> Any:
         """Plain values, as a case file holds them."""
@@ -187,7 +191,8 @@ class Table:
             {
                 name: "none" if cell is None else cell
                 for name, cell in zip(columns, row, strict=True)
-                if name in self._shown or (cell is not None and cell != defaults.get(name, ""))
+                if name in self.shown_limits
+                or (cell is not None and cell != defaults.get(name, ""))
             }
             for row in zip(*columns.values(), strict=True)
         ]

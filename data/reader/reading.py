@@ -80,10 +80,11 @@ class Reading:
             for name, rows in empty.items()
             if rows
         }
-        self.notes += [
-            f"{name} is empty for {some(rows, 30)}, which means no limit. If so, write inf"
-            for name, rows in self.unlimited.items()
-        ]
+        for name, rows in self.unlimited.items():
+            named = some(rows, 30 if schema[name].unit == "MW" else 3)  # most plants have no ramp
+            self.notes.append(
+                f"{name} is empty for {named}, which means no limit. If that is meant, write inf"
+            )
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:

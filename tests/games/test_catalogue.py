@@ -81,7 +81,7 @@ MOVES = {
     "a hidden gain": (duopoly(), adding("generators", flexible_gain=[-500, 0]), "its best gain"),
     "a hidden pivot": (
         duopoly(second_most=40),
-        lambda r: r.tables["generators"].replace(np.inf, 500, inplace=True),
+        lambda r: r.tables.update(generators=r.tables["generators"].replace(np.inf, 500)),
         "its best gain",
     ),
     "a false pivot": (duopoly(), adding("generators", flexible_gain=[np.inf, 0]), "pivotal"),

@@ -43,5 +43,6 @@ def remade(kind: type[T], table: Table, kept: Any, **columns: Vector) -> T:
     cells = [frame[name].to_numpy() for name in frame]
     rows = [table.rows[k] for k in kept]
     copy = kind(Sheet(table.source, list(frame), cells, rows, notes=table.notes))
-    copy.currencies, copy.unlimited, copy.unread = table.currencies, table.unlimited, table.unread
+    copy.currencies, copy.unlimited = table.currencies, table.unlimited
+    copy.unread, copy.shown_limits = table.unread, table.shown_limits
     return copy
