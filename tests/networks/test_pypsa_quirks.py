@@ -45,6 +45,15 @@ def test_money_and_energy_each_have_their_weighting():
         case.replace(emission_cap=100)
 
 
+def test_a_store_emits_as_the_carrier_of_its_bus():
+    n = ring()
+    n.add("Carrier", "AC", co2_emissions=1.0)
+    n.add("Store", "tank", bus="c", e_nom=10, e_initial=10)
+    n.add("GlobalConstraint", "cap", sense="<=", constant=0)
+    with pytest.raises(InputError, match=r"emissions from storage \(Store 'tank'\)"):
+        equigrid.load(n)
+
+
 def test_a_loop_that_nothing_would_divide_is_refused():
     n = ring("electricity")
     with pytest.raises(InputError, match=r"loop of lines with no r.*carrier 'AC'"):

@@ -53,7 +53,11 @@ def _ramp(reading: Reading, g: Part, way: str, switching: str) -> Vector:
 
 def _co2(reading: Reading, part: Part) -> Vector:
     rates = reading.parts["Carrier"].static["co2_emissions"]
-    return rates.reindex(part.text("carrier")).fillna(0.0).to_numpy(dtype=float)
+    carrier = part.text("carrier")
+    if part.kind == "Store":  # without one of its own, it has that of its bus
+        of_bus = reading.parts["Bus"].static["carrier"].reindex(part.text("bus"))
+        carrier = np.where(carrier == "", of_bus, carrier)
+    return rates.reindex(carrier).fillna(0.0).to_numpy(dtype=float)
 
 
 def storage(reading: Reading) -> None:
