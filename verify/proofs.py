@@ -6,10 +6,8 @@ their solutions, whatever the symbols, holds at every optimum.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import sympy
 
 from equigrid.data.case import Case
@@ -17,16 +15,17 @@ from equigrid.data.errors import InputError, quoted, some, suggestion
 from equigrid.models.model import get_model
 from equigrid.models.symbols.building import Builder, InSymbols, free_integers
 from equigrid.models.symbols.choosing import split_names, usual_wishes, wish_for
-from equigrid.models.tracing import Place
 from equigrid.solvers import Options, SolverError
 from equigrid.solvers.symbolic.deadline import OutOfTime, within
 from equigrid.solvers.symbolic.games import solve_any
-from equigrid.solvers.symbolic.proving import Gap, first_gap, follows
+from equigrid.solvers.symbolic.proving import Gap, Prover, holds_at
+from equigrid.solvers.symbolic.statements import strange_part
 from equigrid.solvers.symbolic.system import System
-from equigrid.solvers.symbolic.tracing import exact
+from equigrid.solvers.symbolic.terms import NO_EQUALS, parts
 from equigrid.verify.claim import Claim, NoAnswer, Proof
-from equigrid.verify.examining import broken, called, own_cases
+from equigrid.verify.examining import broken, own_cases
 from equigrid.verify.findings import Finding
+from equigrid.verify.stating import Stating
 
 MOST_INEQUALITIES = 16
 
@@ -59,11 +58,10 @@ def proved_for(claim: Claim[Any], options: Options) -> str:
                 raise broken(claim, f"its proof counts {quoted(proof.counts)}, no table. {hint}")
             size = len(case.tables()[proof.counts])
             try:
-                held = _prove(claim, proof, case, options)
+                limits += _prove(claim, proof, case, options)
             except _Unproved as failure:
                 raise _Unproved(f"For {size} {proof.counts}: {failure}") from None
             covered[-1].add((size, proof.counts))
-            limits += [f"with {some(held)} as in its cases"] if held else []
     if not (shared := sorted(set.intersection(*covered))):
         raise broken(claim, "its proofs need cases, and a size that all of them have.")
     *first, last = (str(size) for size, _ in shared)
@@ -72,12 +70,11 @@ def proved_for(claim: Claim[Any], options: Options) -> str:
 
 
 def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -> list[str]:
-    """Returns the inputs that could not be symbols."""
+    """Returns what the proof is limited to, in words."""
     try:
         found = _in_symbols(proof, case, options)
-        guards = found.problem.guards
-        system = System(replace(found.problem, guards=[]), found.point, found.domain, guards)
-    except (InputError, SolverError) as error:
+        system = _system(found)
+    except (InputError, SolverError, RecursionError) as error:
         raise broken(claim, f"its proof cannot be set up. {error}") from None
     if found.problem.has_leader:
         raise broken(claim, "a proof cannot be of a game with a leader.")
@@ -86,29 +83,52 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
             f"linear constraints, of which at most {MOST_INEQUALITIES} are inequalities or bounds"
         )
         raise broken(claim, f"a proof needs {needs}.")
-    symbolic = _case_in_symbols(case, found)
-    hypotheses = _relations(claim, "hypotheses(case)", proof.hypotheses, symbolic)
-    answer = _Answer(system, found)
-    statements = _relations(claim, "statements(case, answer)", proof.statements, symbolic, answer)
-    if not statements:
-        raise broken(claim, "its proof states nothing.")
+    stating = Stating(claim, proof, case, found, system)
+    hypotheses, statements = stating.in_symbols()
+    if free := [p for each in statements for p in parts(each) if type(p) is sympy.Dummy]:
+        system = stating.system = _system(found, free)
+    known = {*system.ring.symbols, *system.opaque}
+    apart = list(dict.fromkeys(each.name for each in found.symbols if each.is_parameter))
     try:
+        for part in (strange_part(each, known) for each in (*hypotheses, *statements)):
+            if part is not None:
+                raise ValueError(f"{part} is not one of them")
         # Hypotheses that nothing meets would prove anything.
         for hypothesis in hypotheses:
-            if hypothesis.xreplace(found.point) is not sympy.true:
+            if not holds_at(system, hypothesis, system.point):
                 raise _Unproved(f"its own case does not meet the hypothesis {hypothesis}.")
-        for guard in dict.fromkeys(guards):
-            if not follows(system, hypotheses, guard):
+        prover = Prover(system, hypotheses, statements)
+        if prover.slopes and (moving := [*apart, *map(str, system.opaque)]):
+            raise broken(claim, f"a derivative cannot follow how {some(moving)} would move.")
+        for guard in dict.fromkeys(found.problem.guards):
+            if not prover.follows(guard):
                 raise _Unproved(
                     f"the formulation is another unless {guard}. Assume that it is so, with "
                     "Proof(hypotheses=lambda case: [...])."
                 )
-        gap = first_gap(system, hypotheses, statements)
-    except (ValueError, ZeroDivisionError) as error:
+        gap = prover.first_gap()
+    except InputError:
+        raise
+    except (ValueError, ZeroDivisionError, RecursionError) as error:
         cause = "may use arithmetic, whole powers, Min, Max, Abs and Piecewise on what it is given"
         raise broken(claim, f"a proof {cause}: {error}.") from None
-    if gap:
+    if gap := gap or stating.fails_on_numbers(prover, statements):
         raise _Unproved(_described(gap, system, found))
+
+    limits = [f"with {some(held)} as in its cases"] if (held := _lost(found)) else []
+    limits += ["with its other numbers rounded to 15 digits"] * stating.is_rounded
+    if not proof.provided:
+        limits += [f"if {' and '.join(map(str, hypotheses))}"] if hypotheses else []
+    return limits
+
+
+def _system(found: InSymbols, free: Sequence[Any] = ()) -> System:
+    """`free` are more symbols, which may have any value. The guards are not assumed."""
+    point, guards = found.point | dict.fromkeys(free, sympy.S.One), found.problem.guards
+    return System(replace(found.problem, guards=[]), point, found.domain, guards)
+
+
+def _lost(found: InSymbols) -> list[str]:
     return list(dict.fromkeys(each.name for each in found.lost))
 
 
@@ -127,53 +147,6 @@ def _in_symbols(proof: Proof[Any], case: Case, options: Options) -> InSymbols:
     return Builder(case, build, model, spec.solved_for).in_symbols(wishes, keep_unused=True)
 
 
-def _case_in_symbols(case: Case, found: InSymbols) -> Any:
-    """Its keys and its tables' columns, with exact numbers where they are not symbols."""
-    symbols = {each.place: symbol for each, symbol in found.symbols.items()}
-
-    def number(place: Place) -> Any:
-        given = place.value_in(case)
-        return symbols.get(place, exact(given) if isinstance(given, float) else given)
-
-    parts = {name: number(Place(name)) for name in type(case).model_fields}
-    for title, table in case.tables().items():
-        columns = {
-            name: np.array([number(Place(title, name, k)) for k in range(len(table))], object)
-            for name in table.changeable()
-        }
-        parts[title] = SimpleNamespace(**columns)
-    return SimpleNamespace(**parts)
-
-
-class _Answer(dict[str, Any]):
-    """By the names that `derive` gives, and whole components by theirs."""
-
-    def __init__(self, system: System, found: InSymbols) -> None:
-        self |= {e.address: symbol for e, symbol in found.symbols.items() if e.is_parameter}
-        self |= {quantity.name: quantity.formula for quantity in system.quantities}
-        for quantity in system.quantities:
-            component = quantity.owner.parent_component()
-            spelt = "dual[{}]" if quantity.kind == "dual" else "{}"
-            names = [spelt.format(member.name) for member in component.values()]
-            if component.is_indexed() and all(name in self for name in names):
-                self[spelt.format(component.name)] = np.array([self[name] for name in names])
-
-    def __missing__(self, name: str) -> Any:
-        raise InputError(f"The answer has no {quoted(name)}. {suggestion(str(name), self)}")
-
-
-def _relations(claim: Claim[Any], part: str, function: Any, *arguments: Any) -> Sequence[Any]:
-    given = called(claim, f"its proof's {part}", function, *arguments)
-    is_list = isinstance(given, list | tuple)
-    if not is_list or not all(isinstance(each, sympy.logic.boolalg.Boolean) for each in given):
-        raise broken(
-            claim,
-            f"its proof's {part} must give a list of SymPy relations. For a == b write "
-            "sympy.Eq(a, b).",
-        )
-    return [each.xreplace({x: exact(float(x)) for x in each.atoms(sympy.Float)}) for each in given]
-
-
 def _described(gap: Gap, system: System, found: InSymbols) -> str:
     statement = text if len(text := str(gap.statement)) <= 200 else f"{text[:197]}..."
     binding = [system.pairs[k].owner.name for k in sorted(gap.active)]
@@ -181,10 +154,20 @@ def _described(gap: Gap, system: System, found: InSymbols) -> str:
     where = where if binding else "where nothing binds"
     if gap.point is None or system.opaque:
         return f"{statement} could be neither proved nor refuted {where}."
-    used = found.problem.symbols | gap.statement.free_symbols
+    used = found.problem.symbols | set(parts(gap.statement))
     numbers = [
         f"{each.address} = {gap.point[k]}"
         for k, (each, symbol) in enumerate(found.symbols.items(), system.count)
         if symbol in used
     ]
+    if gap.on_numbers:
+        return (
+            f"what reached the prover as {statement} is false {where}, with {', '.join(numbers)}. "
+            f"A part of it was lost on the way. {NO_EQUALS}."
+        )
+    if gap.missing is not None:
+        return (
+            f"{statement} could be neither proved nor refuted, as {gap.missing.args[0]} may jump "
+            f"or not be unique {where}, with {', '.join(numbers)}."
+        )
     return f"{statement} is false {where}, with {', '.join(numbers)}."

@@ -1,6 +1,6 @@
 """The formulas of one active set, and the conditions under which they are the solution."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from equigrid.solvers.symbolic.active_sets import Active, at_answer, nearly_tigh
 from equigrid.solvers.symbolic.deciding import Point, decide, easiest, eliminate, holds, impossible
 from equigrid.solvers.symbolic.elimination import Solved, solved
 from equigrid.solvers.symbolic.facts import Contradiction, Fact, Facts
-from equigrid.solvers.symbolic.polynomials import Poly, degrees
+from equigrid.solvers.symbolic.polynomials import Poly, degrees, factored, split
 from equigrid.solvers.symbolic.system import System
 
 _MOST_PROJECTED, _MOST_TERMS, _EFFORT = 80, 40, 600
@@ -24,6 +24,8 @@ class ClosedForm:
     #: checks follow the pairs.
     ties: list[Fact]
     sides: dict[int, Poly]
+    #: That no pivot is 0, unless that is known anyway.
+    nonzero: list[Fact]
     #: A point at which it holds with room to spare, if one was looked for and found.
     example: Point | None = None
     #: The unknowns that are roots of a curved equation, as SymPy expressions in the symbols.
@@ -59,7 +61,14 @@ def of_solution(system: System, active: Active, solution: Solved) -> ClosedForm:
     sides |= {k: p for k, p in enumerate(checks, len(sides)) if p}
     free = [k for k in range(system.count) if k not in solution.values]
     ties: list[Fact] = [(system.known.stripped(p), "==") for p in solution.left]
-    return ClosedForm(active, solution, free, ties, sides)
+    return ClosedForm(active, solution, free, ties, sides, not_zero(system, solution.pivots))
+
+
+def not_zero(system: System, divisors: Iterable[Poly]) -> list[Fact]:
+    signs = {p: system.known.sign(p) for p in divisors}
+    return [
+        (p * sign[0] if sign else p * p, ">") for p, sign in signs.items() if not (sign and sign[1])
+    ]
 
 
 def around(system: System, answer: Mapping[int, float]) -> ClosedForm | None:
@@ -102,7 +111,10 @@ def every_regime(system: System) -> Iterator[ClosedForm]:
         if form.free:
             where = (p for p, _ in conditions(system, form)[0] if p)
             facts += [(p, ">") for p in where if not system.degree_of(p)]
-        if not (decision := decide(inside.given(facts))).impossible:
+        decision = decide(inside.given(facts))
+        if decision.point and not all(holds(fact, decision.point) for fact in form.nonzero):
+            decision = decide(inside.given([*facts, *form.nonzero]))
+        if not decision.impossible:
             forms[active] = replace(form, example=None if system.opaque else decision.point)
     for active, form in forms.items():
         # What binds at no price is only the edge of a regime in which it is free to move.
@@ -126,11 +138,11 @@ def conditions(system: System, form: ClosedForm) -> tuple[list[Fact], list[Fact]
         projected = _projected(system, [*inside, *ranges], set(form.free))
         projected = projected or _projected(system, [*strictly, *inside, *ranges], set(form.free))
         projected = projected and [fact for fact in projected if fact not in inside]
-    return [*plain, *(ranges if projected is None else projected)], ranges
+    return [*plain, *(ranges if projected is None else projected), *form.nonzero], ranges
 
 
 def _projected(system: System, ranges: list[Fact], free: set[int]) -> list[Fact] | None:
-    facts = system.known.given(ranges)
+    facts, slopes = system.known.given(ranges), []
     try:
         while facts and not facts.zero and len(facts.positive) <= _MOST_PROJECTED:
             if (best := easiest(facts, free)) is None:
@@ -140,10 +152,15 @@ def _projected(system: System, ranges: list[Fact], free: set[int]) -> list[Fact]
                     if k not in free
                 ]
                 left = [fact for fact in facts.listed() if not degrees(fact[0]).keys() & free]
+                # A slope that has its sign from the ranges was divided by, so it must keep it.
+                slopes += [slope for _, slope, _ in facts.solved]
+                factors = (factor for slope in slopes for factor, _ in factored(slope)[1])
+                left += not_zero(system, factors)
                 return None if any(degrees(p).keys() & free for p, _ in ties) else ties + left
             if best.curved or best.doubts:
                 break
-            eliminate(facts, best.generator)
+            taken = [split(p, best.generator) for p, _ in eliminate(facts, best.generator)]
+            slopes += [parts[1] for parts in taken]
     except Contradiction:
         pass
     return None
@@ -161,9 +178,9 @@ def essential(system: System, facts: Sequence[Fact], given: Sequence[Fact] = ())
     for fact in sorted(kept, key=lambda fact: -len(fact[0])):
         p, relation = fact
         others = [f for f in (*given, *kept) if f != fact and len(f[0]) <= _MOST_TERMS]
-        if relation == ">=" and len(p) <= _MOST_TERMS:
-            others = _connected(system, p, others)
-            if impossible(system.known.given([(-p, ">"), *others]), _EFFORT):
+        if relation != "==" and len(p) <= _MOST_TERMS:
+            broken: Fact = (-p, ">" if relation == ">=" else ">=")
+            if impossible(system.known.given([broken, *_connected(system, p, others)]), _EFFORT):
                 kept.remove(fact)
     return kept
 
@@ -176,7 +193,7 @@ def _connected(system: System, p: Poly, facts: list[Fact]) -> list[Fact]:
 
 def holds_at_point(system: System, form: ClosedForm) -> bool:
     gens = system.ring.gens
-    facts: list[Fact] = [*form.ties, *((p, ">=") for p in form.sides.values())]
+    facts: list[Fact] = [*form.ties, *((p, ">=") for p in form.sides.values()), *form.nonzero]
     if not form.free:
         return all(holds(fact, system.point) for fact in facts)
     values: list[Fact] = [

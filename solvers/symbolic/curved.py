@@ -10,7 +10,7 @@ from equigrid.solvers.symbolic.active_sets import nearly_tight
 from equigrid.solvers.symbolic.closed_forms import ClosedForm, equations_of, of_solution
 from equigrid.solvers.symbolic.elimination import solved
 from equigrid.solvers.symbolic.facts import Fact
-from equigrid.solvers.symbolic.polynomials import Poly, degrees, factored, split, value, vanishes
+from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees, factored, split, value, vanishes
 from equigrid.solvers.symbolic.system import System
 
 
@@ -21,7 +21,8 @@ def around(system: System, answer: Mapping[int, float]) -> ClosedForm:
     while (left := [_factor_at(p, point) for p in solution.left]) != solution.left:
         gens = system.ring.gens
         known = [gens[k] * x.denominator - x.top for k, x in solution.values.items()]
-        solution = solved(system, [*known, *left], point)
+        earlier, solution = solution.pivots, solved(system, [*known, *left], point)
+        solution.pivots.extend(filter(None, (solution.of(Ratio(p)).top for p in earlier)))
 
     roots: dict[int, Any] = {}
     ties: list[Fact] = []
@@ -36,6 +37,7 @@ def around(system: System, answer: Mapping[int, float]) -> ClosedForm:
             root = sympy.sqrt(root) if b * b != 4 * a * c else 0
             roots[k] = (side * root - system.expression(b)) / (2 * system.expression(a))
             ties.append((system.known.stripped(radicand), ">="))
+            solution.pivots.extend(factor for factor, _ in factored(a)[1])
         else:
             ties.append((p, "=="))
             implicit |= present.keys()

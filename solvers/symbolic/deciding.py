@@ -43,7 +43,7 @@ def decide(facts: Facts | None, effort: int = 50_000) -> Decision:
             if all(holds(fact, point) for fact in facts.listed()):
                 return Decision(point=_with_solved(facts, point, 0))
             is_open = True
-    except _Open:
+    except (_Open, RecursionError):
         return Decision()
     return Decision(impossible=not is_open)
 
@@ -52,7 +52,7 @@ def impossible(facts: Facts | None, effort: int = 50_000) -> bool:
     """`decide` without the work of finding a point."""
     try:
         return facts is None or next(_Search(effort, False).points(facts), None) is None
-    except _Open:
+    except (_Open, RecursionError):
         return False
 
 
@@ -153,7 +153,7 @@ class _Search:
     def _without_product(self, facts: Facts, p: Poly) -> Iterator[Point]:
         """`p = factor * other` has its sign through theirs."""
         rest, factor = facts.copy(), factored(p)[1][0][0]
-        strict, other = rest.positive.pop(p), p.exquo(factor)
+        strict, other = rest.positive.pop(p), p.exquo(factor).copy()
         choices: list[list[Fact]] = [
             [(factor * side, ">"), (other * side, ">" if strict else ">=")] for side in (1, -1)
         ]

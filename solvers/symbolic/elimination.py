@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from equigrid.solvers.symbolic.polynomials import (
@@ -25,6 +25,8 @@ class Solved:
     values: dict[int, Ratio]
     #: The equations that are left. One without an unknown ties the symbols.
     left: list[Poly]
+    #: What was divided by. The values are the equations' only solution where none of these is 0.
+    pivots: list[Poly] = field(default_factory=list)
 
     def of(self, ratio: Ratio) -> Ratio:
         """`ratio` at the solution. Its denominator has no unknown that was solved for."""
@@ -39,7 +41,7 @@ class Solved:
 def solved(
     system: System, equations: Iterable[Poly], point: Mapping[int, Any], here: bool = False
 ) -> Solved:
-    """Gaussian elimination without fractions. The values hold wherever they are defined.
+    """Gaussian elimination without fractions. The values hold wherever no pivot is 0.
 
     A multiplier's slope may hold variables, if `point` has their values and it is not 0 there.
     With `here`, linear equations that are singular just at the point are left so, and what makes
@@ -48,6 +50,9 @@ def solved(
     rows = [(p, _unknowns(system, p)) for p in equations if p]
     steps: list[tuple[int, Poly, Poly]] = []
     divisors: dict[Poly, None] = {}
+    # What each row was multiplied by. Less those, the slopes multiply up to the determinant, which
+    # lacks the factors that only the order of the steps brought in.
+    scales, determinant = [Counter[Poly]() for _ in rows], Counter[Poly]()
     while pivot := _pivot(system, rows, point):
         position, k = pivot
         if here and vanishes(split(rows[position][0], k)[1], point):
@@ -55,14 +60,22 @@ def solved(
             break
         rest, slope = split(rows.pop(position)[0], k)
         steps.append((k, slope, rest))
-        divisors |= dict.fromkeys(factor for factor, _ in factored(slope)[1])
+        factors = dict(factored(slope)[1])
+        divisors |= dict.fromkeys(factors)
+        determinant.update(factors)
+        determinant.subtract(scales.pop(position))
         for position, (p, present) in enumerate(rows):
             if k in present:
-                p = _without(substituted(p, k, slope, rest), divisors)
+                scales[position].update({f: n * present[k] for f, n in factors.items()})
+                p = _without(substituted(p, k, slope, rest), divisors, scales[position])
                 rows[position] = p, _unknowns(system, p)
     found = Solved({}, list(dict.fromkeys(p for p, _ in rows if p)))
     for k, slope, rest in reversed(steps):
         found.values[k] = found.of(Ratio(-rest)).times(found.of(Ratio(slope)).inverse())
+    divided = divisors if system.degree > 1 else +determinant
+    below = [factor for ratio in found.values.values() for factor, _ in ratio.bottom]
+    tops = filter(None, (found.of(Ratio(p)).top for p in dict.fromkeys([*divided, *below])))
+    found.pivots.extend(dict.fromkeys(factor for p in tops for factor, _ in factored(p)[1]))
     return found
 
 
@@ -77,10 +90,11 @@ def _coefficients(p: Poly, unknowns: Iterable[int]) -> Iterator[Poly]:
     yield p
 
 
-def _without(p: Poly, divisors: Iterable[Poly]) -> Poly:
+def _without(p: Poly, divisors: Iterable[Poly], scale: Counter[Poly]) -> Poly:
     for divisor in divisors:
         while (smaller := quotient(p, divisor)) is not None:
             p = smaller
+            scale[divisor] -= 1
     return reduced(p) if p else p
 
 

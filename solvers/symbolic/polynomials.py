@@ -80,6 +80,17 @@ def value(p: Poly, point: Any) -> Any:
     )
 
 
+def at_point(p: Poly, point: Mapping[int, Fraction]) -> Poly:
+    """`p` with numbers for some generators, up to a positive factor."""
+    terms: dict[tuple[int, ...], Fraction] = {}
+    for powers, coefficient in p.items():
+        rest = tuple(0 if k in point else power for k, power in enumerate(powers))
+        number = math.prod(point[k] ** power for k, power in _occurring(powers) if k in point)
+        terms[rest] = terms.get(rest, Fraction()) + int(coefficient) * number
+    whole = math.lcm(*(x.denominator for x in terms.values()))
+    return p.ring.from_dict({powers: int(x * whole) for powers, x in terms.items()})
+
+
 def vanishes(p: Poly, point: Any) -> bool:
     """Exactly, or as nearly as a solver's floats among the values can show."""
     if not isinstance(number := value(p, point), float):
@@ -111,7 +122,8 @@ def quotient(p: Poly, divisor: Poly) -> Poly | None:
         fits = all(a >= b for a, b in zip(common_powers(p), powers, strict=True))
         return reduced(p, powers, 1) * unit if fits else None
     result, remainder = p.div(divisor)
-    return None if remainder else result
+    # SymPy hashes the result while it is still growing, and keeps that hash. A copy has its own.
+    return None if remainder else result.copy()
 
 
 @lru_cache(maxsize=4096)
@@ -201,6 +213,18 @@ class Ratio:
 
     def inverse(self) -> "Ratio":
         return Ratio(self.denominator).over(self.top)
+
+    def diff(self, k: int) -> "Ratio":
+        """The derivative in generator `k`."""
+        x = self.top.ring.gens[k]
+        result = _cancelled(self.top.diff(x), self.whole, Counter(dict(self.bottom)))
+        for factor, power in self.bottom:
+            result = result.plus(self.times(Ratio(-power * factor.diff(x), 1, ((factor, 1),))))
+        return result
+
+    def as_expr(self) -> Any:
+        below = (factor.as_expr() ** -power for factor, power in self.bottom)
+        return sympy.Mul(self.top.as_expr(), sympy.Rational(1, self.whole), *below)
 
     def at(self, point: Any) -> Any:
         return Fraction(value(self.top, point)) / value(self.denominator, point)

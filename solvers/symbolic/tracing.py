@@ -42,7 +42,7 @@ def exact(number: Any) -> Any:
         Fraction(f"{number / _DEGREES:.11g}") * _DEGREES,
     )
     fitting = (guess for guess in guesses if abs(float(guess) - number) <= 8e-16 * abs(number))
-    ratio = next(fitting, Fraction(f"{number:.15g}"))
+    ratio = next(fitting, Fraction(repr(float(number))))
     return sympy.Rational(ratio.numerator, ratio.denominator)
 
 

@@ -35,6 +35,18 @@ class _Theory:
     def excess_demand(self, price: Any) -> Any:
         return sum(self.phi(price) - self.a)
 
+    def surplus(self, price: Any) -> Any:
+        """The dual function of (13), of which (14) leaves out a constant."""
+        return sum(self.q * self.phi(price) ** 2 / 2 + self.a * price)
+
+    def matrix(self) -> tuple[Any, Any]:
+        """M of (18), with the last entry that the paper's proof gives it, and its inverse."""
+        column, size = self.q**-2, len(self.q)
+        matrix, inverse = (np.eye(size + 1, dtype=int).astype(object) for _ in range(2))
+        matrix[:, -1] = [*column, sum(column)]
+        inverse[:, -1] = np.array([*-column, 1]) / sum(column)
+        return matrix, inverse
+
     def solves_11(self, price: Any) -> list[Any]:
         """The complementarity relation, and its one solution."""
         from sympy import Min
@@ -54,11 +66,29 @@ def _equal(left: Any, right: Any) -> list[Any]:
 
 
 def welfare(case: Any, answer: Any) -> list[Any]:
-    """(3) and (13): the price clears the market, which no other does, and each agent is content."""
+    """(3) and (13): the price clears the market, and each agent is content."""
     t, price = _Theory(case), answer["dual[balance]"]
     return [
         *_equal(answer["consumption"], t.phi(price)),
         *_equal([price, t.excess_demand(price)], [t.competitive_price, 0]),
+    ]
+
+
+def only_equilibrium(case: Any, answer: Any) -> list[Any]:
+    """At any price phi is each agent's one best choice (2), and no other price clears the market."""
+    from sympy import Dummy, Eq, Implies, Ne
+
+    t, price, other = _Theory(case), Dummy("any_price"), Dummy("any_consumption")
+
+    def payoff(x: Any) -> Any:
+        """(2), with the utility (5)"""
+        return -t.q * x**2 / 2 - t.c * x - (x - t.a) * price
+
+    best = t.phi(price)
+    choices = zip(best, payoff(best), payoff(other), strict=True)
+    return [
+        *(Implies(Ne(other, x), less < most) for x, most, less in choices),
+        Implies(Eq(t.excess_demand(price), 0), Eq(price, answer["dual[balance]"])),
     ]
 
 
@@ -83,17 +113,34 @@ def capped(case: Any, answer: Any) -> list[Any]:
 def capped_dual(case: Any, answer: Any) -> list[Any]:
     """(15)"""
     t, price = _Theory(case), answer["price"]
-    return [*t.solves_11(price), *_equal(-answer["dual[cap]"], t.excess_demand(price))]
+    return [
+        *t.solves_11(price),
+        *_equal(-answer["dual[cap]"], t.excess_demand(price)),
+        *_equal(answer["surplus"] + t.surplus(0), t.surplus(price)),
+    ]
 
 
 def relaxed(case: Any, answer: Any) -> list[Any]:
-    """(16). Beside (28), its y and s are those that the matrix M of (18) gives."""
+    """(16). Its cost is minus the dual function, at the price that (15) has too."""
     t, price = _Theory(case), -answer["dual[balance]"]
     return [
         *t.solves_11(price),
         *_equal(answer["demand"], t.phi(price)),
         *_equal(answer["shortfall"], t.excess_demand(price)),
         *_equal(answer["dual[shortfall]"], t.cap - price),
+        *_equal(-answer["cost"], t.surplus(price)),
+    ]
+
+
+def mapped(case: Any, answer: Any) -> list[Any]:
+    """(17): M takes x and nu of (9) to the y and s that `relaxed` finds in (16). It is regular."""
+    t, price = _Theory(case), answer["price"]
+    matrix, inverse = t.matrix()
+    image = matrix @ [*answer["consumption"], -answer["dual[balance]"]]
+    return [
+        *t.solves_11(price),
+        *_equal(image, [*t.phi(price), t.excess_demand(price)]),
+        *_equal(matrix @ inverse, np.eye(len(matrix), dtype=int)),
     ]
 
 
@@ -103,8 +150,8 @@ def _of(formulation: str, statements: Callable[..., Any], *caps: float | None) -
 
 
 _WELFARE, _RELAXED = _of("welfare", welfare, None), _of("relaxed", relaxed, 4)
-LEMMA_1 = (_WELFARE,)
+LEMMA_1 = (_WELFARE, _of("welfare", only_equilibrium, None))
 LEMMA_2 = (_of("sce", capped, 4, None),)
 LEMMA_3 = (_WELFARE, _of("dual", dual, None))
 LEMMA_4 = (_of("capped-dual", capped_dual, 4), _RELAXED)
-PROPOSITION_1 = (_of("sce", capped, 4), _RELAXED)
+PROPOSITION_1 = (_of("sce", mapped, 4), _RELAXED)

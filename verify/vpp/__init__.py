@@ -58,7 +58,7 @@ CLAIMS = (
         "in alpha (free, limit, saturated) or else 0 (idle). Regimes end where the lines cross.",
         hypotheses=_with_spread(EnergyPair),
         compare=checks.regimes_of(EnergyPair),
-        proofs=[proofs.ENERGY_REGIMES],
+        proofs=proofs.ENERGY_REGIMES,
         cases=cases.energy_cases,
         draw=cases.draw_in_regime(EnergyPair),
     ),

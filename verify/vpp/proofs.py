@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.verify.claim import Proof
 
@@ -26,6 +28,13 @@ def _curves(case: Any) -> tuple[Any, Any]:
 
 
 def lemma(case: Any, answer: Any) -> list[Any]:
+    from sympy import Eq
+
+    prices = zip(answer["price"], *_curves(case), answer["energy"], strict=True)
+    return [*_energies(case, answer), *(Eq(p, c + a * energy) for p, a, c, energy in prices)]
+
+
+def _energies(case: Any, answer: Any) -> list[Any]:
     from sympy import Eq, Max, Min
 
     energy, people, limit = answer["energy"], case.consumers, case.max_energy
@@ -34,25 +43,33 @@ def lemma(case: Any, answer: Any) -> list[Any]:
     for i, (a, c) in enumerate(zip(*_curves(case), strict=True)):
         wanted = (case.market_price - c - nu) / (2 * a)
         clipped = Max(0, Min(wanted, people.capacity[i], evaluate=False), evaluate=False)
-        statements += [
-            Eq(energy[i], clipped, evaluate=False),
-            Eq(answer["price"][i], c + a * energy[i]),
-        ]
+        statements.append(Eq(energy[i], clipped, evaluate=False))
     if limit is not None:
         room = limit - people.count @ energy
         statements += [nu >= 0, room >= 0, Eq(nu * room, 0, evaluate=False)]
     return statements
 
 
-def energy_regimes(case: Any, answer: Any) -> list[Any]:
-    """(E1) where the shares are the allowed gap g apart, and else the profit-only optimum.
+def only_optimum(case: Any, answer: Any) -> list[Any]:
+    """Whatever meets the lemma is the profit-only optimum, so that there is just one."""
+    from sympy import And, Dummy, Eq, Implies
 
-    A gap of (1 - alpha) times the profit-only spread is too narrow for that optimum to lie strictly
-    inside it. So the first holds for every alpha.
+    energy = np.array([Dummy("any_energy") for _ in answer["energy"]])
+    other = {"energy": energy, "dual[limit]": Dummy("any_nu")}
+    same = (Eq(x, y) for x, y in zip(energy, answer["energy"], strict=True))
+    return [Implies(And(*_energies(case, other)), And(*same))]
+
+
+def energy_regimes(case: Any, answer: Any) -> list[Any]:
+    """(E1) where the shares are g = (1 - alpha) Delta apart.
+
+    Were they any closer, the energies would meet the lemma with a spread below Delta. By
+    `only_optimum` their spread is then the profit-only one, which Delta is. So they never are.
     """
     from sympy import Abs, Eq, Implies, Max, Min
 
-    q, k, g = case.consumers.capacity, case.consumers.count, case.max_gap
+    q, k, delta = case.consumers.capacity, case.consumers.count, answer["base_gap"]
+    g = (1 - case.alpha) * delta
     share = answer["energy"] / q
     y = (q + (case.market_price - case.saturation_price) / case.cost_slope) / 2
     statements = []
@@ -64,17 +81,22 @@ def energy_regimes(case: Any, answer: Any) -> list[Any]:
         is_apart = Eq(share[high] - share[low], g, evaluate=False)
         statements.append(Implies(is_apart, Eq(share[low], least, evaluate=False)))
     spread = Abs(share[0] - share[1], evaluate=False)
-    return [*statements, spread <= g, *(Implies(spread < g, each) for each in lemma(case, answer))]
+    closer = [spread < delta, *_energies(case, answer)]
+    return [*statements, spread <= g, *(Implies(spread < g, each) for each in closer)]
 
 
 def profit_only_gap(case: Any, answer: Any) -> list[Any]:
     from sympy import Implies
 
-    small, large = answer["energy"]
-    a, thresholds = _curves(case)
-    paid = (answer["price"] - thresholds) * answer["energy"]
-    utility = paid - a * answer["energy"] ** 2 / 2
-    return [Implies(small + large > 0, (small < large) & (utility[0] < utility[1]))]
+    energy, capacity, (a, thresholds) = answer["energy"], case.consumers.capacity, _curves(case)
+    utility = (answer["price"] - thresholds) * energy - a * energy**2 / 2
+    return [
+        Implies(
+            (capacity[small] < capacity[large]) & (sum(energy) > 0),
+            (energy[small] < energy[large]) & (utility[small] < utility[large]),
+        )
+        for small, large in ((0, 1), (1, 0))
+    ]
 
 
 LEMMA = Proof[Vpp](
@@ -87,14 +109,22 @@ LEMMA = Proof[Vpp](
     ],
     counts="consumers",
 )
-ENERGY_REGIMES = Proof[Vpp](
-    statements=energy_regimes,
-    cases=lambda: [_market(2, fairness="energy", max_gap=0.1, max_energy=x) for x in (4, None)],
-    counts="consumers",
+ENERGY_REGIMES = (
+    Proof[Vpp](
+        statements=energy_regimes,
+        cases=lambda: [_market(2, fairness="energy", alpha=0.5, max_energy=x) for x in (4, None)],
+        counts="consumers",
+        # The model finds it by a search, which is checked on cases only.
+        provided="given that base_gap is the profit-only spread",
+    ),
+    Proof[Vpp](
+        statements=only_optimum,
+        cases=lambda: [_market(2, max_energy=limit) for limit in (4, None)],
+        counts="consumers",
+    ),
 )
 PROFIT_ONLY_GAP = Proof[Vpp](
     statements=profit_only_gap,
-    hypotheses=lambda case: [case.consumers.capacity[0] < case.consumers.capacity[1]],
     cases=lambda: [_market(2, max_energy=limit) for limit in (4, None)],
     counts="consumers",
 )

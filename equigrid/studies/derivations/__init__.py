@@ -50,3 +50,5 @@ def derive(
     except OutOfTime:
         note = "The time limit was reached. Fewer symbols take less time."
         return Derivation(name, "time-limit", notes=(note,))
+    except RecursionError:
+        raise InputError("The model's expressions are nested too deeply for symbols.") from None

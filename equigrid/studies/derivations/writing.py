@@ -146,7 +146,7 @@ class _Writer:
         p = fact[0]
         for factor, power in self._factored(p)[1]:
             if len(factor) > 1 and (side := self.system.known.strict_sign(factor)):
-                p = p.exquo((factor * side) ** power)
+                p = p.exquo((factor * side) ** power).copy()
         return p, fact[1]
 
     def _unit(self, p: Poly) -> Any:
