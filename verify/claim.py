@@ -81,7 +81,7 @@ class Proof(Generic[C]):
 
     #: A function of (case, answer) that lists what is claimed, as SymPy relations or logic. The
     #: case has symbols for its numbers. `answer["energy"]` or `answer["dual[limit]"]` is a
-    #: variable, a named expression or a dual: an array if it is indexed.
+    #: variable, a named expression, an objective or a dual: an array if it is indexed.
     statements: Callable[[Any, Any], Sequence[Any]]
     #: Each stands for all cases of its shape: its rows, its words and which limits it has.
     cases: Callable[[], Sequence[C]]
@@ -90,6 +90,7 @@ class Proof(Generic[C]):
     #: A function of the case in symbols that lists what is assumed, beyond the inputs' ranges.
     hypotheses: Callable[[Any], Sequence[Any]] = lambda case: ()
     #: Words for `proved_for`, if the cases or the hypotheses cover less than the claim does.
+    #: Without them it lists the hypotheses.
     provided: str = ""
     #: The inputs that are symbols, as for `derive`. By default every number of the case is.
     symbols: Sequence[str] | None = None

@@ -85,11 +85,11 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
         raise broken(claim, f"a proof needs {needs}.")
     stating = Stating(claim, proof, case, found, system)
     hypotheses, statements = stating.in_symbols()
-    if free := [p for each in statements for p in parts(each) if type(p) is sympy.Dummy]:
-        system = stating.system = _system(found, free)
-    known = {*system.ring.symbols, *system.opaque}
     apart = list(dict.fromkeys(each.name for each in found.symbols if each.is_parameter))
     try:
+        if free := [p for each in statements for p in parts(each) if type(p) is sympy.Dummy]:
+            system = stating.system = _system(found, free)
+        known = {*system.ring.symbols, *system.opaque}
         for part in (strange_part(each, known) for each in (*hypotheses, *statements)):
             if part is not None:
                 raise ValueError(f"{part} is not one of them")

@@ -5,9 +5,10 @@ it. On numbers it means what it says, and a statement that fails there is not pr
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from types import CodeType, SimpleNamespace
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from equigrid.solvers.symbolic.tracing import exact
 from equigrid.verify.claim import Claim, Proof
 from equigrid.verify.examining import broken, called
 
+#: Fewer, down to a third, for a formulation with many inequalities.
 _SAMPLES = 24
 
 
@@ -67,8 +69,9 @@ class Stating:
         system, proof, failure, tried = self.system, self.proof, "It has no solution", False
         # SymPy rounds its products with a float, so that on numbers an equation could just miss.
         statements = [None if any(map(_has_float, parts(s))) else s for s in statements]
-        likely = sorted({*_constants(proof.statements), *_constants(proof.hypotheses)})
-        for values in samples.inputs(system, _SAMPLES, likely):
+        likely = sorted(_constants(proof.statements, proof.hypotheses))
+        count = max(_SAMPLES // 3, _SAMPLES - 2 * len(system.pairs))
+        for values in samples.inputs(system, count, likely):
             if (solution := samples.solution_at(system, values)) is None:
                 continue
             scope = Scope(self._inputs, _Values(prover, solution[1]))
@@ -105,7 +108,7 @@ class Stating:
                 return given
             if not (formula := exact(given)).is_Rational:
                 return formula
-            self.is_rounded |= float(formula) != given
+            self.is_rounded |= float(formula) != float(given)
             return Term(formula, scope)
 
         fields = {name: number(Place(name)) for name in type(self.case).model_fields}
@@ -143,7 +146,8 @@ class _Values:
 
     def __init__(self, prover: Prover, point: Point) -> None:
         self._slopes = next((p.slopes for p in prover.pieces if p.has_inside(point)), {})
-        self._known = {x: sympy.Rational(point[k]) for k, x in enumerate(prover.system.ring.symbols)}
+        symbols = prover.system.ring.symbols
+        self._known = {x: sympy.Rational(point[k]) for k, x in enumerate(symbols)}
 
     def __call__(self, formula: Any) -> Any:
         if formula not in self._known:
@@ -160,19 +164,31 @@ class _Values:
 
 
 def _truth(statement: Any) -> Any:
-    return spelt_out(sympy.sympify(statement))
+    """One about a free symbol has none."""
+    statement = sympy.sympify(statement)
+    return None if statement.free_symbols else spelt_out(statement)
 
 
 def _has_float(formula: Any) -> bool:
     return bool((formula.is_Add or formula.is_Mul) and any(part.is_Float for part in formula.args))
 
 
-def _constants(code: Any) -> set[Fraction]:
-    """The numbers that a function is written with, which are what it would test a value for."""
-    found: set[Fraction] = set()
-    for each in getattr(getattr(code, "__code__", code), "co_consts", ()):
-        if isinstance(each, CodeType):
-            found |= _constants(each)
-        elif isinstance(each, int | float) and np.isfinite(float(each)):
+def _constants(*functions: Any) -> set[Fraction]:
+    """The numbers that they and the functions that they name are written with."""
+    found, seen, waiting = set[Fraction](), set[Any](), list(functions)
+    while waiting:
+        each = waiting.pop()
+        if isinstance(each, int | float) and abs(each) < 1e300:
             found.add(Fraction(rational(each + 0)))
+        elif isinstance(each, CodeType):
+            waiting += each.co_consts
+        elif isinstance(each, FunctionType) and each not in seen and not _is_library(each):
+            seen.add(each)
+            waiting += [each.__code__, *map(each.__globals__.get, each.__code__.co_names)]
+            with suppress(ValueError):  # a name that is not yet bound
+                waiting += [cell.cell_contents for cell in each.__closure__ or ()]
     return found
+
+
+def _is_library(function: FunctionType) -> bool:
+    return str(function.__module__).partition(".")[0] in ("sympy", "numpy")

@@ -12,6 +12,8 @@ deciding.py      whether they can all hold: a point, or a proof that there is no
 active_sets.py   which inequalities bind: at a solver's answer, and all that can
 elimination.py   the equations, solved
 closed_forms.py  the formulas of one active set and their conditions; curved.py adds roots
-proving.py       whether a statement holds at every optimum
+terms.py         the numbers that a statement is written in; statements.py takes one apart
+proving.py       whether a statement holds at every optimum; slopes.py has its derivatives
+samples.py       exact optima at small numbers, for a second opinion
 deadline.py      a time limit for code that never looks at the clock
 """

@@ -8,7 +8,7 @@ from equigrid.solvers.symbolic.active_sets import Active, at_answer, nearly_tigh
 from equigrid.solvers.symbolic.deciding import Point, decide, easiest, eliminate, holds, impossible
 from equigrid.solvers.symbolic.elimination import Solved, solved
 from equigrid.solvers.symbolic.facts import Contradiction, Fact, Facts
-from equigrid.solvers.symbolic.polynomials import Poly, degrees, factored, split
+from equigrid.solvers.symbolic.polynomials import PROBE, Poly, degrees, factored, split, value
 from equigrid.solvers.symbolic.system import System
 
 _MOST_PROJECTED, _MOST_TERMS, _EFFORT = 80, 40, 600
@@ -200,3 +200,14 @@ def holds_at_point(system: System, form: ClosedForm) -> bool:
         (gens[k] * x.denominator - x.numerator, "==") for k, x in system.point.items()
     ]
     return not impossible(Facts(system.ring, system.count).given([*values, *facts]))
+
+
+def solves(system: System, form: ClosedForm) -> bool:
+    """A check apart from the elimination: the formulas, put back into the equations.
+
+    It is exact, at large values that no slip would fit, or at the case's own if symbols are tied.
+    """
+    point: dict[int, Any] = dict(enumerate(PROBE[: system.ring.ngens]))
+    point |= system.point if form.ties else {}
+    point |= {k: ratio.at(point) for k, ratio in form.solution.values.items()}
+    return not any(value(p, point) for p in equations_of(system, form.active))

@@ -10,7 +10,15 @@ from equigrid.solvers.symbolic.active_sets import nearly_tight
 from equigrid.solvers.symbolic.closed_forms import ClosedForm, equations_of, of_solution
 from equigrid.solvers.symbolic.elimination import solved
 from equigrid.solvers.symbolic.facts import Fact
-from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees, factored, split, value, vanishes
+from equigrid.solvers.symbolic.polynomials import (
+    Poly,
+    Ratio,
+    degrees,
+    factored,
+    split,
+    value,
+    vanishes,
+)
 from equigrid.solvers.symbolic.system import System
 
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import sympy
@@ -18,7 +18,7 @@ from equigrid.solvers.symbolic.facts import Contradiction, Fact, Facts
 from equigrid.solvers.symbolic.polynomials import Poly, degrees, factored, has, split, value
 
 Point = dict[int, Fraction]
-_MOST_FACTS = 150
+_MOST_FACTS, _MOST_CANDIDATES = 150, 20
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def decide(facts: Facts | None, effort: int = 50_000) -> Decision:
         return Decision(impossible=True)
     search, is_open = _Search(effort), False
     try:
-        for point in search.points(facts):
+        for point in islice(search.points(facts), _MOST_CANDIDATES):
             if all(holds(fact, point) for fact in facts.listed()):
                 return Decision(point=_with_solved(facts, point, 0))
             is_open = True
@@ -198,6 +198,7 @@ class _Search:
         """One generator is left, and nothing changes sign between the roots."""
         rest = facts.copy()
         taken, point = rest.take(k), _anywhere(rest)
+        self.effort -= sum(degrees(p)[k] for p, _ in taken) ** 2  # for finding the roots
         for x in _candidates(taken, k, point):
             if _all_hold(taken, point | {k: x}):
                 yield point | {k: x}
@@ -242,7 +243,7 @@ def _candidates(facts: list[Fact], k: int, point: Point) -> Iterator[Fraction]:
         whole = sympy.prod(sympy.Poly(numbers[::-1], x) for numbers in curves).sqf_part()
         width = sympy.Rational(1, 1024)
         while True:  # until the roots' intervals are apart, so that each gap has a middle
-            spans = [span for span, _ in whole.intervals(eps=width)]
+            spans = [span for span, _ in whole.intervals(eps=width, fast=True)]
             if all(left[1] < right[0] for left, right in pairwise(spans)):
                 break
             width /= 1024

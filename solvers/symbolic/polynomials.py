@@ -19,7 +19,7 @@ import sympy
 Poly: TypeAlias = Any
 
 # Values at which one polynomial's dividing another is tried before it is worked out.
-_PROBE = random.Random(0).sample(range(10**8, 10**9), 2_000)
+PROBE = random.Random(0).sample(range(10**8, 10**9), 2_000)
 _CHANCE, _MOST_FACTORED = 10**5, 30
 
 
@@ -115,7 +115,7 @@ def reduced(p: Poly, powers: Iterable[int] = (), whole: int | None = None) -> Po
 
 def quotient(p: Poly, divisor: Poly) -> Poly | None:
     """None unless it divides exactly. `divisor` has coefficients without a common factor."""
-    if not p or (len(divisor) > 1 and (len(p) < 2 or value(p, _PROBE) % _probed(divisor))):
+    if not p or (len(divisor) > 1 and (len(p) < 2 or value(p, PROBE) % _probed(divisor))):
         return None
     if len(divisor) == 1:
         ((powers, unit),) = divisor.items()
@@ -128,7 +128,7 @@ def quotient(p: Poly, divisor: Poly) -> Poly | None:
 
 @lru_cache(maxsize=4096)
 def _probed(divisor: Poly) -> int:
-    return value(divisor, _PROBE) or 1
+    return value(divisor, PROBE) or 1
 
 
 @lru_cache(maxsize=4096)
@@ -143,7 +143,7 @@ def factored(p: Poly) -> tuple[int, tuple[tuple[Poly, int], ...]]:
     if linear := [split(rest, k) for k, top in present.items() if top == 1]:
         # Every factor but one divides both coefficients, and so their values.
         short, long = min((sorted(parts, key=len) for parts in linear), key=lambda x: len(x[0]))
-        if len(short) == 1 or math.gcd(value(short, _PROBE), value(long, _PROBE)) < _CHANCE:
+        if len(short) == 1 or math.gcd(value(short, PROBE), value(long, PROBE)) < _CHANCE:
             return whole, (*found, (rest, 1))
         for factor, _ in factored(short)[1]:
             power = 0

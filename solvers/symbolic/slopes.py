@@ -33,7 +33,9 @@ class Piece:
         return [(p, relation) for p in self.sides]
 
     def has_inside(self, point: Any) -> bool:
-        return all(holds(f, point) for f in (*self.where(">"), *((p * p, ">") for p in self.pivots)))
+        return all(
+            holds(f, point) for f in (*self.where(">"), *((p * p, ">") for p in self.pivots))
+        )
 
 
 def pieces(system: System, slopes: Sequence[Any]) -> list[Piece]:

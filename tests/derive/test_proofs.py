@@ -162,9 +162,9 @@ def test_what_is_proved_is_what_is_sampled():
         assert all(hold(each for each in sce.capped(t.case, answer) if isinstance(each, Eq)))
     for alpha in rng.random(2):
         pair = EnergyPair(PAIR)
-        case = PAIR.replace(max_gap=(1 - alpha) * pair.spread)
+        case = PAIR.replace(alpha=alpha)
         energy = np.array(list(map(sympy.Float, pair.optimum(alpha).energy)))
-        answer = {"energy": energy, "price": energy, "dual[limit]": sympy.Float(0)}
+        answer = {"energy": energy, "base_gap": pair.spread, "dual[limit]": sympy.Float(0)}
         assert all(hold(vpp.energy_regimes(case, answer)[:2]))
         assert not all(
             hold(vpp.energy_regimes(case, answer | {"energy": energy - [0.03, 0.04]})[:2])

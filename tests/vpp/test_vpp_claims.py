@@ -20,7 +20,7 @@ def test_every_claim_holds():
     assert {finding.id: finding.verdict for finding in findings} == dict.fromkeys(names, "holds")
     assert {finding.id: finding.proved_for for finding in findings if finding.claim.proofs} == {
         "vpp/lemma-3.1": "2 and 3 consumers",
-        "vpp/energy-regimes": "2 consumers",
+        "vpp/energy-regimes": "2 consumers, given that base_gap is the profit-only spread",
         "vpp/profit-only-gap": "2 consumers",
     }
 

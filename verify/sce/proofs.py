@@ -76,7 +76,7 @@ def welfare(case: Any, answer: Any) -> list[Any]:
 
 def only_equilibrium(case: Any, answer: Any) -> list[Any]:
     """At any price phi is each agent's one best choice (2), and no other price clears the market."""
-    from sympy import Dummy, Eq, Implies, Ne
+    from sympy import Dummy, Eq, Gt, Implies, Ne
 
     t, price, other = _Theory(case), Dummy("any_price"), Dummy("any_consumption")
 
@@ -85,9 +85,9 @@ def only_equilibrium(case: Any, answer: Any) -> list[Any]:
         return -t.q * x**2 / 2 - t.c * x - (x - t.a) * price
 
     best = t.phi(price)
-    choices = zip(best, payoff(best), payoff(other), strict=True)
+    choices = zip(best, payoff(best) - payoff(other), strict=True)
     return [
-        *(Implies(Ne(other, x), less < most) for x, most, less in choices),
+        *(Implies(Ne(other, x), Gt(loss, 0, evaluate=False)) for x, loss in choices),
         Implies(Eq(t.excess_demand(price), 0), Eq(price, answer["dual[balance]"])),
     ]
 

@@ -60,7 +60,10 @@ def derived(request: Request) -> Derivation:
                 "within rounding of a border between regimes; change an input a little."
             )
             return _without_formulas(solve, "not-converged", cause)
-        regimes = [writing.regime(system, form, True, naming)]
+        forms, regimes = [form], [writing.regime(system, form, True, naming)]
+    if system.degree < 2 and not all(closed_forms.solves(system, each) for each in forms):
+        cause = "The formulas that were found do not solve the optimality conditions."
+        return _without_formulas(solve, "not-converged", cause)
     if not regimes:
         cause = "There is no solution for any values of the symbols, unless on a border."
         return _without_formulas(solve, "infeasible" if solve.ok else solve.status, cause)
@@ -79,7 +82,7 @@ def derived(request: Request) -> Derivation:
     assumed = writing.assumptions(system)
     return Derivation(
         solve.model,
-        "optimal" if is_convex else "local",
+        "optimal" if is_convex and not start.holds_integers else "local",
         solve.solver,
         {
             "formulation": start.model.name.strip("'").replace("unknown", "your model"),

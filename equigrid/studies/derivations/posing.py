@@ -44,6 +44,8 @@ class Posed:
     found: InSymbols | None = None
     #: The model's words for its limits, which are for its first formulation.
     limits: Mapping[str, Limit] = field(default_factory=dict)
+    #: Whether integers were fixed at their values in that answer.
+    holds_integers: bool = False
 
 
 def name_of(source: Case | Pyomo) -> str:
@@ -83,9 +85,9 @@ def _of_case(case: Case, names: list[str] | None, request: Request) -> Posed:
         solve = replace(_solved(model, request), model=case.model, notes=case.notes)
     if not _can_go_on(model, solve, request):
         return Posed(model, solve)
-    solve = _holding_integers(model, solve)
+    holds, solve = bool(free_integers(model)), _holding_integers(model, solve)
     builder = Builder(case, build, model, spec.solved_for if is_first else ())
-    return Posed(model, solve, builder.in_symbols(wishes), spec.limits if is_first else {})
+    return Posed(model, solve, builder.in_symbols(wishes), spec.limits if is_first else {}, holds)
 
 
 def _of_model(given: Pyomo, names: list[str] | None, request: Request) -> Posed:
@@ -103,14 +105,14 @@ def _of_model(given: Pyomo, names: list[str] | None, request: Request) -> Posed:
         solve = _solved(model, request)
     if not _can_go_on(model, solve, request):
         return Posed(model, solve)
-    solve = _holding_integers(model, solve)
+    holds, solve = bool(free_integers(model)), _holding_integers(model, solve)
     chosen = [each for name in names or () for each in choosing.parameters_named(model, name)]
     found = of_model(model, chosen or list(choosing.parameters(model)))
     for name in names or ():
         if not found.symbols.keys() & set(choosing.parameters_named(model, name)):
             raise InputError(f"symbols: {name} does not enter the model.")
     return Posed(
-        model, solve, found, get_model(case.model).limits if isinstance(case, Case) else {}
+        model, solve, found, get_model(case.model).limits if isinstance(case, Case) else {}, holds
     )
 
 
