@@ -25,7 +25,7 @@ from equigrid.solvers.symbolic.terms import NO_EQUALS, parts
 from equigrid.verify.claim import Claim, NoAnswer, Proof
 from equigrid.verify.examining import broken, own_cases
 from equigrid.verify.findings import Finding
-from equigrid.verify.stating import Stating
+from equigrid.verify.stating import PLAIN_DERIVATIVES, Stating
 
 MOST_INEQUALITIES = 16
 
@@ -91,6 +91,8 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
             system = stating.system = _system(found, free)
         known = {*system.ring.symbols, *system.opaque}
         for part in (strange_part(each, known) for each in (*hypotheses, *statements)):
+            if isinstance(part, sympy.Derivative):
+                raise broken(claim, f"its proof cannot take {part}. {PLAIN_DERIVATIVES}.")
             if part is not None:
                 raise ValueError(f"{part} is not one of them")
         # Hypotheses that nothing meets would prove anything.

@@ -31,6 +31,10 @@ from equigrid.verify.examining import broken, called
 
 #: Fewer, down to a third, for a formulation with many inequalities.
 _SAMPLES = 24
+PLAIN_DERIVATIVES = (
+    "sympy.diff takes plain arithmetic, such as x / 2, and not what a SymPy number or function "
+    "returned"
+)
 
 
 class Stating:
@@ -66,7 +70,7 @@ class Stating:
 
     def fails_on_numbers(self, prover: Prover, statements: Sequence[Any]) -> Gap | None:
         """Raises BrokenClaim if the functions can be worked out nowhere."""
-        system, proof, failure, tried = self.system, self.proof, "It has no solution", False
+        system, proof, failure, tried = self.system, self.proof, "it has no solution", False
         # SymPy rounds its products with a float, so that on numbers an equation could just miss.
         statements = [None if any(map(_has_float, parts(s))) else s for s in statements]
         likely = sorted(_constants(proof.statements, proof.hypotheses))
@@ -91,11 +95,8 @@ class Stating:
                     return Gap(statement, *solution, on_numbers=True)
             tried = True
         if not tried:
-            raise broken(
-                self.claim,
-                f"its proof could not be checked on numbers. {failure}. Differentiate plain "
-                "arithmetic, such as x / 2, and not what a SymPy number or function returned.",
-            )
+            cause = f"could not be checked on numbers: {failure}. {PLAIN_DERIVATIVES}"
+            raise broken(self.claim, f"its proof {cause}.")
         return None
 
     def _case(self, scope: Scope) -> Any:

@@ -66,7 +66,7 @@ def _piece(system: System, form: ClosedForm, slopes: Sequence[Any]) -> Piece:
 def without_slope(
     system: System, facts: Facts, meeting: Sequence[Piece], slope: Any
 ) -> Iterator[Facts]:
-    """All the solutions among `facts` at which it may not exist. `meeting` are the regimes there."""
+    """The solutions among `facts` at which it may not exist. `meeting` are the regimes there."""
     doubts: list[list[Fact]] = []
     formula = slope.args[0]
     for piece in meeting:

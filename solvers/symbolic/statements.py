@@ -21,7 +21,7 @@ def ways(statement: Any, truth: bool) -> list[Way]:
     """All the ways for it to be true, or false. A relation whose side divides by 0 is false."""
     if statement in (sympy.true, sympy.false) or isinstance(statement, Settled):
         return [[]] if bool(statement) == truth else []
-    if statement.is_Relational:
+    if statement.is_Relational and all(isinstance(side, sympy.Expr) for side in statement.args):
         return list(_ways_of_relation(statement, truth))
     given = statement.args
     if isinstance(statement, sympy.Not):
@@ -41,7 +41,7 @@ def ways(statement: Any, truth: bool) -> list[Way]:
             if bool(statement.func(*values)) == truth
             for way in _together([part[v] for part, v in zip(either, values, strict=True)])
         ]
-    raise ValueError(f"{statement} is neither an equation nor an inequality")
+    raise ValueError(f"{statement} is neither an equation nor an inequality between numbers")
 
 
 def _ways_of_relation(relation: Any, truth: bool) -> Iterator[Way]:

@@ -61,6 +61,12 @@ class Wrapped(sympy.Expr):  # type: ignore[misc]
             raise ValueError(_MOVES)
         return label.formula
 
+    def _eval_power(self, exponent: Any) -> "Wrapped":
+        return self.of(_power(self.formula, exponent), self.args[1])
+
+    def _eval_Abs(self) -> "Wrapped":
+        return self.of(sympy.Abs(self.formula, evaluate=False), self.args[1])
+
     def _eval_subs(self, old: Any, new: Any) -> None:
         if isinstance(old, Wrapped):
             raise ValueError("subs cannot replace a formula inside one of SymPy's functions")

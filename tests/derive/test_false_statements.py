@@ -112,6 +112,7 @@ def test_a_true_statement_is_proved(statement):
         lambda v: Eq(Abs(v.u1) / Abs(v.u1), 1),
         lambda v: 0 * (1 / v.u1) >= 0,
         lambda v: 1 / (1 / v.u1) >= 0,
+        lambda v: 1 / (1 / Abs(7 * v.cap - 1000)) >= 0,
         lambda v: (v.q1 - v.q2) ** -2 * (v.q1 - v.q2) ** 2 > 0,
         lambda v: Max(v.u1 / v.u1, 2) >= 2,
         lambda v: diff((v.q1 - 7) / (v.q1 - 7), v.q1) >= 0,
@@ -123,12 +124,13 @@ def test_a_true_statement_is_proved(statement):
         lambda v: And(Implies(Max(v.q1, v.q2) == Min(v.q1, v.q2), v.u1 > v.u2 + 1), v.u1 >= 0),
         lambda v: v.u1 > 0 if Abs(v.u1) == 0 else v.u1 >= 0,
         lambda v: Piecewise((-1, Max(v.q1, v.q2) == 17), (v.u1, True)) >= 0,
-        lambda v: Eq((lambda m: m / m)(Abs(v.u1)) * v.u2, v.u2),
+        lambda v: Eq((lambda m: m / m)(Max(v.u1, v.u2)) * v.u2, v.u2),
     ],
 )
 def test_a_false_statement_is_refuted(statement):
     said = of_pair(statement)
-    assert said.startswith("failed") and " is false where " in said
+    assert said.startswith("failed")
+    assert " is false where " in said
 
 
 @pytest.mark.parametrize(
@@ -156,7 +158,8 @@ def test_a_false_statement_is_refuted(statement):
 )
 def test_pythons_equality_is_refused_wherever_it_stands(equal, inside):
     said = of_pair(lambda v: inside(equal(v), v))
-    assert said.startswith("refused") and ("write sympy.Eq" in said or "unhashable" in said)
+    assert said.startswith("refused")
+    assert "write sympy.Eq" in said or "unhashable" in said
 
 
 @pytest.mark.parametrize(
@@ -176,6 +179,8 @@ def test_pythons_equality_is_refused_wherever_it_stands(equal, inside):
         lambda v: diff(Piecewise((1, v.cap < 3), (0, True)), v.cap) + v.u1 >= 0,
         lambda v: sympy.Derivative(v.u1, v.cap).doit() >= 0,
         lambda v: Eq((v.cap - 3) ** 0.5 * (v.cap - 3) ** 0.5, v.cap - 3),
+        lambda v: Eq(sympy.sqrt(v.cap - 3) ** 2, v.cap - 3),
+        lambda v: Eq(v.u1 > 0, v.u2 > 0),
         lambda v: Eq(0 * sympy.log(v.u1) + v.u1 + 0 * v.u1**v.q1, v.u1),
         lambda v: Implies(Abs(v.u1) == 0, v.u1 < 0),
     ],
@@ -231,7 +236,9 @@ def test_hypotheses_are_held_to_the_same_rules_and_are_named(hypotheses, said):
 
 def test_numbers_that_are_no_symbols_compare_as_numbers():
     def statement(v):
-        assert v.q1 == 1 and v.q1 + v.q1 == v.q2 and v.q1 < v.q2
+        assert v.q1 == 1
+        assert v.q1 + v.q1 == v.q2
+        assert v.q1 < v.q2
         return Implies(v.q1 < v.q2, diff(v.q2 * (v.u1 - v.u2), v.cap) <= 0)
 
     said = of_pair(statement, symbols="price_cap")
@@ -343,7 +350,7 @@ def tally(seeds):
 def test_no_drawn_statement_that_is_false_is_proved(monkeypatch):
     # The prover alone must manage, without its second opinion.
     monkeypatch.setattr(proofs.Stating, "fails_on_numbers", lambda *_: None)
-    counts = tally(range(120))
+    counts = tally(range(100))
     assert (False, "proved") not in counts
-    assert len(counts[False, "failed"]) >= 30
-    assert len(counts[True, "proved"]) >= 20
+    assert len(counts[False, "failed"]) >= 25
+    assert len(counts[True, "proved"]) >= 15

@@ -38,7 +38,8 @@ def test_a_pivot_that_cancels_is_a_condition(all_regimes):
     for a, b in product((-1, 0, 2), (1, 3, 5)):
         best = min(b, 3) if a > 0 else max(b, 3) if a < 0 else 3
         for _, values in covering(derivation, a=a, b=b):
-            assert values["x"] == best and all(x.is_finite for x in values.values())
+            assert values["x"] == best
+            assert all(x.is_finite for x in values.values())
             covered += 1
     assert covered >= 4
 

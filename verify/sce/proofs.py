@@ -75,7 +75,7 @@ def welfare(case: Any, answer: Any) -> list[Any]:
 
 
 def only_equilibrium(case: Any, answer: Any) -> list[Any]:
-    """At any price phi is each agent's one best choice (2), and no other price clears the market."""
+    """At any price phi is each agent's one best choice (2), and just one clears the market."""
     from sympy import Dummy, Eq, Gt, Implies, Ne
 
     t, price, other = _Theory(case), Dummy("any_price"), Dummy("any_consumption")

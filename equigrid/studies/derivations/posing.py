@@ -20,6 +20,8 @@ from equigrid.solvers.symbolic.games import solve_any
 
 #: Rows of a case's tables; variables and constraints of its formulation; symbols.
 MOST_ROWS, MOST_PARTS, MOST_SYMBOLS = 300, 300, 40
+#: Operations inside each other, in one expression.
+MOST_DEPTH = 150
 _SMALLER = (
     "Derive a case with fewer rows or periods, whose formulas often show the pattern. To find "
     "the regimes of a large case in numbers, use `equigrid regimes`."
@@ -94,6 +96,7 @@ def _of_model(given: Pyomo, names: list[str] | None, request: Request) -> Posed:
     if not given.is_constructed():
         raise InputError("derive needs a concrete model. Call create_instance on an abstract one.")
     _check_size(given)
+    _check_depth(given)
     for name in names or ():
         if not choosing.parameters_named(given, name):
             hint = suggestion(name, [each.name for each in choosing.parameters(given)])
@@ -163,6 +166,19 @@ def _check_size(model: Pyomo) -> None:
         raise _too_large(
             f"It has {parts:,} variables and constraints, and the most is {MOST_PARTS}"
         )
+
+
+def _check_depth(model: Pyomo) -> None:
+    """Pyomo would not finish copying a deeper expression."""
+    for part in model.component_data_objects((pyo.Objective, pyo.Constraint, pyo.Expression)):
+        level = [part.expr]
+        for _ in range(MOST_DEPTH):
+            inner = (n.args for n in level if hasattr(n, "args") and not hasattr(n, "ctype"))
+            level = list({id(node): node for nodes in inner for node in nodes}.values())
+        if level:
+            raise InputError(
+                f"{part.name} is nested too deeply for symbols. The most is {MOST_DEPTH} levels."
+            )
 
 
 def check_symbols(count: int, most: int = MOST_SYMBOLS, kind: str = "symbols") -> None:
