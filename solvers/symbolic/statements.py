@@ -83,7 +83,8 @@ def _pieces(formula: Any) -> Iterator[tuple[Way, Any, list[Any]]]:
         missed: list[list[Way]] = []
         for piece, condition in (*formula.args, (sympy.nan, sympy.true)):
             for way in _together([ways(condition, True), *missed]):
-                yield from (([*way, *where], *rest) for where, *rest in _pieces(piece))
+                for where, value, divisors in _pieces(piece):
+                    yield [*way, *where], value, divisors
             missed.append(ways(condition, False))
     elif isinstance(formula, Slope) and any(isinstance(p, _KINKED) for p in parts(formula)):
         raise ValueError(f"{formula} is a derivative of Min, Max, Abs or Piecewise")
