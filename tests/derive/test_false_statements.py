@@ -217,7 +217,9 @@ def test_a_derivative_is_followed_through_many_regimes():
     assert outcome(sales(1), BOUGHT, symbols=symbols).startswith("proved: 2 consumers")
     assert " is false where " in outcome(sales(-1), BOUGHT, symbols=symbols)
     # The allowed gap is a share of a spread that moves with the price.
-    assert "cannot follow how base_gap" in outcome(sales(1), equigrid.load("vpp-energy"), symbols=symbols)
+    assert "cannot follow how base_gap" in outcome(
+        sales(1), equigrid.load("vpp-energy"), symbols=symbols
+    )
 
 
 @pytest.mark.parametrize(
