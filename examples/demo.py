@@ -42,6 +42,6 @@ lemma = equigrid.derive("vpp-energy", fairness="none", market_price=6)
 say("An aggregator buys energy from households. Solved in symbols, it buys from the small one")
 print(f"    {lemma.formulas['energy[small]']}\n")
 say(
-    f"The paper's Lemma 3.1, as we read it, is proved in exact arithmetic for",
+    "The paper's Lemma 3.1, as we read it, is proved in exact arithmetic for",
     f"{finding.proved_for}. It also {finding.verdict} on {finding.cases} solved cases.",
 )

@@ -176,3 +176,21 @@ def test_a_proof_keeps_the_time_limit():
     quick = replace(claim, compare=lambda case, options: Evidence([Comparison("one", 1, 1)]))
     with pytest.raises(equigrid.NoAnswer, match="time limit was reached"):
         equigrid.check(claims=[quick], time_limit=0.3)
+
+
+def test_the_matrix_as_printed_does_not_map_one_solution_to_the_other(monkeypatch):
+    def printed(theory, sound=sce._Theory.matrix):
+        matrix, inverse = sound(theory)
+        matrix[-1, -1], inverse[:, -1] = 1, [*-matrix[:-1, -1], 1]
+        return matrix, inverse
+
+    monkeypatch.setattr(sce._Theory, "matrix", printed)
+    assert " is false where cap is at a limit" in equigrid.check("sce/prop-1")[0].proof_failure
+
+
+def test_a_free_symbol_stands_for_every_number():
+    def only(case, answer):
+        x = sympy.Dummy("x")
+        return [Implies(Eq(x**2, answer["energy"][0] ** 2), Eq(x, answer["energy"][0]))]
+
+    assert " is false where " in finding(only, symbols="market_price").proof_failure
