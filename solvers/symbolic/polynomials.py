@@ -19,7 +19,7 @@ import sympy
 Poly: TypeAlias = Any
 
 # Values at which one polynomial's dividing another is tried before it is worked out.
-_PROBE = random.Random(0).sample(range(10**8, 10**9), 2_000)
+PROBE = random.Random(0).sample(range(10**8, 10**9), 2_000)
 _CHANCE, _MOST_FACTORED = 10**5, 30
 
 
@@ -80,6 +80,17 @@ def value(p: Poly, point: Any) -> Any:
     )
 
 
+def at_point(p: Poly, point: Mapping[int, Fraction]) -> Poly:
+    """`p` with numbers for some generators, up to a positive factor."""
+    terms: dict[tuple[int, ...], Fraction] = {}
+    for powers, coefficient in p.items():
+        rest = tuple(0 if k in point else power for k, power in enumerate(powers))
+        number = math.prod(point[k] ** power for k, power in _occurring(powers) if k in point)
+        terms[rest] = terms.get(rest, Fraction()) + int(coefficient) * number
+    whole = math.lcm(*(x.denominator for x in terms.values()))
+    return p.ring.from_dict({powers: int(x * whole) for powers, x in terms.items()})
+
+
 def vanishes(p: Poly, point: Any) -> bool:
     """Exactly, or as nearly as a solver's floats among the values can show."""
     if not isinstance(number := value(p, point), float):
@@ -104,19 +115,20 @@ def reduced(p: Poly, powers: Iterable[int] = (), whole: int | None = None) -> Po
 
 def quotient(p: Poly, divisor: Poly) -> Poly | None:
     """None unless it divides exactly. `divisor` has coefficients without a common factor."""
-    if not p or (len(divisor) > 1 and (len(p) < 2 or value(p, _PROBE) % _probed(divisor))):
+    if not p or (len(divisor) > 1 and (len(p) < 2 or value(p, PROBE) % _probed(divisor))):
         return None
     if len(divisor) == 1:
         ((powers, unit),) = divisor.items()
         fits = all(a >= b for a, b in zip(common_powers(p), powers, strict=True))
         return reduced(p, powers, 1) * unit if fits else None
     result, remainder = p.div(divisor)
-    return None if remainder else result
+    # SymPy hashes the result while it is still growing, and keeps that hash. A copy has its own.
+    return None if remainder else result.copy()
 
 
 @lru_cache(maxsize=4096)
 def _probed(divisor: Poly) -> int:
-    return value(divisor, _PROBE) or 1
+    return value(divisor, PROBE) or 1
 
 
 @lru_cache(maxsize=4096)
@@ -131,7 +143,7 @@ def factored(p: Poly) -> tuple[int, tuple[tuple[Poly, int], ...]]:
     if linear := [split(rest, k) for k, top in present.items() if top == 1]:
         # Every factor but one divides both coefficients, and so their values.
         short, long = min((sorted(parts, key=len) for parts in linear), key=lambda x: len(x[0]))
-        if len(short) == 1 or math.gcd(value(short, _PROBE), value(long, _PROBE)) < _CHANCE:
+        if len(short) == 1 or math.gcd(value(short, PROBE), value(long, PROBE)) < _CHANCE:
             return whole, (*found, (rest, 1))
         for factor, _ in factored(short)[1]:
             power = 0
@@ -201,6 +213,18 @@ class Ratio:
 
     def inverse(self) -> "Ratio":
         return Ratio(self.denominator).over(self.top)
+
+    def diff(self, k: int) -> "Ratio":
+        """The derivative in generator `k`."""
+        x = self.top.ring.gens[k]
+        result = _cancelled(self.top.diff(x), self.whole, Counter(dict(self.bottom)))
+        for factor, power in self.bottom:
+            result = result.plus(self.times(Ratio(-power * factor.diff(x), 1, ((factor, 1),))))
+        return result
+
+    def as_expr(self) -> Any:
+        below = (factor.as_expr() ** -power for factor, power in self.bottom)
+        return sympy.Mul(self.top.as_expr(), sympy.Rational(1, self.whole), *below)
 
     def at(self, point: Any) -> Any:
         return Fraction(value(self.top, point)) / value(self.denominator, point)

@@ -162,9 +162,9 @@ def test_what_is_proved_is_what_is_sampled():
         assert all(hold(each for each in sce.capped(t.case, answer) if isinstance(each, Eq)))
     for alpha in rng.random(2):
         pair = EnergyPair(PAIR)
-        case = PAIR.replace(max_gap=(1 - alpha) * pair.spread)
+        case = PAIR.replace(alpha=alpha)
         energy = np.array(list(map(sympy.Float, pair.optimum(alpha).energy)))
-        answer = {"energy": energy, "price": energy, "dual[limit]": sympy.Float(0)}
+        answer = {"energy": energy, "base_gap": pair.spread, "dual[limit]": sympy.Float(0)}
         assert all(hold(vpp.energy_regimes(case, answer)[:2]))
         assert not all(
             hold(vpp.energy_regimes(case, answer | {"energy": energy - [0.03, 0.04]})[:2])
@@ -176,3 +176,21 @@ def test_a_proof_keeps_the_time_limit():
     quick = replace(claim, compare=lambda case, options: Evidence([Comparison("one", 1, 1)]))
     with pytest.raises(equigrid.NoAnswer, match="time limit was reached"):
         equigrid.check(claims=[quick], time_limit=0.3)
+
+
+def test_the_matrix_as_printed_does_not_map_one_solution_to_the_other(monkeypatch):
+    def printed(theory, sound=sce._Theory.matrix):
+        matrix, inverse = sound(theory)
+        matrix[-1, -1], inverse[:, -1] = 1, [*-matrix[:-1, -1], 1]
+        return matrix, inverse
+
+    monkeypatch.setattr(sce._Theory, "matrix", printed)
+    assert " is false where cap is at a limit" in equigrid.check("sce/prop-1")[0].proof_failure
+
+
+def test_a_free_symbol_stands_for_every_number():
+    def only(case, answer):
+        x = sympy.Dummy("x")
+        return [Implies(Eq(x**2, answer["energy"][0] ** 2), Eq(x, answer["energy"][0]))]
+
+    assert " is false where " in finding(only, symbols="market_price").proof_failure

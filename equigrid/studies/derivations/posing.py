@@ -20,6 +20,8 @@ from equigrid.solvers.symbolic.games import solve_any
 
 #: Rows of a case's tables; variables and constraints of its formulation; symbols.
 MOST_ROWS, MOST_PARTS, MOST_SYMBOLS = 300, 300, 40
+#: Operations inside each other, in one expression.
+MOST_DEPTH = 150
 _SMALLER = (
     "Derive a case with fewer rows or periods, whose formulas often show the pattern. To find "
     "the regimes of a large case in numbers, use `equigrid regimes`."
@@ -44,6 +46,8 @@ class Posed:
     found: InSymbols | None = None
     #: The model's words for its limits, which are for its first formulation.
     limits: Mapping[str, Limit] = field(default_factory=dict)
+    #: Whether integers were fixed at their values in that answer.
+    holds_integers: bool = False
 
 
 def name_of(source: Case | Pyomo) -> str:
@@ -83,15 +87,16 @@ def _of_case(case: Case, names: list[str] | None, request: Request) -> Posed:
         solve = replace(_solved(model, request), model=case.model, notes=case.notes)
     if not _can_go_on(model, solve, request):
         return Posed(model, solve)
-    solve = _holding_integers(model, solve)
+    holds, solve = bool(free_integers(model)), _holding_integers(model, solve)
     builder = Builder(case, build, model, spec.solved_for if is_first else ())
-    return Posed(model, solve, builder.in_symbols(wishes), spec.limits if is_first else {})
+    return Posed(model, solve, builder.in_symbols(wishes), spec.limits if is_first else {}, holds)
 
 
 def _of_model(given: Pyomo, names: list[str] | None, request: Request) -> Posed:
     if not given.is_constructed():
         raise InputError("derive needs a concrete model. Call create_instance on an abstract one.")
     _check_size(given)
+    _check_depth(given)
     for name in names or ():
         if not choosing.parameters_named(given, name):
             hint = suggestion(name, [each.name for each in choosing.parameters(given)])
@@ -103,14 +108,14 @@ def _of_model(given: Pyomo, names: list[str] | None, request: Request) -> Posed:
         solve = _solved(model, request)
     if not _can_go_on(model, solve, request):
         return Posed(model, solve)
-    solve = _holding_integers(model, solve)
+    holds, solve = bool(free_integers(model)), _holding_integers(model, solve)
     chosen = [each for name in names or () for each in choosing.parameters_named(model, name)]
     found = of_model(model, chosen or list(choosing.parameters(model)))
     for name in names or ():
         if not found.symbols.keys() & set(choosing.parameters_named(model, name)):
             raise InputError(f"symbols: {name} does not enter the model.")
     return Posed(
-        model, solve, found, get_model(case.model).limits if isinstance(case, Case) else {}
+        model, solve, found, get_model(case.model).limits if isinstance(case, Case) else {}, holds
     )
 
 
@@ -161,6 +166,19 @@ def _check_size(model: Pyomo) -> None:
         raise _too_large(
             f"It has {parts:,} variables and constraints, and the most is {MOST_PARTS}"
         )
+
+
+def _check_depth(model: Pyomo) -> None:
+    """Pyomo would not finish copying a deeper expression."""
+    for part in model.component_data_objects((pyo.Objective, pyo.Constraint, pyo.Expression)):
+        level = [part.expr]
+        for _ in range(MOST_DEPTH):
+            inner = (n.args for n in level if hasattr(n, "args") and not hasattr(n, "ctype"))
+            level = list({id(node): node for nodes in inner for node in nodes}.values())
+        if level:
+            raise InputError(
+                f"{part.name} is nested too deeply for symbols. The most is {MOST_DEPTH} levels."
+            )
 
 
 def check_symbols(count: int, most: int = MOST_SYMBOLS, kind: str = "symbols") -> None:
