@@ -3,6 +3,7 @@
 The work travels as a pickled function. Each process or thread unpacks a copy of its own, once.
 """
 
+import multiprocessing
 import pickle
 import signal
 import threading
@@ -10,7 +11,9 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
-from contextlib import closing
+from contextlib import closing, contextmanager
+from importlib import import_module
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -68,14 +71,15 @@ def on_processes(parcel: bytes, tasks: Sequence[Any], processes: int) -> Answers
     tasks = list(tasks)
     while tasks:
         pool = loky.ProcessPoolExecutor(
-            min(processes, len(tasks)), env=_ONE_THREAD, initializer=_calm
+            min(processes, len(tasks)), env=_ONE_THREAD, initializer=_prepare
         )
         running: dict[Any, Any] = {}
         name = uuid.uuid4().hex
         try:
             while tasks or running:
                 while tasks and len(running) < processes:
-                    future = pool.submit(_do, name, parcel, tasks[0])
+                    with _holding_ctrl_c():
+                        future = pool.submit(_do, name, parcel, tasks[0])
                     running[future] = tasks.pop(0)
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     yield running[future], future.result()
@@ -120,6 +124,28 @@ def _do(name: str, parcel: bytes, task: Any) -> Any:
     return _unpacked.work(task)
 
 
-def _calm() -> None:
-    """Ctrl-C reaches every process, and only the parent should answer it."""
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A process that is started meanwhile inherits this, and so hears none before `_prepare`."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its own start would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare() -> None:
+    """Make a worker fit to be killed at any moment."""
+    # Ctrl-C reaches every process, and only the parent should answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Pyomo makes a lock as it is imported. Made for spawned processes, that is a named semaphore,
+    # which outlives a worker that is killed. Made for forked ones it has no name.
+    if "fork" in multiprocessing.get_all_start_methods():
+        usual = multiprocessing.get_start_method(allow_none=True)
+        multiprocessing.set_start_method("fork", force=True)
+        import_module("pyomo.common.dependencies")
+        multiprocessing.set_start_method(usual, force=True)
