@@ -5,8 +5,8 @@ PyPSA or pandapower, a dict of keys and tables, or a loaded case. Further keywor
 its keys and tables.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ from equigrid.models.handover import blaming_deletions, hand_over
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import Interrupted, Pyomo, get_model, wrong_type
 from equigrid.solvers import Options
+from equigrid.solvers.interruption import NOT_BUILT, OutOfTime, in_time
 from equigrid.verify.claim import Claim
 from equigrid.verify.counterexamples import with_small_counterexamples
 from equigrid.verify.findings import Findings
@@ -90,9 +91,10 @@ def solve(
 
 def solve_case(case: Case, options: Options, built: Pyomo | None = None) -> Result:
     """`solve` for a claim, which is handed a loaded case and the run's solver and time limit."""
+    run = get_model(case.model).solve
     # Pyomo makes many small objects, and collecting among them can double the time.
-    with PauseGC(), blaming_deletions(built), _labelling_interruptions(case):
-        return _labelled(case, get_model(case.model).solve(case, options, built))
+    with PauseGC(), blaming_deletions(built):
+        return _run(case, options, lambda options: run(case, options, built))
 
 
 def simulate(
@@ -110,9 +112,8 @@ def simulate(
     run = get_model(loaded.model).simulate
     if run is None:
         raise loaded.error(f"model {loaded.model} has no dynamics. Use solve, or another --model")
-    with _labelling_interruptions(loaded):
-        result = _labelled(loaded, run(loaded, options_for(solver, time_limit, progress)))
-    return _told(loaded, result)
+    options = options_for(solver, time_limit, progress)
+    return _told(loaded, _run(loaded, options, partial(run, loaded)))
 
 
 def explain(
@@ -140,7 +141,7 @@ def explain(
     when = None if period is None else str(period)
     try:
         with PauseGC():
-            return _labelled(loaded, run(loaded, options, str(bus), when))
+            return _run(loaded, options, lambda options: run(loaded, options, str(bus), when))
     except Interrupted:  # a part of the run explains nothing
         raise KeyboardInterrupt from None
 
@@ -215,10 +216,12 @@ def as_given(changes: Mapping[str, Any]) -> dict[str, Given]:
     return {key: Given(value) for key, value in changes.items()}
 
 
-@contextmanager
-def _labelling_interruptions(case: Case) -> Iterator[None]:
+def _run(case: Case, options: Options, work: Callable[[Options], Result]) -> Result:
+    """A model's own function, held to the time limit while it builds."""
     try:
-        yield
+        return _labelled(case, in_time(options, work))
+    except OutOfTime:
+        return _labelled(case, Result(case.model, "time-limit", notes=(NOT_BUILT,)))
     except Interrupted as interruption:
         raise Interrupted(_labelled(case, interruption.result)) from None
 

@@ -7,6 +7,7 @@ family.py    a model built from such numbers, as a program whose costs and limit
 tight.py     the limits that bind in every optimum
 regions.py   where those limits stay the same, from the optimality conditions
 exact.py     the square covered with such regions
+corners.py   a test of that cover, each corner at its own scale
 search.py    borders found by bisection on a line, and squares.py in the plane
 polygons.py  convex polygons, and outlines.py their unions
 """

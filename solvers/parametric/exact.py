@@ -1,16 +1,17 @@
 """Cover the square with the regions in which the same limits bind.
 
 Solve at a point that is not covered yet, take away its whole region, and go on with what is left.
-Nothing steps from a region to its neighbour, so degenerate borders cannot lead in a circle, and no
-region is too small to be left over.
+Nothing steps from a region to its neighbour, so degenerate borders cannot lead in a circle. What is
+too thin to solve in goes to the nearest region, and corners.py tests whether that is right.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from equigrid.solvers.attempts import solve_program
+from equigrid.solvers.interruption import OutOfTime, in_time
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome, Status
 from equigrid.solvers.parametric import polygons
@@ -20,7 +21,7 @@ from equigrid.solvers.parametric.regions import bounded_region, feasible_region,
 from equigrid.solvers.parametric.tight import Tight, Unsettled, tight_limits
 from equigrid.solvers.program import Vector
 
-#: A gap this thin, in which no solve can tell one regime from the next, counts as their border.
+#: In a gap this thin, a solve may not tell one regime from the next.
 BLUR = 1e-8
 _ATTEMPTS, _STEPS = 4, 1000
 
@@ -38,6 +39,7 @@ class Region:
 def cover(family_at: Callable[[Vector], Family], options: Options) -> list[Tile[Region]]:
     """Convex tiles that fill the square. A region may be cut into several."""
     atlas, tiles, cells, covered = _Atlas(family_at, options), [], [SQUARE], 0.0
+    gaps = []
     while cells:
         cell = cells.pop()
         for point in polygons.inner_points(cell, _ATTEMPTS):
@@ -46,6 +48,7 @@ def cover(family_at: Callable[[Vector], Family], options: Options) -> list[Tile[
                 if polygons.thickness(inside) > THIN / 2:
                     tiles.append(Tile(region, inside))
                     cells += [piece for piece in rest if polygons.thickness(piece) > THIN]
+                    gaps += [piece for piece in rest if 0 < polygons.thickness(piece) <= THIN]
                     covered += polygons.area(inside)
                     options.progress(int(covered * _STEPS), _STEPS)
                     break
@@ -53,7 +56,23 @@ def cover(family_at: Callable[[Vector], Family], options: Options) -> list[Tile[
             if polygons.thickness(cell) > BLUR:
                 status: Status = "not-converged" if options.seconds_left > 0 else "time-limit"
                 tiles.append(Tile(Region(status, polygons.EVERYWHERE), cell))
-    return tiles
+            else:
+                gaps.append(cell)
+    regions = list(dict.fromkeys(tile.label for tile in tiles if tile.label.family))
+    return tiles + [tile for gap in gaps for tile in _shared_out(gap, regions)]
+
+
+def _shared_out(gap: Vector, regions: list[Region]) -> Iterator[Tile[Region]]:
+    """The regions grow, ten times further each round, until they have filled the gap."""
+    away = {r: -polygons.heights(r.planes, gap).max(axis=0).min(initial=0.0) for r in regions}
+    pieces = [gap]
+    for slack in np.logspace(-16, 1, 18):
+        for region in (region for region in regions if away[region] <= slack):
+            splits = [polygons.split(piece, region.planes + [slack, 0, 0]) for piece in pieces]
+            yield from (Tile(region, inside) for inside, _ in splits if polygons.area(inside) > 0)
+            pieces = [piece for _, rest in splits for piece in rest if polygons.area(piece) > 0]
+            if not pieces:
+                return
 
 
 class _Atlas:
@@ -73,8 +92,8 @@ class _Atlas:
         if self._options.seconds_left <= 0:
             return None
         try:
-            region = self._new(point)
-        except Unsettled:
+            region = in_time(self._options, lambda _: self._new(point))
+        except (Unsettled, OutOfTime):
             return None
         # On a border more limits bind than on either side, and their region is only that line.
         thin = polygons.thickness(polygons.split(SQUARE, region.planes)[0]) <= THIN

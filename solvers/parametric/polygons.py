@@ -61,7 +61,10 @@ def _clipped(polygon: Vector, height: Vector) -> Vector:
     for k, (corner, here) in enumerate(zip(polygon, height.tolist(), strict=True)):
         before = height[k - 1]
         if before * here < 0:
-            corners.append(corner + (polygon[k - 1] - corner) * (here / (here - before)))
+            # From the nearer end, so that a crossing close to it keeps its digits.
+            near, far = (k, k - 1) if abs(here) < abs(before) else (k - 1, k)
+            share = height[near] / (height[near] - height[far])
+            corners.append(polygon[near] + (polygon[far] - polygon[near]) * share)
         if here >= 0:
             corners.append(corner)
     return np.array(corners).reshape(-1, 2)

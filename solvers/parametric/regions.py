@@ -54,9 +54,9 @@ def bounded_region(family: Family, options: Options) -> Vector:
     return _shadow(f, [_stationary(f, any_limit)], (-endless, endless), _signs(any_limit), options)
 
 
-def _by_equations(f: Family, tight: Tight) -> Vector | None:
-    """If the equations have one solution, it is linear in the parameters, as is each slack."""
-    n, held = f.program.columns, tight.floor | tight.roof
+def solved_equations(f: Family, tight: Tight, weights: Vector) -> Vector | None:
+    """The variables and then the multipliers for each column (1, u, v), if they are unique."""
+    held = tight.floor | tight.roof
     normals = f.normals[held]
     system = sp.block_array([[f.program.hessian, -normals.T], [normals, None]], format="csc")
     if structural_rank(system) < system.shape[0]:
@@ -68,9 +68,16 @@ def _by_equations(f: Family, tight: Tight) -> Vector | None:
     generic = np.random.default_rng(0).uniform(-1, 1, system.shape[0])
     if not np.abs(factors.solve(generic)).max(initial=0.0) < _WELL_POSED:
         return None
-    sides = np.vstack([-f.cost, np.where(tight.floor[:, None], f.lower, f.upper)[held]])
+    sides = np.vstack([-f.cost, np.where(tight.floor[:, None], f.lower, f.upper)[held]]) @ weights
     solution = factors.solve(sides)
-    solution += factors.solve(sides - system @ solution)
+    return np.asarray(solution + factors.solve(sides - system @ solution))
+
+
+def _by_equations(f: Family, tight: Tight) -> Vector | None:
+    """If the equations have one solution, it is linear in the parameters, as is each slack."""
+    n, held = f.program.columns, tight.floor | tight.roof
+    if (solution := solved_equations(f, tight, np.eye(3))) is None:
+        return None
     x, pull = solution[:n], solution[n:]
     value = f.normals @ x
     above, below = (

@@ -2,8 +2,9 @@
 
 ranges.py    the keys and their ranges
 finding.py   the exact map or the search, whichever applies
+zooming.py   the exact map, drawn closer where its test fails
 reading.py   the regime of one case, for the search
-checking.py  whether the model's own solve bears out a map of its formulation
+checking.py  the reasons to doubt an exact map
 tables.py    the regimes as stretches or polygons
 """
 
@@ -56,21 +57,26 @@ def regimes(
         kept.check(keep, list(plan.rows([box.values((0.5, 0.5))], options)), plan.axes)
 
     found = find(spec, box, options)
-    layout = layout_of(found.tiles, box)
+    layout = layout_of(found.sheets, box)
     quiet = replace(options, progress=Options.progress)
-    rows = _points(plan, box, layout, quiet)
+    rows = _points(plan, layout, quiet)
     units = {**spec.units, **{name: u for row in rows for name, u in row.pop(UNITS, {}).items()}}
     whole, notes = kept.stacked(keep, rows, [*box.names, "number"])
     tables = layout.tables | {"points": pd.DataFrame(rows, columns=_columns(box, rows))}
     tables |= {f"result_{name}" if name in tables else name: table for name, table in whole.items()}
 
     unknown = {each.status for each in layout.regimes}.intersection(UNKNOWN)
-    doubts = checking.other_statuses(layout, rows) if found.is_exact else []
+    doubts = []
+    if found.is_exact:
+        doubts = checking.missed(found.sheets, layout) or checking.other_statuses(layout, rows)
     # The catalogue's own models are held to this by tests, which spares their maps the solves.
     if found.is_of_program and spec.packages and not doubts:
-        doubts = checking.other_answers(spec, box, found.tiles, quiet)
+        doubts = checking.other_answers(spec, found.sheets, quiet)
     if "time-limit" in unknown:
         notes.append("The time limit was reached. What is marked time-limit was not mapped.")
+    elif found.is_exact and any(sheet.doubts is None for sheet in found.sheets):
+        unknown.add("time-limit")
+        notes.append("The time limit was reached before the map was tested.")
     elif options.seconds_left <= 0:
         notes.append("The time limit was reached before the table `points` was filled.")
     if unknown - {"time-limit"}:
@@ -79,12 +85,13 @@ def regimes(
     if len(box.ranges) == 1:
         units |= dict.fromkeys(("start", "end"), box.ranges[0].key.unit)
     complete = found.is_exact and not unknown and not doubts
+    count = sum(each.status not in UNKNOWN for each in layout.regimes)
     return Result(
         loaded.model,
         "time-limit" if "time-limit" in unknown else "completed",
         summary={
             "over": ", ".join(box.names),
-            "regimes": len(layout.regimes),
+            "regimes": count,
             "complete": complete,
             "method": "exact" if found.is_exact else "search",
         },
@@ -93,11 +100,13 @@ def regimes(
         notes=(*found.notes, *doubts, *notes, *loaded.notes),
         units={name: unit for name, unit in units.items() if unit},
         ranked_by=spec.ranked_by,
-        story=_story(box.names, len(layout.regimes), complete),
+        story=_story(box.names, count, complete),
     )
 
 
 def _story(keys: Sequence[str], count: int, complete: bool) -> str:
+    if not count:
+        return f"Nothing of this range of {' and '.join(keys)} was mapped."
     sure = (
         "The map is exact, and misses none."
         if complete
@@ -108,11 +117,11 @@ def _story(keys: Sequence[str], count: int, complete: bool) -> str:
     )
 
 
-def _points(plan: Plan, box: Box, layout: Layout, options: Options) -> list[Row]:
+def _points(plan: Plan, layout: Layout, options: Options) -> list[Row]:
     samples = [
         pair for pair in layout.samples if layout.regimes[pair[0] - 1].status != "time-limit"
     ]
-    rows = plan.rows((box.values(point) for _, point in samples), options)
+    rows = plan.rows((point for _, point in samples), options)
     return [
         row | {"number": number}
         for (number, _), row in zip(samples, rows, strict=False)

@@ -1,6 +1,8 @@
-"""A map of the formulation is one of the model only if the model's own solve bears it out."""
+"""Reasons to doubt an exact map: a corner that fails its test, or the model's own solve."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,34 @@ from equigrid.models.model import Model
 from equigrid.solvers import Options
 from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.certificate import certify
+from equigrid.solvers.interruption import OutOfTime, in_time
 from equigrid.solvers.parametric.family import compiled
 from equigrid.solvers.parametric.polygons import Tile
 from equigrid.solvers.program import Vector
-from equigrid.studies.regimes.ranges import Box
 from equigrid.studies.regimes.tables import Layout
+from equigrid.studies.regimes.zooming import Sheet
 from equigrid.studies.sweeps.plan import Row
 from equigrid.studies.words import Regime
 
 # The share of the way from a corner to the middle at which a tile is tried.
 _INSIDE = 1e-3
+
+
+def missed(sheets: list[Sheet], layout: Layout) -> list[str]:
+    """A note on the first place at which a regime may be missing."""
+    advice = "Map a narrower range round that point."
+    for box, tiles, doubts in sheets:
+        for point in doubts or ():
+            return [
+                f"A regime may be missing near {box.where(point)}: the one that is mapped there "
+                f"does not hold up to its border. {advice}"
+            ]
+        drawn = set(layout.regimes)
+        for regime, corners in tiles:
+            if regime not in drawn:
+                where = box.where(corners.mean(axis=0))
+                return [f"A regime near {where} is too thin to be drawn. {advice}"]
+    return []
 
 
 def other_statuses(layout: Layout, rows: list[Row]) -> list[str]:
@@ -36,20 +56,20 @@ def other_statuses(layout: Layout, rows: list[Row]) -> list[str]:
     return []
 
 
-def other_answers(
-    spec: Model[Any], box: Box, tiles: list[Tile[Regime]], options: Options
-) -> list[str]:
+def other_answers(spec: Model[Any], sheets: list[Sheet], options: Options) -> list[str]:
     """A note on the first point at which `solve` does not leave the formulation's optimum."""
-    for point in _points(tiles, len(box.names)):
+    for box, point in ((s.box, x) for s in sheets for x in _points(s.tiles, len(s.box.names))):
         try:
             case = box.case_at(point)
         except InputError:  # a searched border is drawn straight, and may cut into bad input
             continue
-        is_optimum = _leaves_an_optimum(spec, case, options)
+        is_optimum = False
+        with suppress(OutOfTime):
+            is_optimum = in_time(options, partial(_leaves_an_optimum, spec, case))
         if options.seconds_left <= 0:
             return ["The time limit was reached before the map was checked against `solve`."]
         if not is_optimum:
-            where = " and ".join(f"{name} = {x:.6g}" for name, x in box.values(point).items())
+            where = box.where(point)
             return [
                 f"This is a map of the first formulation, and may not be one of the model: at "
                 f"{where}, `solve` does not leave that optimum in the model that it is handed. "

@@ -12,16 +12,18 @@ from pyomo.common.gc_manager import PauseGC
 from equigrid import api
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError
+from equigrid.models.memory import TooLarge
 from equigrid.models.model import Model
 from equigrid.solvers import Options, SolverError
-from equigrid.solvers.parametric import exact, search, squares
-from equigrid.solvers.parametric.family import Family, NotLinear, compiled, family_at
+from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.parametric import search, squares
+from equigrid.solvers.parametric.family import NotLinear, compiled
 from equigrid.solvers.parametric.polygons import SQUARE, Tile, inner_points
-from equigrid.solvers.parametric.tight import Tight
 from equigrid.solvers.program import Program, Vector
 from equigrid.studies.regimes import reading
 from equigrid.studies.regimes.ranges import Box
-from equigrid.studies.words import Regime, Vocabulary
+from equigrid.studies.regimes.zooming import Exact, Sheet
+from equigrid.studies.words import Regime
 
 _PROBES = 65
 #: A search locates each border this closely in the key's own unit, if the range is wide.
@@ -32,7 +34,7 @@ _MOST_SOLVES = 50_000
 
 @dataclass(frozen=True)
 class Found:
-    tiles: list[Tile[Regime]]
+    sheets: list[Sheet]
     is_exact: bool
     notes: list[str]
     #: Whether it was read from the formulation's optimum, and not from the model's own solve.
@@ -40,56 +42,43 @@ class Found:
 
 
 def find(spec: Model[Any], box: Box, options: Options) -> Found:
-    middle = box.case_at(next(inner_points(SQUARE, 1)))
-    beyond = "the model's answer is more than the optimum of one program"
-    if not spec.is_program(middle):
-        return _searched(partial(reading.of_summary, spec), box, options, beyond)
-    m = spec.build(middle)
     try:
-        before = compiled(m)[0]
-    except SolverError:
-        why = "the formulation is no linear or quadratic program"
-        return _searched(partial(reading.of_variables, spec), box, options, why)
-    # A solve that changes the numbers of its formulation is after something else.
-    api.solve_case(middle, replace(options, progress=Options.progress), m)
-    if not all(map(np.array_equal, _numbers(before), _numbers(compiled(m)[0]))):
-        return _searched(partial(reading.of_summary, spec), box, options, beyond)
+        other = in_time(options, lambda _: _other_than_a_program(spec, box, options))
+    except OutOfTime:
+        return Found([Sheet(box, [Tile(Regime("time-limit"), SQUARE)])], False, [])
+    if other:
+        return _searched(partial(other[0], spec), box, options, other[1])
     try:
-        found = _exactly(spec, box, options)
+        exact = Exact(spec, options)
+        found = Found(exact.sheets(box), True, exact.notes)
     except NotLinear as reason:
         why = str(reason).replace("{key}", " or ".join(box.names))
         found = _searched(partial(reading.of_program, spec), box, options, why)
     return replace(found, is_of_program=True)
 
 
+def _other_than_a_program(
+    spec: Model[Any], box: Box, options: Options
+) -> tuple[Callable[[Model[Any], Case, Options], Regime], str] | None:
+    """How to read the regime, and why, if not from the optimum of a linear or quadratic program."""
+    middle = box.case_at(next(inner_points(SQUARE, 1)))
+    beyond = reading.of_summary, "the model's answer is more than the optimum of one program"
+    if not spec.is_program(middle):
+        return beyond
+    with PauseGC():
+        m = spec.build(middle)
+        try:
+            before = compiled(m)[0]
+        except SolverError:
+            return reading.of_variables, "the formulation is no linear or quadratic program"
+        # A solve that changes the numbers of its formulation is after something else.
+        api.solve_case(middle, replace(options, progress=Options.progress), m)
+        after = compiled(m)[0]
+    return None if all(map(np.array_equal, _numbers(before), _numbers(after))) else beyond
+
+
 def _numbers(p: Program) -> list[Vector]:
     return [p.cost, p.lower, p.upper, p.row_lower, p.row_upper, p.matrix.data, p.hessian.data]
-
-
-def _exactly(spec: Model[Any], box: Box, options: Options) -> Found:
-    families: dict[Family, Vocabulary] = {}
-
-    def family(point: Any) -> Family:
-        with PauseGC():
-            f = family_at(
-                point, lambda x: spec.build(box.case_at(x)), lambda t: spec.build(box.traced(t))
-            )
-        sides = Tight(np.isfinite(f.lower[:, 0]), np.isfinite(f.upper[:, 0]))
-        families[f] = Vocabulary(spec.limits, f.parts, sides, f.equal)
-        return f
-
-    @cache
-    def named(region: exact.Region) -> Regime:
-        if region.family is None or region.tight is None:
-            return Regime(region.status)
-        return Regime.of(region.status, families[region.family].facts(region.tight))
-
-    tiles = [Tile(named(region), corners) for region, corners in exact.cover(family, options)]
-    if any(tile.label.status == "not-converged" for tile in tiles):
-        raise NotLinear("the optimality equations could not be solved accurately everywhere")
-    idle = [name for k, name in enumerate(box.names) if not any(f.moves[k] for f in families)]
-    notes = [f"{name} moves no cost or limit of the formulation." for name in idle]
-    return Found(tiles, True, notes if len(families) == 1 else [])
 
 
 def _searched(
@@ -102,7 +91,11 @@ def _searched(
         if options.seconds_left <= 0 or label.cache_info().currsize >= _MOST_SOLVES:
             raise search.Stop
         try:
-            regime = regime_of(box.case_at(point), quiet)
+            regime = in_time(quiet, lambda _: regime_of(box.case_at(point), quiet))
+        except OutOfTime:
+            raise search.Stop from None
+        except TooLarge:
+            raise
         except InputError:
             return Regime("bad-input")
         if regime.status == "time-limit":
@@ -130,7 +123,7 @@ def _searched(
     ]
     if label.cache_info().currsize >= _MOST_SOLVES:
         notes.append(f"The search was ended after {_MOST_SOLVES:,} solves. Narrow the range.")
-    return Found(tiles, False, notes)
+    return Found([Sheet(box, tiles)], False, notes)
 
 
 def _strips(label: Callable[[float], Regime], located: float) -> list[Tile[Regime]]:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -15,8 +16,8 @@ from equigrid.solvers.parametric.tracing import Trace
 from equigrid.solvers.program import Vector
 from equigrid.studies.keys import Key, keys_of
 
-# Below this share of its ends, a range has too few floats in it to be mapped.
-_NARROWEST = 1e-7
+#: Below this share of its ends, a range has too few floats in it to be mapped.
+NARROWEST = 1e-7
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,15 @@ class Box:
                 where = " and ".join(each.key.where for each in self.ranges)
                 raise InputError(f"{where}: the case must be valid at each end. {error}") from None
 
+    def part(self, low: float, high: float) -> "Box":
+        """A stretch of the only key's range. It runs away from 0, where shares have most digits."""
+        part, (low, high) = copy(self), sorted((low, high), key=abs)
+        part.ranges = [replace(self.ranges[0], low=low, high=high)]
+        return part
+
+    def where(self, point: Any) -> str:
+        return " and ".join(f"{name} = {x:.6g}" for name, x in self.values(point).items())
+
     def values(self, point: Any) -> dict[str, float]:
         return {each.key.name: each.at(x) for each, x in zip(self.ranges, point, strict=False)}
 
@@ -77,7 +87,9 @@ def _range(key: Key, ends: Any) -> Range:
     for end, typed in zip((low, high), pair, strict=True):
         if not isinstance(end, int | float) or not math.isfinite(end):
             raise InputError(f"{key.where}: {quoted(typed)} is not a finite number.")
-    if not high - low > _NARROWEST * max(abs(low), abs(high)):
+    if not high - low > NARROWEST * max(abs(low), abs(high)):
         cause = "too narrow to map" if high > low else "empty; LOW must be below HIGH"
         raise InputError(f"{key.where}: the range from {low:.12g} to {high:.12g} is {cause}.")
+    if math.isinf(high - low):
+        raise InputError(f"{key.where}: the range from {low:g} to {high:g} is too wide to map.")
     return Range(key, float(low), float(high))

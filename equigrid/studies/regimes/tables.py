@@ -9,6 +9,7 @@ import pandas as pd
 
 from equigrid.solvers.parametric.polygons import Tile
 from equigrid.studies.regimes.ranges import Box
+from equigrid.studies.regimes.zooming import Sheet
 from equigrid.studies.words import Regime, said
 
 # Along one key the summary is taken just inside each end, and at least this often between.
@@ -21,26 +22,29 @@ class Layout:
     #: The first has the number 1.
     regimes: list[Regime]
     tables: dict[str, pd.DataFrame]
-    #: Where the model is solved for the table `points`: a regime's number, and a point in it.
-    samples: list[tuple[int, Any]]
+    #: Where the model is solved for the table `points`: a regime's number, and the keys in it.
+    samples: list[tuple[int, dict[str, float]]]
 
 
-def layout_of(tiles: list[Tile[Regime]], box: Box) -> Layout:
-    layout = (_stretches if len(box.ranges) == 1 else _polygons)(tiles, box)
+def layout_of(sheets: list[Sheet], box: Box) -> Layout:
+    layout = _stretches(sheets, box) if len(box.ranges) == 1 else _polygons(sheets[0].tiles, box)
     rows = [(k, said(fact)) for k, each in enumerate(layout.regimes, 1) for fact in each.facts]
     layout.tables["conditions"] = pd.DataFrame(rows, columns=["number", "condition"])
     return layout
 
 
-def _stretches(tiles: list[Tile[Regime]], box: Box) -> Layout:
+def _stretches(sheets: list[Sheet], box: Box) -> Layout:
+    (whole,) = box.ranges
     regimes: list[Regime] = []
-    ends = []
-    for regime, corners in sorted(tiles, key=lambda tile: tile.corners[:, 0].min()):
-        if not regimes or regime != regimes[-1]:
-            ends.append(float(corners[:, 0].min()) if regimes else 0.0)
-            regimes.append(regime)
-    ends.append(1.0)
-    values = [_tidy(box, 0, x) for x in ends]
+    values = []
+    for part, tiles, _ in sheets:
+        way = np.sign(part.ranges[0].span)
+        starts = [(float((way * corners[:, 0]).min()), regime) for regime, corners in tiles]
+        for start, regime in sorted(starts, key=lambda pair: pair[0]):
+            if not regimes or regime != regimes[-1]:
+                values.append(_tidy(part, 0, way * start) if regimes else whole.low)
+                regimes.append(regime)
+    values.append(whole.high)
     table = {
         "start": values[:-1],
         "end": values[1:],
@@ -49,11 +53,12 @@ def _stretches(tiles: list[Tile[Regime]], box: Box) -> Layout:
         "number": range(1, len(regimes) + 1),
     }
     samples = []
-    for number, (start, end) in enumerate(pairwise(ends), 1):
+    for number, (start, end) in enumerate(pairwise(values), 1):
         shares = [0.5]
         if regimes[number - 1].status == "optimal" and len(regimes) <= _MOST_WITH_ENDS:
-            shares = np.linspace(_INSIDE, 1 - _INSIDE, 2 + int((end - start) / _SPACING)).tolist()
-        samples += [(number, [start + share * (end - start)]) for share in shares]
+            count = 2 + int((end - start) / whole.span / _SPACING)
+            shares = np.linspace(_INSIDE, 1 - _INSIDE, count).tolist()
+        samples += [(number, {whole.key.name: start + share * (end - start)}) for share in shares]
     return Layout(regimes, {"regimes": pd.DataFrame(table)}, samples)
 
 
@@ -86,7 +91,8 @@ def _polygons(tiles: list[Tile[Regime]], box: Box) -> Layout:
         "borders": pd.DataFrame(borders, columns=["from_number", "to_number", "border"]),
         "corners": pd.DataFrame(corners),
     }
-    return Layout(regimes, tables, [(k, hearts[each]) for k, each in enumerate(regimes, 1)])
+    samples = [(k, box.values(hearts[each])) for k, each in enumerate(regimes, 1)]
+    return Layout(regimes, tables, samples)
 
 
 def _tidy(box: Box, axis: int, share: float) -> float:
@@ -94,4 +100,6 @@ def _tidy(box: Box, axis: int, share: float) -> float:
     each = box.ranges[axis]
     if not 1e-13 < share < 1 - 1e-13:
         return each.at(round(share))
-    return round(each.at(share), 12 - int(np.floor(np.log10(each.span)))) + 0.0
+    value, span = each.at(share), abs(each.span)
+    size = min(span, max(abs(value), 1e-3 * abs(each.low)))
+    return round(value, 12 - int(np.floor(np.log10(size)))) + 0.0

@@ -14,6 +14,7 @@ from equigrid.models import CATALOGUE
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model
 from equigrid.solvers import require_solver
+from equigrid.solvers.interruption import OutOfTime, in_time
 from equigrid.studies.keys import keys_of
 from equigrid.studies.sweeps import kept, workers
 from equigrid.studies.sweeps.journal import Journal
@@ -78,9 +79,10 @@ def sweep(
     ordered = [rows[point] for point in range(plan.size)]
     whole, lacking = kept.stacked(keep, ordered, list(plan.axes))
     tables = {"points": _points(ordered)}
-    if len(plan.axes) == 1 and spec.sweep_tables and not simulate:
-        ((key, values),) = plan.axes.items()
-        tables |= spec.sweep_tables(loaded, key, values, options_for(solver, None))
+    try:
+        tables |= _own_tables(plan)
+    except OutOfTime:
+        lacking.append("The time limit was reached before the model's own tables were made.")
     tables |= {f"result_{name}" if name in tables else name: table for name, table in whole.items()}
     answered = int(tables["points"]["status"].isin(ANSWERED).sum())
     if answered < plan.size:
@@ -104,6 +106,17 @@ def sweep(
         story=" ".join(_story(list(plan.axes), tables["points"])),
         labels=spec.labels,
     )
+
+
+def _own_tables(plan: Plan) -> dict[str, pd.DataFrame]:
+    """What the model adds to a sweep over one key. It may take as long as all the points may."""
+    make = get_model(plan.case.model).sweep_tables
+    if make is None or plan.simulate or len(plan.axes) > 1:
+        return {}
+    ((key, values),) = plan.axes.items()
+    clock = options_for(plan.solver, plan.time_limit and plan.time_limit * plan.size)
+    # Its solves get no limit, as one that was cut short would move a border.
+    return in_time(clock, lambda _: make(plan.case, key, values, options_for(plan.solver, None)))
 
 
 def _story(keys: list[str], points: pd.DataFrame) -> Iterator[str]:

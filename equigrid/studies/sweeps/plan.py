@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from equigrid.data.numbers import NumberReader
 from equigrid.models.catalogue import REGISTERED, Entry
 from equigrid.models.model import Model, Pyomo, get_model
 from equigrid.solvers import Options, SolverError
+from equigrid.solvers.interruption import OutOfTime, in_time
 from equigrid.studies.keys import keys_of
 from equigrid.studies.sweeps.kept import TABLES, packed
 
@@ -62,7 +64,12 @@ class Plan:
         """With `shared` options the points have one time limit, and end when that is reached."""
         spec = get_model(self.case.model)
         reusable = not self.simulate and set(self.axes) <= set(spec.parameters)
-        built = api.build(self.case) if reusable and spec.reuses_build(self.case) else None
+        built = None
+        if reusable and spec.reuses_build(self.case) and not (shared and shared.seconds_left <= 0):
+            # If that takes too long, each point is solved in the model's own way.
+            with suppress(OutOfTime):
+                options = shared or api.options_for(self.solver, self.time_limit)
+                built = in_time(options, lambda _: api.build(self.case))
         for point in points:
             if shared and shared.seconds_left <= 0:
                 return

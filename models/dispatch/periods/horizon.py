@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.errors import InputError, quoted
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.inputs import SERIES, Dispatch
 from equigrid.models.dispatch.tables.series import Periods
 from equigrid.models.dispatch.tables.traders import Steps
+from equigrid.models.memory import require_room
 from equigrid.solvers.program import Indices, Vector
+
+#: What to do about more periods than fit in memory.
+FEWER = "Run fewer at a time, with period_count and first_period"
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,9 @@ class Horizon:
                 f"{quoted(calendar.labels[first])}"
             )
         rows = range(first, first + (case.period_count or left))
+        # A series stands for its whole column, however few of the rows it names.
+        cells = sum(len(getattr(case, SERIES[name][0])) for name in case.series)
+        require_room(case, len(rows), 8 * cells, "for their series", FEWER)
         return cls(calendar, rows, _hours(case, calendar)[first : rows.stop])
 
     def __len__(self) -> int:

@@ -9,12 +9,15 @@ import numpy as np
 
 from equigrid.models.dispatch.formulation import period_of
 from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.periods.horizon import FEWER
 from equigrid.models.dispatch.periods.infeasibility import explain_periods
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.reporting.readings import Readings, Solved, read
+from equigrid.models.memory import require_room
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Copies, Options, Solution, Tie
+from equigrid.solvers.interruption import NOT_BUILT, OutOfTime, in_time
 from equigrid.solvers.program import Vector
 
 # Untied periods are solved side by side up to this many variables, which saves overhead.
@@ -23,6 +26,9 @@ _TOGETHER = 3000
 _IN_A_PIECE = 16
 # Beyond this many variables, starting from the last basis no longer makes up for the simplex.
 _WARM_PAYS = 30_000
+# The least bytes for a row of the results, and for a variable or constraint in a solve. The
+# measured ones are about twice as many.
+_A_ROW, _A_PART = 80, 350
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,17 @@ class Run:
 
     def pieces(self) -> Iterator[Piece]:
         """In order of time. The caller stops at the first that is not optimal."""
-        count = len(self.market.horizon)
-        if self.is_rolling:
+        case, count = self.case, len(self.market.horizon)
+        if self.options.time_limit is None:  # else only those that are finished in time take room
+            rows = 1 + len(case.buses) + len(case.generators) + len(case.lines)
+            require_room(case, count, _A_ROW * rows, "for their results", FEWER)
+        if late := self._out_of_time():
+            yield late
+        elif self.is_rolling:
             for solution, seen in self._windows():
                 yield self.piece(solution, seen, min(self.case.window or count, len(seen)))
         elif self.market.is_tied:
-            yield self.piece(self._copies.solve(range(count), self.options), range(count), count)
+            yield self.piece(self._whole(range(count)), range(count), count)
         else:
             size = self._together * _IN_A_PIECE
             tasks = [range(k, min(k + size, count)) for k in range(0, count, size)]
@@ -75,6 +86,8 @@ class Run:
                 yield from pieces
 
     def apart(self, periods: range) -> list[Piece]:
+        if late := self._out_of_time():  # a worker builds the period anew
+            return [late]
         pieces, solution = [], None
         for first in periods[:: self._together]:
             some = range(first, min(first + self._together, periods.stop))
@@ -89,16 +102,35 @@ class Run:
         count = len(self.market.horizon)
         if not self.is_rolling:
             seen = range(count) if self.market.is_tied else range(period, period + 1)
-            return self._copies.solve(seen, self.options), seen
+            return self._whole(seen), seen
         for solution, seen in self._windows():
             if not solution.ok or period < seen.start + (self.case.window or count):
                 break
             self.options.progress(seen.start, period)
         return solution, seen
 
+    def _out_of_time(self) -> Piece | None:
+        """Builds and compiles the period, unless the time limit comes first."""
+        try:
+            if "_copies" not in vars(self):
+                in_time(self.options, lambda _: self._copies)
+        except OutOfTime:
+            return Piece("time-limit", "", None, notes=(NOT_BUILT,))
+        return None
+
+    def _whole(self, periods: range) -> Solution:
+        self._require_room(len(periods))
+        return self._copies.solve(periods, self.options)
+
+    def _require_room(self, together: int) -> None:
+        each = _A_PART * (self._width + self.m.nconstraints())
+        advice = "Solve fewer at a time with window and lookahead, or run fewer with period_count"
+        require_room(self.case, together, each, "in one piece", advice)
+
     def _windows(self) -> Iterator[tuple[Solution, range]]:
         count = len(self.market.horizon)
         window, start, solution = self.case.window or count, None, None
+        self._require_room(min(window + self.case.lookahead, count))
         for first in range(0, count, window):
             seen = range(first, min(first + window + self.case.lookahead, count))
             kept = min(window, len(seen))
