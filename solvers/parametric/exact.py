@@ -68,7 +68,8 @@ def _shared_out(gap: Vector, regions: list[Region]) -> Iterator[Tile[Region]]:
     pieces = [gap]
     for slack in np.logspace(-16, 1, 18):
         for region in (region for region in regions if away[region] <= slack):
-            splits = [polygons.split(piece, region.planes + [slack, 0, 0]) for piece in pieces]
+            grown = region.planes + np.array([slack, 0, 0])
+            splits = [polygons.split(piece, grown) for piece in pieces]
             yield from (Tile(region, inside) for inside, _ in splits if polygons.area(inside) > 0)
             pieces = [piece for _, rest in splits for piece in rest if polygons.area(piece) > 0]
             if not pieces:

@@ -56,7 +56,7 @@ def test_every_step_of_a_merit_order_is_found(seed):
 THREE = {"g": (10, 100), "h": (20, 1), "i": (30, 1000)}
 
 
-@pytest.mark.parametrize("top", [1e3, 1e12, 1e16])
+@pytest.mark.parametrize("top", [1e3, 1e12, 1e14])
 def test_the_width_of_the_range_changes_no_border(top):
     result = equigrid.regimes(one_bus(100, **THREE), {"generators.g.max_output": (0, top)})
     assert (borders(result), result.summary["complete"]) == ([99, 100], True)

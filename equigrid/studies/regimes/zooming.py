@@ -1,4 +1,4 @@
-"""The exact map, tested at its corners. Along one key it is drawn again, closer, where that fails."""
+"""The exact map, tested at its corners. Along one key it is drawn closer where that fails."""
 
 from functools import cache
 from itertools import pairwise
@@ -94,7 +94,7 @@ class Exact:
 
 
 def _cuts(sheet: Sheet) -> list[float]:
-    """The ends of the range, and between them 0, or the ends of a short stretch round each doubt."""
+    """The ends of the range, and between them 0, or those of a short stretch round each doubt."""
     if len(sheet.box.ranges) > 1 or sheet.doubts is None:
         return []
     (whole,) = sheet.box.ranges
