@@ -91,5 +91,6 @@ class _Watch(threading.Thread):
         return frame not in (None, top) and not self._ended.is_set()
 
 
-# Pyomo logs an error for each component whose construction an exception passes through.
-logging.getLogger("pyomo.core").addFilter(lambda _: sys.exc_info()[0] is not OutOfTime)
+# Pyomo logs an error for each component or expression that an exception passes through.
+for _name in ("pyomo.core", "pyomo.common.numeric_types"):
+    logging.getLogger(_name).addFilter(lambda _: sys.exc_info()[0] is not OutOfTime)

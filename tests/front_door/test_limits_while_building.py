@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import pytest
 import equigrid
 from equigrid import workers
 from equigrid.models import dispatch, vpp
+from equigrid.models.dispatch.periods.run import Run
 from equigrid.solvers import Options, interruption
 from equigrid.solvers.interruption import OutOfTime, in_time
 
@@ -96,6 +98,14 @@ def test_an_interruption_that_is_swallowed_gives_no_answer(no_grace):
 
     with pytest.raises(OutOfTime):
         in_time(Options(time_limit=0), work)
+
+
+def test_the_time_that_a_worker_takes_to_start_counts(monkeypatch):
+    parcel = pickle.dumps(Run(equigrid.load("six-bus", period_count=2), Options(time_limit=1000)))
+    assert pickle.loads(parcel).options.seconds_left > 0
+    later = time.time() + 1000
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert pickle.loads(parcel).options.seconds_left == 0
 
 
 def test_no_limit_needs_no_watch(monkeypatch):

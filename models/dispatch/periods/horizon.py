@@ -96,12 +96,26 @@ class Horizon:
         return found
 
 
+class _Numbered(Sequence[str]):
+    """The labels "1", "2" and so on. They are made on use, so that a refusal comes quickly."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self._numbers[place]
+        return list(map(str, found)) if isinstance(place, slice) else str(found)
+
+
 def _calendar(case: Dispatch) -> Calendar:
     timed: list[Any] = [*case.series.values(), *filter(None, [case.period_lengths])]
     if not timed:
         named = [label for label in dict.fromkeys(case.offers.period + case.bids.period) if label]
         if not named:
-            return Calendar([str(k + 1) for k in range(case.period_count or 1)])
+            return Calendar(_Numbered(case.period_count or 1))
         source = (case.offers if any(case.offers.period) else case.bids).source
         timed = [Periods.read({"period": _in_order(named)}, "periods", source)]
     for table in timed:

@@ -1,5 +1,7 @@
 """Solve many periods: in one piece, window by window, or apart where nothing ties them."""
 
+import platform
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -51,7 +53,7 @@ class Run:
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker compiles the period again, and gets the time that is left."""
         left = None if self.options.time_limit is None else self.options.seconds_left
-        return _revived, (type(self), self.case, self.options.solver, left)
+        return _revived, (type(self), self.case, self.options.solver, left, _now())
 
     @cached_property
     def market(self) -> Market:
@@ -189,5 +191,15 @@ class Run:
         return max(1, _TOGETHER // max(self._width, 1))
 
 
-def _revived(kind: type[Run], case: Dispatch, solver: str, seconds: float | None) -> Run:
+def _now() -> tuple[str, float]:
+    return platform.node(), time.time()
+
+
+def _revived(
+    kind: type[Run], case: Dispatch, solver: str, seconds: float | None, sent: tuple[str, float]
+) -> Run:
+    """A process takes seconds to start. Another machine's clock cannot tell how many."""
+    machine, now = _now()
+    if seconds is not None and machine == sent[0]:
+        seconds = max(seconds - (now - sent[1]), 0.0)
     return kind(case, Options(solver, seconds))
