@@ -5,7 +5,7 @@ import logging
 import sys
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -31,7 +31,7 @@ def in_time(options: Options, work: Callable[[Options], T]) -> T:
     if options.time_limit is None or options.seconds_left > threading.TIMEOUT_MAX:
         return work(options)
     with _Watch(max(options.seconds_left, LEAST), sys._getframe()) as watch:
-        return work(_Watched(**vars(options) | {"on_look": watch.end}))
+        return work(replace(_Watched(**vars(options)), on_look=watch.end))
 
 
 @dataclass(frozen=True)
