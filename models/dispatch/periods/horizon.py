@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.errors import InputError, quoted
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.inputs import SERIES, Dispatch
 from equigrid.models.dispatch.tables.series import Periods
 from equigrid.models.dispatch.tables.traders import Steps
+from equigrid.models.memory import require_room
 from equigrid.solvers.program import Indices, Vector
+
+#: What to do about more periods than fit in memory.
+FEWER = "Run fewer at a time, with period_count and first_period"
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,9 @@ class Horizon:
                 f"{quoted(calendar.labels[first])}"
             )
         rows = range(first, first + (case.period_count or left))
+        # A series stands for its whole column, however few of the rows it names.
+        cells = sum(len(getattr(case, SERIES[name][0])) for name in case.series)
+        require_room(case, len(rows), 8 * cells, "for their series", FEWER)
         return cls(calendar, rows, _hours(case, calendar)[first : rows.stop])
 
     def __len__(self) -> int:
@@ -89,12 +96,26 @@ class Horizon:
         return found
 
 
+class _Numbered(Sequence[str]):
+    """The labels "1", "2" and so on. They are made on use, so that a refusal comes quickly."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self._numbers[place]
+        return list(map(str, found)) if isinstance(place, slice) else str(found)
+
+
 def _calendar(case: Dispatch) -> Calendar:
     timed: list[Any] = [*case.series.values(), *filter(None, [case.period_lengths])]
     if not timed:
         named = [label for label in dict.fromkeys(case.offers.period + case.bids.period) if label]
         if not named:
-            return Calendar([str(k + 1) for k in range(case.period_count or 1)])
+            return Calendar(_Numbered(case.period_count or 1))
         source = (case.offers if any(case.offers.period) else case.bids).source
         timed = [Periods.read({"period": _in_order(named)}, "periods", source)]
     for table in timed:
