@@ -4,6 +4,7 @@ A figure is a summary key, such as "cost", or a table's column, such as "buses.p
 """
 
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from equigrid.data.errors import InputError
 from equigrid.data.result import Result
-from equigrid.solvers import Options
+from equigrid.solvers import Options, SolverError
 from equigrid.verify.claim import (
     C,
     Claim,
@@ -27,6 +28,9 @@ from equigrid.verify.claim import (
 
 TOLERANCE = 1e-6
 
+# The comparisons of every ledger that the running check has opened.
+_ENTERED = ContextVar[list[list[Comparison]]]("entered")
+
 
 class Ledger:
     """Comparisons for one result. `run` says where it is from, such as "solve" or "simulate".
@@ -38,6 +42,7 @@ class Ledger:
         self.result, self.run = result, run
         self.comparisons: list[Comparison] = []
         self._covered: set[str] = set()
+        _ENTERED.get([]).append(self.comparisons)
 
     def __contains__(self, figure: str) -> bool:
         return figure in self.figures
@@ -167,18 +172,28 @@ def own_check(
     draw: Callable[[np.random.Generator], C] | None,
     hypotheses: Sequence[Hypothesis[C]] = (),
 ) -> Claim[C]:
-    """A claim about our code. Its own cases all have answers, so giving none refutes it."""
+    """A claim about our code. Its own cases all have answers, so giving none refutes it.
+
+    On any case, a figure that was found wrong stays so when a later run gives no answer.
+    """
     own_cases = cache(cases)
 
     def strictly(case: C, options: Options) -> Evidence:
+        token = _ENTERED.set([])
         try:
             return compare(case, options)
-        except (NotApplicable, InputError, NoAnswer) as refusal:
-            if options.solver != "auto" or options.seconds_left <= 0:
+        except (NotApplicable, InputError, NoAnswer, SolverError) as refusal:
+            entered = [c for ledger in _ENTERED.get() for c in ledger]
+            if isinstance(refusal, NoAnswer | SolverError) and not all(c.holds for c in entered):
+                return Evidence(entered, remark=f"The check could not be finished. {refusal}")
+            ours = options.solver == "auto" and not isinstance(refusal, SolverError)
+            if not ours or options.seconds_left <= 0:
                 raise  # which may be the solver's doing, or the clock's
             if not any(case is own for own in own_cases()):
                 raise
             return Evidence([Comparison(f"a sound case gets no answer: {refusal}", False, True)])
+        finally:
+            _ENTERED.reset(token)
 
     return Claim(
         id=name,

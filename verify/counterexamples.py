@@ -37,7 +37,7 @@ def with_small_counterexamples(
     for done, k in enumerate(todo):
         seconds = min(SECONDS, options.seconds_left / (len(todo) - done))
         claims[k] = _smallest(claims[k], Options(options.solver, seconds))
-    return Findings(claims)
+    return replace(findings, claims=claims)
 
 
 def _smallest(finding: Finding, options: Options) -> Finding:

@@ -91,10 +91,13 @@ class Findings:
     """Iterate over it, or look a claim up by id or position."""
 
     claims: Sequence[Finding]
+    #: `not-converged` or `time-limit` if some run gave no answer. `notes` then say which.
+    status: str | None = None
+    notes: Sequence[str] = ()
 
     @property
     def ok(self) -> bool:
-        return all(finding.ok for finding in self.claims)
+        return self.status is None and all(finding.ok for finding in self.claims)
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.claims)
@@ -108,7 +111,8 @@ class Findings:
         return {finding.id: finding for finding in self.claims}[which]
 
     def as_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "ok": self.ok, "claims": [f.as_dict() for f in self.claims]}
+        found = {"format": FORMAT, "ok": self.ok, "claims": [f.as_dict() for f in self.claims]}
+        return found | ({"status": self.status, "notes": list(self.notes)} if self.status else {})
 
     def to_json(self) -> str:
         return json.dumps(self.as_dict(), allow_nan=False)

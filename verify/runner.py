@@ -2,7 +2,9 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -13,13 +15,19 @@ from equigrid.data.case import Case
 from equigrid.models import CATALOGUE
 from equigrid.models.catalogue import outside
 from equigrid.models.faults import warn
-from equigrid.solvers import Options
+from equigrid.solvers import Options, SolverError
 from equigrid.verify.claim import Claim, Evidence, NoAnswer, NotApplicable
 from equigrid.verify.examining import BrokenClaim, drawn_case, examine, own_cases
 from equigrid.verify.findings import Finding, Findings, rows_of, strain
 
 _DRAWS_PER_CASE = 200
 _RUNNERS_UP = 2
+_MOST_NOTES = 3
+
+#: Is told a claim's id as soon as it is seen to contradict its record, since a solver may crash.
+ON_SURPRISE = ContextVar[Callable[[str], None]]("on_surprise", default=lambda _: None)
+
+Checked = tuple[Case, Evidence]
 
 
 def claims_of(model: str) -> Sequence[Claim[Any]]:
@@ -36,46 +44,147 @@ def check_claims(
     seed: int = 0,
     skip_broken: bool = False,
 ) -> Findings:
-    """With `skip_broken`, an outside claim whose code fails gets a warning and is left out."""
+    """A run without an answer stops no other, and is raised at the end unless there is a surprise.
+
+    With `skip_broken`, an outside claim whose code fails gets a warning and is left out.
+    """
     findings: list[Finding] = []
+    stops: list[tuple[str, Exception]] = []
     for done, claim in enumerate(claims):
         options.progress(done, len(claims))
         # A simulation inside a claim must not move the claims' progress bar.
         quiet = replace(options, progress=Options.progress)
+        trial = _Trial(claim, quiet, case)
         try:
-            finding = check_claim(claim, quiet, case, search, seed)
-            if claim.proofs and case is None and finding.verdict == "holds":
-                from equigrid.verify.proofs import with_proof
-
-                finding = with_proof(finding, quiet)
-            findings.append(finding)
+            finding = trial.proved(trial.finding(search, seed))
         except BrokenClaim as error:
             if not skip_broken:
                 raise
             warn(f"{error} It is left out.")
-        except NoAnswer as error:
-            stop = NoAnswer(f"{claim.id} could not be checked. {error}")
-            stop.status = "time-limit" if options.seconds_left <= 0 else stop.status
-            stop.finished = findings
-            raise stop from None
-    return Findings(findings)
+            continue
+        if trial.is_settled(finding):
+            findings.append(finding)
+        if trial.stop:
+            extent = " in full" * trial.is_settled(finding)
+            stops.append((f"{claim.id} could not be checked{extent}.", trial.stop))
+    if not stops:
+        return Findings(findings)
+
+    status = "time-limit" if options.seconds_left <= 0 else NoAnswer.status
+    notes = [f"{what} {why}" for what, why in stops]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"Nor could {len(notes) - _MOST_NOTES} more."]
+    if not Findings(findings).ok:
+        return Findings(findings, status, notes)
+    if refusal := next((why for _, why in stops if isinstance(why, SolverError)), None):
+        raise refusal
+    stop = NoAnswer("\n".join(notes))
+    stop.status, stop.finished = status, findings
+    raise stop
 
 
 def check_claim(
     claim: Claim[Any], options: Options, case: Case | None = None, search: int = 0, seed: int = 0
 ) -> Finding:
-    checked: list[tuple[Case, Evidence]] = []
-    failed_hypothesis = None
-    for given in own_cases(claim) if case is None else [case]:
+    """One claim, without its proofs."""
+    trial = _Trial(claim, options, case)
+    finding = trial.finding(search, seed)
+    if trial.stop and not trial.is_settled(finding):
+        raise trial.stop
+    return finding
+
+
+class _Trial:
+    """The runs of one claim. `stop` says why the first that gave no answer did not."""
+
+    def __init__(self, claim: Claim[Any], options: Options, case: Case | None) -> None:
+        self.claim, self.options, self.case = claim, options, case
+        self.stop: Exception | None = None
+        self._failed_hypothesis: str | None = None
+
+    def is_settled(self, finding: Finding) -> bool:
+        """No missing answer could undo a counterexample, or mend a proof."""
+        refuted = finding.verdict == "refuted" and not finding.ok
+        return self.stop is None or refuted or finding.proof_failure is not None
+
+    def finding(self, search: int, seed: int) -> Finding:
+        claim = self.claim
+        listed, drawn = list(self._listed()), list(self._drawn(search, seed))
+        if not (listed or drawn or self._failed_hypothesis is not None or self.stop):
+            remedy = "ask for a search (--search N)" if claim.draw else "give it cases, or draw"
+            raise BrokenClaim(f"Claim {claim.id} has no case to be checked on: {remedy}.")
+        return self._told(_verdict(claim, self.case, listed, drawn, self._failed_hypothesis))
+
+    def proved(self, finding: Finding) -> Finding:
+        is_open = finding.verdict == "holds" or (self.stop and not finding.cases)
+        if self.claim.proofs and self.case is None and is_open:
+            from equigrid.verify.proofs import with_proof
+
+            with self._going_on():
+                return self._told(with_proof(finding, self.options))
+        return finding
+
+    def _listed(self) -> Iterator[Checked]:
+        cases = [self.case] if self.case is not None else []
+        if self.case is None:
+            with self._going_on():
+                cases = own_cases(self.claim)
+        for case in cases:
+            with self._going_on():
+                try:
+                    yield self._examined(case)
+                except NotApplicable as broken:
+                    self._failed_hypothesis = str(broken)
+
+    def _drawn(self, count: int, seed: int) -> Iterator[Checked]:
+        for number in range(count if self.claim.draw else 0):
+            # Each case has its own stream, so it is the same whatever else is checked.
+            rng = np.random.default_rng([seed, zlib.crc32(self.claim.id.encode()), number])
+            with self._going_on():
+                if (checked := self._applicable(rng)) is None:
+                    cause = f"{_DRAWS_PER_CASE} random cases in a row broke its hypotheses."
+                    self.stop = self.stop or NoAnswer(cause)
+                    return
+                yield checked
+            if self.stop and self.options.seconds_left <= 0:
+                return
+
+    def _applicable(self, rng: np.random.Generator) -> Checked | None:
+        for _ in range(_DRAWS_PER_CASE):
+            case = drawn_case(self.claim, rng)
+            with suppress(NotApplicable):
+                return self._examined(case)
+        return None
+
+    def _examined(self, case: Case) -> Checked:
+        checked = case, examine(self.claim, case, self.options)
+        if self.claim.expected == "holds" and _fails(checked):
+            ON_SURPRISE.get()(self.claim.id)
+        return checked
+
+    def _told(self, finding: Finding) -> Finding:
+        if not finding.ok and self.is_settled(finding):
+            ON_SURPRISE.get()(finding.id)
+        return finding
+
+    @contextmanager
+    def _going_on(self) -> Iterator[None]:
         try:
-            checked.append((given, examine(claim, given, options)))
-        except NotApplicable as broken:
-            failed_hypothesis = str(broken)
-    drawn = list(_search(claim, options, search, seed))
-    checked += drawn
-    if not checked and failed_hypothesis is None:
-        remedy = "ask for a search (--search N)" if claim.draw else "give it cases, or draw"
-        raise BrokenClaim(f"Claim {claim.id} has no case to be checked on: {remedy}.")
+            yield
+        except (NoAnswer, SolverError) as stop:
+            self.stop = self.stop or stop
+        except MemoryError:
+            self.stop = self.stop or NoAnswer("There is not enough memory.")
+
+
+def _verdict(
+    claim: Claim[Any],
+    case: Case | None,
+    listed: list[Checked],
+    drawn: list[Checked],
+    failed_hypothesis: str | None,
+) -> Finding:
+    checked = listed + drawn
     if not checked:
         return Finding(
             claim, "not-applicable", case is not None, failed_hypothesis=failed_hypothesis
@@ -107,25 +216,5 @@ def check_claim(
     )
 
 
-def _fails(checked: tuple[Case, Evidence]) -> bool:
+def _fails(checked: Checked) -> bool:
     return not all(comparison.holds for comparison in checked[1].comparisons)
-
-
-def _search(
-    claim: Claim[Any], options: Options, count: int, seed: int
-) -> Iterator[tuple[Case, Evidence]]:
-    if claim.draw is None:
-        return
-    for number in range(count):
-        # Each case has its own stream, so it is the same whatever else is checked.
-        rng = np.random.default_rng([seed, zlib.crc32(claim.id.encode()), number])
-        for _ in range(_DRAWS_PER_CASE):
-            case = drawn_case(claim, rng)
-            try:
-                evidence = examine(claim, case, options)
-            except NotApplicable:
-                continue
-            yield case, evidence
-            break
-        else:
-            raise NoAnswer(f"{_DRAWS_PER_CASE} random cases in a row broke its hypotheses.")

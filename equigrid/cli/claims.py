@@ -1,11 +1,11 @@
 """The command `verify`: check claims, save their counterexamples, and choose the exit status."""
 
-import json
 import os
 import re
 import shlex
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from equigrid import api, exporting
@@ -17,6 +17,7 @@ from equigrid.cli.common import (
     progress_bar,
     say,
 )
+from equigrid.cli.crashes import SURPRISES
 from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
 from equigrid.data.result import first_line, not_ours, to_csv
@@ -24,6 +25,7 @@ from equigrid.data.spreadsheet import to_xlsx
 from equigrid.verify.claim import SOLVABLE, NoAnswer
 from equigrid.verify.findings import Findings
 from equigrid.verify.own import is_claims_file
+from equigrid.verify.runner import ON_SURPRISE
 from equigrid.verify.selection import own_and_ids
 from equigrid.views.text import print_findings
 
@@ -38,7 +40,7 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
     files = [name for name in asked if is_claims_file(name)]
     try:
         # What a user's claims print must not spoil the findings.
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), _surviving_crashes():
             own, ids = own_and_ids(asked)
             named = None if common.case in files else common.case
             with progress_bar("checking claims") as progress:
@@ -52,10 +54,9 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
                     **common.solving,
                 )
     except NoAnswer as error:
-        finished = Findings(error.finished)
+        finished = Findings(error.finished, error.status, str(error).splitlines())
         if common.as_json:
-            unfinished = {"ok": False, "status": error.status, "notes": [str(error)]}
-            print(json.dumps(finished.as_dict() | unfinished))
+            print(finished.to_json())
         elif len(finished):
             print_findings(finished)
         say(str(error))
@@ -65,6 +66,8 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
         print(findings.to_json())
     else:
         print_findings(findings)
+    for note in findings.notes:
+        say(note)
     for each in own if search else ():
         if each.draw is None:
             say(f"Note: {each.id} has no draw, so it was not searched.")
@@ -74,6 +77,15 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
         return SURPRISE
     unsolvable = any(str(f.failed_hypothesis).startswith(SOLVABLE) for f in findings)
     return NO_ANSWER if unsolvable and not any(f.cases for f in findings) else DONE
+
+
+@contextmanager
+def _surviving_crashes() -> Iterator[None]:
+    token = ON_SURPRISE.set(SURPRISES.add)
+    try:
+        yield
+    finally:
+        ON_SURPRISE.reset(token)
 
 
 def _save_findings(

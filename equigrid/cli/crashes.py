@@ -8,12 +8,16 @@ _MESSAGE = (
     b"A solver crashed, and no result was written. Try another with --solver; "
     b"`equigrid export` writes the model for a bug report.\n"
 )
+#: The claims that have contradicted their record so far. A crash does not undo that.
+SURPRISES: set[str] = set()
 
 
 @ctypes.CFUNCTYPE(None, ctypes.c_int)
 def _on_crash(number: int) -> None:
     os.write(2, _MESSAGE)
-    os._exit(3)
+    for claim in sorted(SURPRISES):
+        os.write(2, f"Before that, {claim} contradicted its recorded verdict.\n".encode())
+    os._exit(1 if SURPRISES else 3)
 
 
 def explain_crashes() -> None:
