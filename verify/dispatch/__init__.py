@@ -9,6 +9,7 @@ from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify.accounts import accounts_claim, own_check
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, answered
+from equigrid.verify.dispatch import explanation
 from equigrid.verify.dispatch.accounts import recompute
 from equigrid.verify.dispatch.cases import (
     assorted,
@@ -163,6 +164,7 @@ CLAIMS = (
         _or_a_market(draw_anything),
         [SMALL],
     ),
+    explanation.CLAIM,
     own_check(
         "dispatch/reading",
         "A case that rests on the defaults and on a rounded cost curve has its worked answer.",

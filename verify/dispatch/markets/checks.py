@@ -48,7 +48,7 @@ def recompute(case: Dispatch, options: Options) -> Evidence:
 def as_built(case: Dispatch, options: Options) -> Evidence:
     """The Pyomo model that a user gets, which has no windows, against the fast path."""
     case = in_one_piece(case)
-    table, fast = _small(case), answered(solve(case, options))
+    table, fast = small(case), answered(solve(case, options))
     built = solve(case, options, MODEL.build(case))
     if not built.ok and built.status in ("infeasible", "unbounded"):
         return Evidence([Comparison(f"the built model is called {built.status}", False, True)])
@@ -60,7 +60,7 @@ def as_built(case: Dispatch, options: Options) -> Evidence:
 
 def shortfall(case: Dispatch, options: Options) -> Evidence:
     case = in_one_piece(case)
-    labels, comparisons = _small(case).labels, []
+    labels, comparisons = small(case).labels, []
     answered(solve(case, options))
     stresses = {
         f"at {factor:g} times the load": case.replace(load_scale=factor * case.load_scale)
@@ -79,7 +79,7 @@ def shortfall(case: Dispatch, options: Options) -> Evidence:
     return Evidence(comparisons)
 
 
-def _small(case: Dispatch) -> Timetable:
+def small(case: Dispatch) -> Timetable:
     table = Timetable(case)
     if table.load.size > MOST_PRICES:
         raise NotApplicable(

@@ -34,7 +34,7 @@ def marginal_cost(case: Dispatch, options: Options) -> Evidence:
     def slope(t: int, bus: int, change: float) -> float:
         if case.shed_cost is not None and 0 <= table.load[t, bus] < -change:
             return -np.inf  # a negative load cannot be shed
-        moved = solve(_with_more_load(table, t, bus, change), options)
+        moved = solve(with_more_load(table, t, bus, change), options)
         cost = np.inf if moved.status == "infeasible" else net_cost(answered(moved))
         return float((cost - base) / (change * table.hours[t, 0]))
 
@@ -73,7 +73,7 @@ def _affordable(case: Dispatch) -> tuple[Dispatch, str]:
     return case.replace(period_count=count), f"The first {count:,} periods are run on their own."
 
 
-def _with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
+def with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
     case, name = table.case, table.case.buses.name[bus]
     bump = change * (np.arange(len(table.calendar)) == table.rows.start + t)
 
