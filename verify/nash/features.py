@@ -64,7 +64,7 @@ def rivals() -> Nash:
 
 
 def owned_markets() -> list[Nash]:
-    """A firm that the whole market needs, one that a line makes needed, and one amid shedding."""
+    """Firms that the market needs: as a whole, though they buy, behind a line, amid shedding."""
     firm = Nash.create(
         title="a pivotal firm of generators that are not",
         buses={"load": [610], "shunt": [13]},
@@ -77,8 +77,21 @@ def owned_markets() -> list[Nash]:
     )
     owners = ["Gale", "Gale", "Ember", "Gale", "", "Ember", "Gale"]
     split = rivals().replace(generators=rivals().generators.given() | {"owner": owners})
+    buyer = Nash.create(
+        title="a pivotal firm that can also buy, behind a line",
+        buses={"name": ["town", "coast"], "load": [87, 11]},
+        generators={
+            "bus": ["town", "town", "coast", "coast"],
+            "owner": ["Ember", "Gale", "Ember", "Gale"],
+            "marginal_cost": [33, 24, 15, 6],
+            "min_output": [0, 0, -19, 0],
+            "max_output": [95, 28, 0, 120],
+        },
+        lines={"from": ["coast"], "to": ["town"], "limit": [23]},
+    )
     return [
         firm,
+        buyer,
         split.replace(title="owners behind a line", load_scale=1.9),
         split.replace(title="owners while load is shed", load_scale=4.2, shed_cost=610),
     ]

@@ -75,6 +75,26 @@ def two_islands() -> Oligopoly:
     )
 
 
+def short_supply() -> Oligopoly:
+    """Firms hold back until the works, whose demand is not elastic, would rather shed."""
+    return Oligopoly.create(
+        title="load that is shed only under market power",
+        buses={"name": ["town", "works"], "elasticity": [0.3, 0]},
+        lines={"from": ["town"], "to": ["works"], "limit": [65]},
+        generators={
+            "bus": ["town", "town", "works"],
+            "owner": ["Crest", "Dale", ""],
+            "marginal_cost": [19, 27, 12],
+            "min_output": [0, 0, -7],
+            "max_output": [160, 130, 9],
+        },
+        load_series={"period": [1, 2, 3], "town": [70, 115, 90], "works": [22, 48, 81]},
+        period_lengths={"period": [1, 2, 3], "hours": [3, 0.5, 1.75]},
+        reference_price=41,
+        shed_cost=88,
+    )
+
+
 @cache
 def oligopolies() -> tuple[Oligopoly, ...]:
     morning, capped, _, looking, untied, _ = markets()
@@ -88,6 +108,7 @@ def oligopolies() -> tuple[Oligopoly, ...]:
         with_firms(capped, owners=owners, merge=[["Volt", "Gale"]], emission_cap=300),
         with_firms(looking, **demand),
         with_firms(untied, **demand),
+        short_supply(),
     )
 
 

@@ -4,6 +4,7 @@ margin.py      the market that sets one price, solved again with a little more a
 movers.py      the table `marginal`
 congestion.py  the table `congestion`, from shift factors of our own
 words.py       the figures in the sentences
+cases.py       its own cases
 """
 
 from functools import partial
@@ -20,15 +21,13 @@ from equigrid.verify.accounts import Ledger, evidence, own_check
 from equigrid.verify.claim import Comparison, Evidence, answered
 from equigrid.verify.dispatch.explanation.cases import explained
 from equigrid.verify.dispatch.explanation.congestion import audit_congestion
-from equigrid.verify.dispatch.explanation.margin import Margin, Run, Slope
+from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin, Run
 from equigrid.verify.dispatch.explanation.movers import audit_movers, on_slopes
 from equigrid.verify.dispatch.explanation.words import audit_words
 from equigrid.verify.dispatch.markets.cases import draw_market
 from equigrid.verify.dispatch.markets.checks import small
 
 _PROBES = 6
-# A difference of two costs keeps fewer digits than either.
-_SLOPE = 1e-5
 _PRICES = ("price", "energy_price", "congestion_price", "price_low", "price_high")
 _TEXTS = {"marginal": ("name", "kind"), "congestion": ("line",)}
 _NUMBERS = {"marginal": ("share", "cost"), "congestion": ("shift_factor", "shadow_price", "part")}
@@ -99,13 +98,13 @@ def _audit(ledger: Ledger, margin: Margin) -> None:
     low, high = float(ledger["price_low"]), float(ledger["price_high"])
     way = 1 if high < np.inf else -1 if low > -np.inf else 0
 
-    def compare(side: int, figure: str, again: Slope) -> list[Comparison]:
-        label = f"{figure} against a new solve"
-        price = Comparison(label, again.price, ledger[figure], _SLOPE, scale=margin.money)
+    def compare(side: int, figure: str, step: float) -> list[Comparison]:
+        label, again = f"{figure} against a new solve", margin.with_load(side * step)
+        price = Comparison(label, again.price, ledger[figure], SLOPE, scale=margin.money)
         return [price, *(on_slopes(ledger, margin, again) if side == way else ())]
 
     for side, figure in ((1, "price_high"), (-1, "price_low")):
-        ledger.include(margin.against_new_solves(side, partial(compare, side, figure)), [figure])
+        ledger.include(margin.in_steps(partial(compare, side, figure)), [figure])
     ledger.equal("price", {1: high, -1: low, 0: np.nan}[way], margin.money)
     audit_movers(ledger, margin, way)
     audit_congestion(ledger, margin, way)

@@ -4,6 +4,8 @@ On a step the shadow prices are not unique. So they are tested by what they impl
 bus of the island, which has to lie within that bus's range.
 """
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
@@ -11,8 +13,11 @@ from scipy.sparse.linalg import spsolve
 
 from equigrid.solvers.program import Indices, Mask, Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
-from equigrid.verify.dispatch.explanation.margin import Margin
+from equigrid.verify.claim import Comparison
+from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin
 from equigrid.verify.dispatch.markets.timetable import places
+
+_MOST_WIDENED = 3
 
 
 class _Island:
@@ -62,6 +67,8 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
         if (own := sheds == k).any():
             ledger.require(f"the price with {ends[k]}", margin.cap[bus], capped, scale=money)
             ledger.require(f"the shift factor of {ends[k]}", 2 * k - 1, factor[own])
+    if "congestion.saving" in ledger:
+        _audit_savings(ledger, margin, full)
 
     # A row's limit holds `rate` times the difference of the angles at the ends of its line.
     on_line = sheds < 0
@@ -101,6 +108,19 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     implied = np.minimum(implied, margin.cap)[known]
     label = "the prices that the shadow prices imply, against their ranges"
     ledger.require(label, np.clip(implied, low[known], high[known]), implied, scale=size)
+
+
+def _audit_savings(ledger: Ledger, margin: Margin, full: Indices) -> None:
+    """Room saves no more than any shadow price says. For a flow's limit it is tried."""
+    shadow, saving = ledger["congestion.shadow_price"], ledger["congestion.saving"]
+    ledger.within("congestion.saving", np.minimum(shadow, 0), shadow, margin.money)
+
+    def compare(row: int, room: float) -> list[Comparison]:
+        label, saved = "congestion.saving against a new solve", margin.saving(full[row], room)
+        return [Comparison(label, saved, saving[row], SLOPE, scale=margin.money + shadow[row])]
+
+    for row in np.flatnonzero(full >= 0)[:_MOST_WIDENED].tolist():
+        ledger.include(margin.in_steps(partial(compare, row)))
 
 
 def _at_limits(margin: Margin, island: _Island) -> list[tuple[Mask, Mask]]:

@@ -12,15 +12,20 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.program import Vector
+from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, answered
 from equigrid.verify.dispatch.markets.checks import net_cost
 from equigrid.verify.dispatch.markets.conditions import Trading
-from equigrid.verify.dispatch.markets.theorems import with_more_load
+from equigrid.verify.dispatch.markets.program import Program
+from equigrid.verify.dispatch.markets.theorems import raised, with_more_load
 from equigrid.verify.dispatch.markets.timetable import Timetable
+from equigrid.verify.dispatch.ranges import Moves
 from equigrid.verify.findings import strain
 
 # Shares of the market's size. A rate holds only up to the next limit, which a step may pass.
 _STEPS = (1e-4, 1e-5, 1e-6, 1e-3)
+#: The tolerance of a slope: a difference of two costs keeps fewer digits than either.
+SLOPE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Run:
 
 
 class Slope(NamedTuple):
-    """For each MWh of added load: its cost, and the MWh of each output and elastic demand."""
+    """For each MWh of a change: its cost, and the MWh of each output and elastic demand."""
 
     price: float
     output: Vector
@@ -89,25 +94,57 @@ class Margin:
         ]
         self.money = max(self.p.money, float(np.abs(ends[np.isfinite(ends)]).max(initial=0.0)))
 
-    def against_new_solves(
-        self, way: int, compare: Callable[[Slope], list[Comparison]]
-    ) -> list[Comparison]:
-        """From the first step that bears the explanation out, or else from the closest."""
+    def in_steps(self, compare: Callable[[float], list[Comparison]]) -> list[Comparison]:
+        """From the first step, in MW, that bears the explanation out, or else from the closest."""
         tried = []
         for step in _STEPS:
-            tried.append(compare(self._by_step(way * step * self.p.power)))
+            tried.append(compare(step * self.p.power))
             if all(comparison.holds for comparison in tried[-1]):
                 break
         return min(tried, key=lambda comparisons: max(map(strain, comparisons)))
 
-    def _by_step(self, change: float) -> Slope:
+    def with_load(self, change: float) -> Slope:
+        t, p, cap = self.t, self.p, self.cap[self.bus]
+        found = None
+        if t.live[self.bus]:
+            found = self._slope(with_more_load(t, self.now, self.bus, change), change)
+        found = found or Slope(np.sign(change) * np.inf, np.nan * p.output, np.nan * p.elastic)
+        return found._replace(price=min(found.price, cap))
+
+    def saving(self, line: int, room: float) -> float:
+        """For each MW more of a line's limit."""
+        t, lines = self.t, self.t.case.lines
+        more = room * (np.arange(len(t.calendar)) == t.rows.start + self.now)
+        series = raised(t, "limit_series", lines.name[line], lines.limit[line], more)
+        found = self._slope(t.case.replace(**series), room)
+        return -found.price if found else np.nan
+
+    def worth_of_energy(self, store: int) -> tuple[float, float]:
+        """The least and the most that a MWh in a store can be said to be worth."""
+        t = self.t
+        row = t.periods * t.grid.equations[0].shape[0] + self.now * len(t.store_bus) + store
+        value = self.p.energy_value[self.now, store]
+        return value - self._beyond_the_prices(row, -1), value + self._beyond_the_prices(row, 1)
+
+    def worth_of_a_tonne(self) -> tuple[float, float]:
+        price = self.p.emission_price
+        return price - self._beyond_the_prices(-1, 1), price + self._beyond_the_prices(-1, -1)
+
+    @cached_property
+    def program(self) -> Program:
+        return Program(self.t, self.p.bids)
+
+    def _beyond_the_prices(self, row: int, change: float) -> float:
+        matrix, p = self.program.matrix, self.p
+        sides = np.zeros(matrix.shape[0])
+        sides[row] = change
+        margins = self.program.margins(p, TOLERANCE * p.power)
+        return Moves(matrix, margins, p.money, TOLERANCE).excess(sides)
+
+    def _slope(self, case: Dispatch, change: float) -> Slope | None:
         t, p, g = self.t, self.p, self.case.generators
-        unserved = Slope(np.sign(change) * np.inf, np.nan * p.output, np.nan * p.elastic)
-        if not t.live[self.bus]:
-            return unserved
-        case = with_more_load(t, self.now, self.bus, change)
         if (result := solve(case, self.run.options)).status == "infeasible":
-            return unserved._replace(price=min(unserved.price, self.cap[self.bus]))
+            return None
         after, energy = Trading(Timetable(case), answered(result)), change * self.length
         output, elastic = after.output[:, : len(g)] - p.output, after.elastic - p.elastic
         # Rising marginal costs add a term in the square of the step, which is no part of the slope.
@@ -115,4 +152,4 @@ class Margin:
         square = np.sum(t.hours * g.cost_slope * output**2) + np.sum(t.hours * falling * elastic)
         price = (net_cost(result) - net_cost(self.run.result) - square / 2) / energy
         rates = (moved * t.hours / energy for moved in (output, elastic))
-        return Slope(min(float(price), self.cap[self.bus]), *rates)
+        return Slope(float(price), *rates)

@@ -15,7 +15,6 @@ from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import Margin, Slope
 from equigrid.verify.dispatch.grid import least
-from equigrid.verify.dispatch.markets.program import Program
 from equigrid.verify.dispatch.markets.timetable import places
 
 # A difference of two solves keeps fewer digits than either.
@@ -104,7 +103,7 @@ def _costs(margin: Margin, rows: pd.DataFrame) -> tuple[Vector, Vector]:
 def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
     """The least distance from the table to a change of all variables that keeps every equation."""
     t, p, near = margin.t, margin.p, TOLERANCE * margin.p.power
-    program = Program(t, p.bids)
+    program = margin.program
     x, low, high, up, down, size = program.margins(p, near)
     # Where the dispatch is not unique, only a limit that has a price binds in every optimum.
     faint = TOLERANCE * margin.money * float(t.hours.max())

@@ -1,6 +1,7 @@
 """The sentences of an explanation say what its tables do."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +40,17 @@ def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
     figure("energy price of {}", float(ledger["energy_price"]))
     figure("`solve` lists {}", margin.listed)
     figure("carbon price of {}", margin.case.carbon_price)
+    worths = {"a tonne is worth": margin.worth_of_a_tonne} | {
+        f"store {re.escape(name)} helps set the price: a MWh in it is then worth": partial(
+            margin.worth_of_energy, k
+        )
+        for k, name in enumerate(margin.case.storage.name)
+    }
+    for words, ends in worths.items():
+        for (amount,) in said(f"{words} {_FIGURE}"):
+            inside = np.clip(worth := _number(amount), *ends())
+            size = max(margin.money, abs(inside))
+            ledger.require(f"the words '{words}'", inside, worth, "==", size, _PRICE)
     for name, part in tables["congestion"][["line", "part"]].to_numpy():
         for verb, sign in (("adds", 1), ("takes off", -1)):
             for (amount,) in said(rf"full line {re.escape(name)} {verb} {_FIGURE}"):

@@ -1,5 +1,6 @@
 """What theory says of a market's prices: they are slopes, stores follow them, and a cap has one."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,16 +74,19 @@ def _affordable(case: Dispatch) -> tuple[Dispatch, str]:
     return case.replace(period_count=count), f"The first {count:,} periods are run on their own."
 
 
+def raised(table: Timetable, key: str, column: str, fixed: float, more: Vector) -> dict[str, Any]:
+    """The series `key` with more in one column. `fixed` stands for that column if it has none."""
+    given = getattr(table.case, key)
+    columns = {"period": table.calendar}
+    if given is not None:
+        columns |= dict(zip(given.names, given.values.T, strict=True))
+    return {key: columns | {column: columns.get(column, fixed) + more}}
+
+
 def with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
     case, name = table.case, table.case.buses.name[bus]
     bump = change * (np.arange(len(table.calendar)) == table.rows.start + t)
-
-    def series(key: str, column: str, fixed: float, more: Vector) -> dict[str, Any]:
-        given = getattr(case, key)
-        columns = {"period": table.calendar}
-        if given is not None:
-            columns |= dict(zip(given.names, given.values.T, strict=True))
-        return {key: columns | {column: columns.get(column, fixed) + more}}
+    series = partial(raised, table)
 
     if case.load_scale == 0:
         buses = case.buses.given() | {
