@@ -6,16 +6,20 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from equigrid.models.nash.bidding import market_power
+from equigrid.models.dispatch import MODEL
+from equigrid.models.dispatch import explanation as explaining
+from equigrid.models.dispatch.explanation.margin import Margin
+from equigrid.models.nash.bidding import market_power, owners
 from equigrid.models.nash.loop.dynamics import ClosedLoop
+from equigrid.models.oligopoly.firms.comparison import _Comparison
 from equigrid.models.sce.agents.surplus import Baseline
 from equigrid.models.vpp.methods import band
 from equigrid.models.vpp.offers.outcome import Outcome
 from equigrid.solvers import Options
 from equigrid.verify.claim import NotApplicable
-from equigrid.verify.dispatch import accounts, features
+from equigrid.verify.dispatch import accounts, explanation, features
 from equigrid.verify.runner import claims_of
-from support import distort, scale_column
+from support import cli, distort, scale_column
 
 dispatch_solve = import_module("equigrid.models.dispatch.solve")
 
@@ -74,9 +78,39 @@ def utility_counted_twice(monkeypatch):
     distort(monkeypatch, Outcome, "summary", twice)
 
 
-def first_failure(name):
+def shares_not_weighted_by_hours(monkeypatch):
+    distort(monkeypatch, Margin, "moved", lambda moved, at, _: moved * at.length / at.hours)
+
+
+def shift_factors_turned(monkeypatch):
+    """With the shadow prices, so that the parts still add up."""
+
+    def turned(lines, _):
+        return lines.assign(
+            shift_factor=-lines["shift_factor"], shadow_price=-lines["shadow_price"]
+        )
+
+    distort(monkeypatch, explaining, "congestion_of", turned)
+
+
+def mean_shed_for_its_energy(monkeypatch):
+    honest = _Comparison._consumers
+
+    def wrong(comparison, summary):
+        return honest(comparison, summary | {"shed_energy": summary["shed"]})
+
+    monkeypatch.setattr(_Comparison, "_consumers", wrong)
+
+
+def production_without_its_floor(monkeypatch):
+    distort(monkeypatch, owners, "_count_production", lambda _, lp, *rest: lp.produced.setlb(None))
+
+
+def first_failure(name, title=""):
+    """Among the claim's own cases that have these words in their title."""
     (claim,) = (claim for claim in claims_of(name.split("/")[0]) if claim.id == name)
-    found = (c for case in claim.cases() for c in claim.compare(case, Options()).comparisons)
+    cases = [case for case in claim.cases() if title in (case.title or "")]
+    found = (c for case in cases for c in claim.compare(case, Options()).comparisons)
     return next((comparison.label for comparison in found if not comparison.holds), "none")
 
 
@@ -96,6 +130,46 @@ def first_failure(name):
 def test_a_planted_fault_is_caught(plant, claim, named, monkeypatch):
     plant(monkeypatch)
     assert named in first_failure(claim)
+
+
+@pytest.mark.parametrize(
+    ("plant", "claim", "title", "named"),
+    [
+        (shares_not_weighted_by_hours, "dispatch/explain", "unequal length", "the share of each"),
+        (shift_factors_turned, "dispatch/explain", "a kink", "congestion.shadow_price"),
+        (mean_shed_for_its_energy, "oligopoly/accounts", "is shed", "consumer_loss"),
+        (production_without_its_floor, "nash/accounts", "can also buy", "pivotal_output"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_a_case_that_was_made_for_a_fault_catches_it(plant, claim, title, named, monkeypatch):
+    assert first_failure(claim, title) == "none"
+    plant(monkeypatch)
+    assert named in first_failure(claim, title)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda why: 1 / 0,
+        lambda why: None,
+        lambda why: replace(why, status="infeasible"),
+        lambda why: replace(why, summary={}),
+        lambda why: replace(why, tables={}),
+        lambda why: replace(why, tables={title: t[:0] for title, t in why.tables.items()}),
+        lambda why: replace(why, tables={title: t.map(str) for title, t in why.tables.items()}),
+        lambda why: replace(why, notes=()),
+    ],
+)
+def test_an_explain_that_is_broken_outright_exits_with_1(spoil, monkeypatch):
+    broken = replace(MODEL, explain=lambda *asked: spoil(MODEL.explain(*asked)))
+    monkeypatch.setattr(explanation, "MODEL", broken)
+    assert cli("verify", "two-towns", "--claim", "dispatch/explain").status == 1
+
+
+def test_every_figure_of_an_explanation_is_checked():
+    (finding,) = cli("verify", "two-towns", "--claim", "dispatch/explain", "--json").json["claims"]
+    assert (finding["verdict"], finding["remark"]) == ("holds", "")
 
 
 @pytest.mark.parametrize("column", ["price_low", "price_high"])

@@ -5,6 +5,7 @@ A signature is its arguments in order: /positional, :keyword, **rest, with = for
 """
 
 import inspect
+import math
 import pickle
 import re
 import shutil
@@ -22,6 +23,7 @@ from equigrid.data.casefile import built_in
 from equigrid.models import catalogue
 from equigrid.models.model import get_model
 from equigrid.moved import MOVED
+from equigrid.verify import counterexamples
 from equigrid.verify.runner import claims_of
 from released.record import components_of, inputs_of, keys_in, members_of, printed, records
 from support import blocks, cli, commands, copy_source, python
@@ -154,6 +156,8 @@ def test_the_page_on_games_still_runs():
 
 def test_the_page_on_own_claims_still_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The page counts the buses of a counterexample, so no clock may cut its shrinking short.
+    monkeypatch.setattr(counterexamples, "SECONDS", math.inf)
     (searched, *_), _ = followed("own-claims.md")
     assert re.search(r"mine/price-ceiling +refuted +30", searched.out)
 

@@ -89,8 +89,9 @@ def _malformed(why: object, over_time: bool) -> str | None:
         texts = (*_TEXTS[title], *["period"] * (over_time and title == "marginal"))
         if not isinstance(rows, pd.DataFrame) or not {*texts, *numbers} <= set(rows):
             return f"its table {title} is not whole"
-        if not np.isfinite(rows[list(numbers)].to_numpy(float)).all():
-            return f"its table {title} has an empty figure"
+        figures = rows[list(numbers)].to_numpy()
+        if figures.dtype.kind not in "fi" or not np.isfinite(figures).all():
+            return f"its table {title} has a figure that is no number"
     return None
 
 
