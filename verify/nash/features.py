@@ -85,7 +85,7 @@ def owned_markets() -> list[Nash]:
             "owner": ["Ember", "Gale", "Ember", "Gale"],
             "marginal_cost": [33, 24, 15, 6],
             "min_output": [0, 0, -19, 0],
-            "max_output": [95, 28, 0, 120],
+            "max_output": [95, 28, -2, 120],
         },
         lines={"from": ["coast"], "to": ["town"], "limit": [23]},
     )

@@ -47,7 +47,7 @@ def on_one_bus() -> tuple[Oligopoly, ...]:
 
 
 def two_islands() -> Oligopoly:
-    """The rock is cut off, nobody is on the isle at night, and the mill's demand falls to 0."""
+    """The isle's cable is out and it is empty at night. The mill's demand falls to 0."""
     return Oligopoly.create(
         title="a firm on two islands",
         buses={
@@ -56,6 +56,7 @@ def two_islands() -> Oligopoly:
             "reference_price": [44, 21, 67, None],
         },
         lines={"from": ["town"], "to": ["mill"], "limit": [75]},
+        links={"from": ["town"], "to": ["isle"], "max_flow": [30], "in_service": [0]},
         generators={
             "bus": ["town", "mill", "town", "isle", "isle", "rock", "town"],
             "owner": ["Crest", "Dale", "Eyre", "Crest", "Dale", "Dale", ""],
@@ -85,13 +86,29 @@ def short_supply() -> Oligopoly:
             "bus": ["town", "town", "works"],
             "owner": ["Crest", "Dale", ""],
             "marginal_cost": [19, 27, 12],
-            "min_output": [0, 0, -7],
             "max_output": [160, 130, 9],
         },
         load_series={"period": [1, 2, 3], "town": [70, 115, 90], "works": [22, 48, 81]},
         period_lengths={"period": [1, 2, 3], "hours": [3, 0.5, 1.75]},
         reference_price=41,
         shed_cost=88,
+    )
+
+
+def glut() -> Oligopoly:
+    """Price takers would sell below 0. One plant buys, and one bus has a negative load."""
+    return Oligopoly.create(
+        title="a glut",
+        buses={"name": ["town", "roofs"], "load": [85, -13], "elasticity": [0.4, 0]},
+        lines={"from": ["roofs"], "to": ["town"], "limit": [19]},
+        generators={
+            "bus": ["town", "town", "town", "roofs"],
+            "owner": ["Crest", "Dale", "Crest", ""],
+            "marginal_cost": [-9, -6, 75, -21],
+            "min_output": [0, 0, -11, 0],
+            "max_output": [150, 120, 0, 30],
+        },
+        reference_price=33,
     )
 
 
@@ -109,6 +126,7 @@ def oligopolies() -> tuple[Oligopoly, ...]:
         with_firms(looking, **demand),
         with_firms(untied, **demand),
         short_supply(),
+        glut(),
     )
 
 
