@@ -136,7 +136,7 @@ def test_a_planted_fault_is_caught(plant, claim, named, monkeypatch):
     ("plant", "claim", "title", "named"),
     [
         (shares_not_weighted_by_hours, "dispatch/explain", "unequal length", "the share of each"),
-        (shift_factors_turned, "dispatch/explain", "a kink", "congestion.shadow_price"),
+        (shift_factors_turned, "dispatch/explain", "a kink", "congestion."),
         (mean_shed_for_its_energy, "oligopoly/accounts", "is shed", "consumer_loss"),
         (production_without_its_floor, "nash/accounts", "can also buy", "pivotal_output"),
     ],

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from released.record import components_of, inputs_of, keys_in, members_of, printed, records
 
 import equigrid
 from equigrid.cli import app
@@ -25,7 +26,6 @@ from equigrid.models.model import get_model
 from equigrid.moved import MOVED
 from equigrid.verify import counterexamples
 from equigrid.verify.runner import claims_of
-from released.record import components_of, inputs_of, keys_in, members_of, printed, records
 from support import blocks, cli, commands, copy_source, python
 
 HERE = Path(__file__).parent

@@ -57,7 +57,7 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     wide = np.where(full < 0, places([f"{name} (angle)" for name in case.lines.name], names), -1)
     ends = [f"shedding at {case.buses.name[k]}" for k in (margin.bus, island.reference)]
     sheds = np.array([ends.index(name) if name in ends else -1 for name in names], int)
-    unknown = np.sum((full < 0) & (wide < 0) & (sheds < 0)) + len(names) - len(set(names))
+    unknown = int(np.sum((full < 0) & (wide < 0) & (sheds < 0))) + len(names) - len(set(names))
     unknown = unknown if way else len(names)
     covers = [f"congestion.{column}" for column in ("line", "shift_factor", "shadow_price")]
     ledger.require("lines that the case does not have", 0, unknown, covers=covers)

@@ -80,7 +80,7 @@ def _costs(margin: Margin, rows: pd.DataFrame) -> tuple[Vector, Vector]:
     g, near = case.generators, TOLERANCE * p.power
     beyond = t.marginal_cost - g.marginal_cost + case.carbon_price * g.emissions
     last, following = np.add(t.grid.marginal_costs(p.output, near), p.offered_at(near)) + beyond
-    single = {
+    single: dict[str, Vector | float] = {
         "shedding": np.nan if case.shed_cost is None else case.shed_cost,
         "elastic demand": p.willingness(p.elastic),
         "link": case.links.marginal_cost,
@@ -120,8 +120,8 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
 
     columns: dict[str, Indices] = {}
     start = 0
-    for name, part in p.margins(near, p.price).items():
-        columns[name], start = start + np.arange(part.x.size), start + part.x.size
+    for name, variables in p.margins(near, p.price).items():
+        columns[name], start = start + np.arange(variables.x.size), start + variables.x.size
     place = margin.now * t.grid.buses + margin.bus
     if way > 0 and margin.cap[margin.bus] < np.inf:
         roof[columns["shed load"][place]] += 1  # the added load may itself be shed
@@ -142,6 +142,6 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
     matrix = sp.block_array([[program.matrix, None, None], [pick, miss, -miss]], format="csr")
     added = way * (np.arange(program.matrix.shape[0]) == place)
     misses = np.ones(2 * pick.shape[0])
-    cost, sides = np.r_[0 * x, misses], np.concatenate([added, *shares])
+    cost, sides = np.r_[0 * x, misses], np.concatenate([added, *shares], dtype=float)
     found = least(cost, matrix, sides, np.r_[floor, 0 * misses], np.r_[roof, np.inf * misses])
     return np.inf if found is None else float(cost @ found)
