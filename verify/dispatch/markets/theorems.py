@@ -1,5 +1,6 @@
 """What theory says of a market's prices: they are slopes, stores follow them, and a cap has one."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def marginal_cost(case: Dispatch, options: Options) -> Evidence:
     def slope(t: int, bus: int, change: float) -> float:
         if case.shed_cost is not None and 0 <= table.load[t, bus] < -change:
             return -np.inf  # a negative load cannot be shed
-        moved = solve(_with_more_load(table, t, bus, change), options)
+        moved = solve(with_more_load(table, t, bus, change), options)
         cost = np.inf if moved.status == "infeasible" else net_cost(answered(moved))
         return float((cost - base) / (change * table.hours[t, 0]))
 
@@ -73,16 +74,19 @@ def _affordable(case: Dispatch) -> tuple[Dispatch, str]:
     return case.replace(period_count=count), f"The first {count:,} periods are run on their own."
 
 
-def _with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
+def raised(table: Timetable, key: str, column: str, fixed: float, more: Vector) -> dict[str, Any]:
+    """The series `key` with more in one column. `fixed` stands for that column if it has none."""
+    given = getattr(table.case, key)
+    columns = {"period": table.calendar}
+    if given is not None:
+        columns |= dict(zip(given.names, given.values.T, strict=True))
+    return {key: columns | {column: columns.get(column, fixed) + more}}
+
+
+def with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
     case, name = table.case, table.case.buses.name[bus]
     bump = change * (np.arange(len(table.calendar)) == table.rows.start + t)
-
-    def series(key: str, column: str, fixed: float, more: Vector) -> dict[str, Any]:
-        given = getattr(case, key)
-        columns = {"period": table.calendar}
-        if given is not None:
-            columns |= dict(zip(given.names, given.values.T, strict=True))
-        return {key: columns | {column: columns.get(column, fixed) + more}}
+    series = partial(raised, table)
 
     if case.load_scale == 0:
         buses = case.buses.given() | {
