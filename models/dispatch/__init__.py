@@ -7,6 +7,7 @@ parts/      what a market adds to the formulation: storage, offers, ramps and th
 periods/    many periods: their numbers, their ties, and solving them in windows
 reporting/  a solution as tables, totals, notes and a merit order
 explanation/  why a price is what it is, and the formulation as `show` states it
+ties/       which of several optimal answers is shown, and what more room would save
 curves/     whether a cost curve is convex, and the notes on its use
 grid/       the network as arrays, what is in service, and why it cannot serve a load
 """
@@ -19,6 +20,7 @@ from equigrid.models.dispatch.formulation import build, build_clearing, build_dc
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.reporting.words import LABELS, story
 from equigrid.models.dispatch.solve import UNITS, solve
+from equigrid.models.dispatch.ties import savings
 from equigrid.models.model import Model
 
 MODEL = Model(
@@ -35,11 +37,11 @@ MODEL = Model(
         "parts": every_part,
     },
     solve=solve,
-    labels=LABELS,
+    labels=LABELS | savings.LABELS,
     story=story,
     explain=explain,
     charts=charts,
-    units=UNITS,
+    units=UNITS | savings.UNITS,
     ranked_by={"buses": "price", "generators": "output", "lines": "shadow_price"}
     | {"marginal": "share", "congestion": "part", "periods": "max_price"},
     parameters=("load_scale",),

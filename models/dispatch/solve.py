@@ -16,11 +16,13 @@ from equigrid.models.dispatch.periods.infeasibility import explain_periods
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.periods.run import Piece, Run
 from equigrid.models.dispatch.reporting.accounts import Accounts
-from equigrid.models.dispatch.reporting.notes import notes_of
+from equigrid.models.dispatch.reporting.notes import added_cost, notes_of
 from equigrid.models.dispatch.reporting.readings import Readings, Solved, read
 from equigrid.models.dispatch.reporting.summary import UNITS as UNITS
 from equigrid.models.dispatch.reporting.summary import UNITS_OVER_TIME, summary_of
 from equigrid.models.dispatch.reporting.tables import tables_of
+from equigrid.models.dispatch.ties import savings
+from equigrid.models.dispatch.ties.shedding import leave_in_model
 from equigrid.models.model import Interrupted, Pyomo, result_of
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Options, Solution
@@ -35,14 +37,20 @@ def solve(case: Dispatch, options: Options, model: Pyomo | None = None) -> Resul
     return report(case, m, solvers.solve(m, options), options)
 
 
-def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Result:
-    """The tables of a solved dispatch model, or the reason why it has none."""
+def report(
+    case: Dispatch, m: Pyomo, solution: Solution, options: Options, unpaid: float = 0.0
+) -> Result:
+    """The tables of a solved dispatch model, or the reason why it has none.
+
+    `unpaid` is a part of the objective that is no cost.
+    """
     blocks = list(m.period.values()) if case.over_time else [m]
     market, first = Market(case, blocks[0].network), blocks[0]
 
     def number(name: str) -> Vector:
         return np.array([numbers_of(block.component(name)) for block in blocks])
 
+    found = solution
     if case.over_time:
         solution = replace(solution, compiled=_Blocks(solution.compiled, blocks))
     if not solution.ok:
@@ -53,8 +61,9 @@ def report(case: Dispatch, m: Pyomo, solution: Solution, options: Options) -> Re
             why = explain_periods(market, first, solution, range(len(blocks)), options)
         return result_of(case, solution, notes=why)
     hours = number("hours") if case.over_time else np.ones((1, 1))
-    readings, solution = read(market, Solved(first, solution, number, hours))
-    return _filled(result_of(case, solution), market, first, readings, solution.objective)
+    readings, shown = read(market, Solved(first, solution, number, hours, options))
+    leave_in_model(found, shown)
+    return _filled(result_of(case, shown), market, first, readings, shown.objective - unpaid)
 
 
 @dataclass(frozen=True)
@@ -98,8 +107,7 @@ def _joined(run: Run, pieces: list[Piece], status: str) -> Result:
     result = Result(case.model, status, used, certificate=certificate, notes=tuple(notes))
     if not finished:
         return result
-    names = list(finished[0].readings)
-    readings = {name: np.vstack([piece.readings.pop(name) for piece in finished]) for name in names}
+    readings = _stacked([piece.readings for piece in finished])
     if (count := len(readings["hours"])) < len(labels):
         last = quoted(labels[count - 1])
         notes.append(f"Shown are the {count:,} of {len(labels):,} periods up to {last}.")
@@ -112,14 +120,23 @@ def _joined(run: Run, pieces: list[Piece], status: str) -> Result:
     return _filled(replace(result, notes=tuple(notes)), run.market, run.m, readings, None)
 
 
+def _stacked(parts: list[Readings]) -> Readings:
+    """Empties the parts as it goes, which saves memory."""
+    counts, whole = [len(part["hours"]) for part in parts], {}
+    for name, width in {k: v.shape[1] for part in parts for k, v in part.items()}.items():
+        rows = zip(parts, counts, strict=True)
+        whole[name] = np.vstack([p.pop(name, np.zeros((n, width), bool)) for p, n in rows])
+    return whole
+
+
 def _filled(
     result: Result, market: Market, m: Pyomo, readings: Readings, objective: float | None
 ) -> Result:
     accounts = Accounts(market, readings)
     return replace(
         result,
-        summary=summary_of(accounts, objective),
+        summary=summary_of(accounts, objective) | savings.summary_of(readings),
         tables=tables_of(accounts),
-        notes=(*result.notes, *notes_of(accounts, m)),
+        notes=(*result.notes, *notes_of(accounts, m), *added_cost(accounts, objective)),
         units=UNITS_OVER_TIME if market.case.over_time else {},
     )

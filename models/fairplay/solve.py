@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result
+from equigrid.models.dispatch.ties.savings import KINDS, Savings, not_unique
 from equigrid.models.fairplay.formulation import build
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.grid.operator import Operator, State
@@ -26,7 +27,9 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     if not solution.ok:
         return result_of(case, solution, notes=_essential_shortfall(case, m, solution, options))
 
-    solution, ambiguous, _ = solution.for_an_increase(m.balance)
+    weights = solution.dual_ranges(m.balance)
+    savings = Savings.of(m, weights, {"flow": market.network.conducts})
+    solution, ambiguous = savings.solution, weights.ambiguous
     buses, tiers, lines = case.buses.name, case.tiers.name, case.lines
     shape = len(buses), len(tiers)
     state = State(current(m.supply), current(m.essential), current(m.demand).reshape(shape))
@@ -68,6 +71,9 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     if ambiguous.any():
         where = listed(buses, ambiguous)
         notes.append(f"marginal_weight is not unique at node {where}; shown is that of more load.")
+    if (loose := savings.loose("flow")).any():
+        tables["lines"]["saving"] = savings.saving("flow")
+        notes.append(not_unique(KINDS["flow"], listed(lines.name, loose)))
     if np.any(state.demand * m.regularisation.value > current(m.weight) * market.base):
         notes.append(
             "(15) gives a node and tier at most weight / regularisation times power_base, which "

@@ -24,7 +24,7 @@ _UNITS = {
     **dict.fromkeys(("bid", "bid_low", "bid_high", "deviation_bid"), "currency/MWh"),
     **dict.fromkeys(("deviation_gain", "flexible_gain", "max_deviation_gain"), "currency/h"),
     "payment": "currency/h",
-    **dict.fromkeys(("capacity", "pivotal_output"), "MW"),
+    **dict.fromkeys(("capacity", "pivotal_output", "needed_output"), "MW"),
     **dict.fromkeys(("deviation_output", "optimal_output", "dispatch_error"), "MW"),
     **dict.fromkeys(("virtual_limit", "virtual_flow", "physical_flow", "strength"), "MW"),
     **dict.fromkeys(("frequency", "max_frequency_deviation", "peak_frequency_deviation"), "rad/s"),

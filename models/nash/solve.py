@@ -9,6 +9,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.formulation import CONSTRAINTS
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.solve import report
+from equigrid.models.dispatch.ties.shedding import leave_in_model, shedding_least
 from equigrid.models.model import Pyomo
 from equigrid.models.nash.bidding.assumptions import assumptions
 from equigrid.models.nash.bidding.complementarity import solve_kkt
@@ -28,10 +29,12 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
     market, network = tightened(case), Network.of(case)
     m = build(market) if model is None else model
     by_kkt = case.method == "kkt" and model is None
-    solution = solve_kkt(market, m, options) if by_kkt else solvers.solve(m, options)
+    solved = solve_kkt(market, m, options) if by_kkt else solvers.solve(m, options)
+    solution = shedding_least(solved, m, 1.0, options)
     dispatch = report(market, m, solution, options)
     if not dispatch.ok:
         return dispatch
+    leave_in_model(solved, solution)
     solution, ambiguous, _ = solution.for_an_increase(m.balance)
     bids = efficient_bids(case, m, solution)
     if model is not None:
@@ -46,7 +49,7 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
     assumed = assumptions(case, network, bids, [c for c in rules if c not in CONSTRAINTS])
     status, notes, by_owner = found.status, found.notes(), {}
     if any(case.generators.owner):
-        owners = screen_owners(case, lp, bids, dispatch.tables["buses"], options)
+        owners = screen_owners(case, network, lp, bids, dispatch.tables["buses"], options)
         verdict, by_owner = owners.verdict(verdict), {"owners": owners.table}
         status, notes = owners.status if found.complete else status, notes + owners.notes()
     notes += [*_broken(assumed, verdict["is_nash"]), *flow_notes, *dispatch.notes]

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import pyomo.environ as pyo
 
+from equigrid import solvers
 from equigrid.data.result import Result
 from equigrid.models.dispatch.periods.run import Run
+from equigrid.models.dispatch.solve import report, solve_periods
 from equigrid.models.dispatch.solve import solve as dispatch
-from equigrid.models.dispatch.solve import solve_periods
 from equigrid.models.model import Interrupted, Pyomo
 from equigrid.models.oligopoly.firms.comparison import Terms, compared
 from equigrid.models.oligopoly.firms.industry import Industry
@@ -32,15 +33,11 @@ def solve(case: Oligopoly, options: Options, model: Pyomo | None = None) -> Resu
         competitive = dispatch(industry.case, options, m)
     if competitive.status == "infeasible":  # conduct changes no constraint
         return competitive
-    found = dispatch(industry.case, options, m)
-    if not found.ok:
-        return found
+    if not (solution := solvers.solve(m, options)).ok:
+        return report(industry.case, m, solution, options)
     unpaid = sum(pyo.value(restraint(p) * (p.hours if case.over_time else 1)) for p in periods)
-    summary = found.summary | {"cost": found.summary["cost"] - unpaid}
-    if "welfare" in summary:
-        summary["welfare"] += unpaid
-    terms = Terms.in_model(industry, periods)
-    return compared(industry, terms, replace(found, summary=summary), competitive)
+    found = report(industry.case, m, solution, options, unpaid)
+    return compared(industry, Terms.in_model(industry, periods), found, competitive)
 
 
 class _Run(Run):

@@ -11,7 +11,7 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.solvers.program import Mask, Vector
 
 _NEGLIGIBLE = 1e-9
-_COLUMNS = {"shift_factor": float, "shadow_price": float, "part": float}
+_COLUMNS = {"shift_factor": float, "shadow_price": float, "part": float, "saving": float}
 
 
 def congestion_of(margin: Margin) -> pd.DataFrame:
@@ -24,15 +24,21 @@ def congestion_of(margin: Margin) -> pd.DataFrame:
             (margin.reference, margin.energy_price, 1.0),
         ):
             if abs(saved := duals[bus] - price) > _NEGLIGIBLE * abs(price):
-                rows.append((f"shedding at {buses[bus]}", sign, saved))
+                rows.append((f"shedding at {buses[bus]}", sign, saved, None))
     table = pd.DataFrame(
-        [(name, factor, price, factor * price + 0.0) for name, factor, price in rows],
+        [
+            (name, factor, price, factor * price + 0.0, price if saving is None else saving)
+            for name, factor, price, saving in rows
+        ],
         columns=["line", *_COLUMNS],
     ).astype(_COLUMNS)
+    if all(row[-1] is None for row in rows):
+        del table["saving"]
     return table.sort_values("part", key=lambda part: -part.abs(), kind="stable", ignore_index=True)
 
 
-def _lines(margin: Margin) -> list[tuple[str, float, float]]:
+def _lines(margin: Margin) -> list[tuple[str, float, float, float | None]]:
+    """Name, shift factor and shadow price; and where that is not unique, what room would save."""
     case, network, m, solution = margin.case, margin.market.network, margin.m, margin.solution
     names = case.lines.name
     if not len(names):
@@ -44,18 +50,28 @@ def _lines(margin: Margin) -> list[tuple[str, float, float]]:
         flow, angle = _by_angles(network, margin.bus)
     else:
         flow = _by_a_path(network, margin.bus, worth != 0)
+    saved = _saved(margin, "flow")
     rows = [
-        (names[k], np.sign(worth[k]) * flow[k] + 0.0, abs(worth[k])) for k in np.flatnonzero(worth)
+        (names[k], np.sign(worth[k]) * flow[k] + 0.0, abs(worth[k]), saved.get(k))
+        for k in np.flatnonzero(worth).tolist()
     ]
     if case.is_dc and len(m.angle_limited):
         by_degree = -solution.duals(m.angle_limit)[margin.now] / margin.length
         limited = pd.Index(names).get_indexer(list(m.angle_limited))
-        for k, value in zip(limited[by_degree != 0], by_degree[by_degree != 0], strict=True):
+        saved = _saved(margin, "angle_limit")
+        for j in np.flatnonzero(by_degree).tolist():
+            k, value = limited[j], by_degree[j]
             degrees = abs(network.reactance[k]) * network.conducts[k] or 1.0
             if opened := angle[network.start[k]] - angle[network.end[k]]:
                 factor = np.sign(value) * opened / degrees
-                rows.append((f"{names[k]} (angle)", factor, abs(value) * degrees))
+                saving = saved[j] * degrees if j in saved else None
+                rows.append((f"{names[k]} (angle)", factor, abs(value) * degrees, saving))
     return rows
+
+
+def _saved(margin: Margin, limit: str) -> dict[int, float]:
+    saving = margin.savings.saving(limit)[margin.now] / margin.length
+    return {k: saving[k] for k in np.flatnonzero(margin.savings.loose(limit)[margin.now]).tolist()}
 
 
 def _by_angles(network: Network, bus: int) -> tuple[Vector, Vector]:

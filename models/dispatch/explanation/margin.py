@@ -1,11 +1,13 @@
 """One more MW at one bus in one period: its cost, and how the whole dispatch moves."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from equigrid.models.dispatch.periods.run import Run
 from equigrid.models.dispatch.reporting.readings import cost_of_shedding_more
+from equigrid.models.dispatch.ties.savings import Savings
 from equigrid.solvers import Solution
 from equigrid.solvers.directions import direction, for_one_row
 from equigrid.solvers.program import Indices, Vector
@@ -42,8 +44,13 @@ class Margin:
         self.sheds = bool(cap < high)
         #: 1 for one more MW; -1 for one less, where no more can be served; 0 where neither can be.
         self.way = 1 if self.high != np.inf else -1 if self.low != -np.inf else 0
-        if self.way and low != high:
-            self.solution = for_one_row(self.solution, self.row)
+        alone = self.way and not np.isclose(
+            self.duals[bus], high if high < np.inf else low, 1e-9, 0
+        )
+        if alone and low != high:
+            ranges = replace(ranges, solution=for_one_row(self.solution, self.row))
+        self.savings = Savings.of(self.m, ranges, self.market.working, self.row if alone else None)
+        self.solution = self.savings.solution
         self.price = cap if self.sheds else float(self.duals[bus]) if self.way else np.nan
         at_reference = min(self.duals[self.reference], self._caps[self.reference])
         same = self.reference == bus or not self.way

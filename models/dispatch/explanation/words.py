@@ -39,6 +39,11 @@ def sentences(margin: Margin, movers: pd.DataFrame, lines: pd.DataFrame) -> Iter
         yield f"For each MWh of it, in {where}, {_doings(movers[~now], 'MWh')}."
     yield from _ties(margin, movers)
     yield _network(margin, lines)
+    if "saving" in lines:
+        yield (
+            "These shadow prices are not unique: they are the smallest that fit the price, and "
+            "saving is what one more MW of room on one line alone would save."
+        )
     if margin.run.is_rolling:
         yield (
             f"This is the price of its own window, which saw {margin.labels[0]} to "
@@ -104,6 +109,9 @@ def _ties(margin: Margin, movers: pd.DataFrame) -> Iterator[str]:
             "The emission cap helps set the price: these moves must leave emissions as they "
             f"are, and a tonne is worth {_figure(tonne)}."
         )
+        if margin.savings.excess("emitted")[-1, 0] > 0:
+            saving = _figure(margin.savings.saving("emitted")[-1, 0])
+            yield f"That worth is not unique, and one more tonne of the cap would save {saving}."
     if margin.case.carbon_price:
         yield f"Costs include the carbon price of {_figure(margin.case.carbon_price)} a tonne."
 

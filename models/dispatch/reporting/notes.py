@@ -5,16 +5,34 @@ import numpy as np
 from equigrid.data.errors import quoted
 from equigrid.models.dispatch.curves.notes import curve_notes
 from equigrid.models.dispatch.reporting.accounts import Accounts
+from equigrid.models.dispatch.ties import savings
 from equigrid.models.model import Pyomo, listed
 from equigrid.solvers.program import Mask
 
 
 def notes_of(a: Accounts, m: Pyomo) -> list[str]:
-    notes = _prices(a) + curve_notes(a.case, m, a.r["output"])
+    notes = _prices(a)
+    notes += savings.notes_of(a.r, lambda table, rows: _where(a, getattr(a.case, table).name, rows))
+    notes += curve_notes(a.case, m, a.r["output"])
     if np.any(shed := a.r.get("shed", 0 * a.hours) > 0):
         amount = f"{a.total(a.r['shed']).sum():g} {'MWh' if a.case.over_time else 'MW'}"
         notes.append(f"{amount} of load is shed, at bus {_where(a, a.case.buses.name, shed)}.")
     return notes + _broken_angle_limits(a) + _oddities(a) + a.market.service.note(a.case)
+
+
+def added_cost(a: Accounts, objective: float | None) -> list[str]:
+    """A user may have put costs into a model's objective that no table knows of."""
+    if objective is None:
+        return []
+    own = a.cost.sum() - a.worth.sum()
+    size = a.total(np.abs(a.r["generation_cost"])).sum() + np.abs([a.cost, a.worth]).sum()
+    if abs(objective - own) <= 1e-9 * max(size, 1.0):
+        return []
+    over_time = " It is in no period's cost either." * a.case.over_time
+    return [
+        f"The changed objective adds {objective - own:g} to the case's own costs. That is in the "
+        f"summary's cost, and in nobody's profit.{over_time}"
+    ]
 
 
 def _where(a: Accounts, names: tuple[str, ...], chosen: Mask) -> str:

@@ -1,16 +1,19 @@
 """Read a solved dispatch: arrays with a row for each period and a column for each thing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyomo.core.expr import is_constant
 
 from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.ties.savings import Savings
+from equigrid.models.dispatch.ties.shedding import shedding_least
 from equigrid.models.model import Pyomo
-from equigrid.solvers import Solution
+from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Indices, Vector
 
+#: Some are left out where they are 0 throughout.
 Readings = dict[str, Vector]
 
 _VALUES = ("angle", "sold", "bought", "link_flow", "charge", "discharge", "spill", "energy")
@@ -26,6 +29,7 @@ class Solved:
     number: Callable[[str], Vector]
     #: Each period's weight in the objective, as a column.
     hours: Vector
+    options: Options = field(default_factory=Options)
 
     def has(self, name: str) -> bool:
         return self.m.component(name) is not None
@@ -42,8 +46,13 @@ class Solved:
 
 def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     """Also gives the solution with the duals that were chosen as prices."""
-    ranges, case = solved.solution.dual_ranges(solved.m.balance), market.case
-    s = Solved(solved.m, ranges.solution, solved.number, solved.hours)
+    solution, case = solved.solution, market.case
+    # A window must be reported as it is handed on to the next.
+    if not market.is_tied or len(solved.hours) == len(market.horizon):
+        solution = shedding_least(solution, solved.m, solved.hours, solved.options)
+    ranges = solution.dual_ranges(solved.m.balance)
+    savings = Savings.of(solved.m, ranges, market.working)
+    s = replace(solved, solution=savings.solution)
     r = {name: s.values(name) for name in ("output", "flow", *_VALUES) if s.has(name)}
     zeros = np.zeros((len(s.hours), len(case.buses)))
     r["hours"], r["firm"] = s.hours, zeros + s.number("load_scale") * s.number("demand")
@@ -81,6 +90,7 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
         r["ramp_shadow_price"] = _spread(worth, case.generators.name, s.m.ramping)
     if s.has("emission_total"):
         r["emission_price"] = s.duals("emission_total")
+    r |= _not_unique(market, s, savings)
     for steps in ("offer", "bid"):
         for name in (f"{steps}_price", f"{steps}_quantity") if s.has(f"{steps}s") else ():
             r[name] = zeros[:, :1] + s.number(name)
@@ -89,7 +99,20 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
         spare = s.number("max_output") - r["output"]
         r["curtailed"] = np.where(varies & np.isfinite(spare), spare, 0.0)
     r["generation_cost"] = _generation_cost(market, s, r)
-    return r, ranges.solution
+    return r, s.solution
+
+
+def _not_unique(market: Market, s: Solved, savings: Savings) -> Readings:
+    case, r = market.case, {}
+    subsets = {"angle_limit": case.lines.name, "ramp": case.generators.name}
+    for limit in savings.places:
+        if (loose := np.atleast_2d(savings.loose(limit))).any():
+            excess = np.atleast_2d(savings.excess(limit)) / (1 if limit == "emitted" else s.hours)
+            if limit in subsets:
+                members = s.m.component(limit).index_set()
+                loose, excess = (_spread(v, subsets[limit], members) for v in (loose, excess))
+            r |= {f"loose_{limit}": loose, f"excess_{limit}": excess}
+    return r
 
 
 def _generation_cost(market: Market, s: Solved, r: Readings) -> Vector:

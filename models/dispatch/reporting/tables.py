@@ -8,6 +8,7 @@ import pandas as pd
 from equigrid.data.table import Table
 from equigrid.models.dispatch.reporting.accounts import Accounts, without_rounding
 from equigrid.models.dispatch.reporting.readings import added_up
+from equigrid.models.dispatch.ties import savings
 from equigrid.solvers.program import Vector
 
 Columns = dict[str, Any]
@@ -18,6 +19,7 @@ def tables_of(a: Accounts) -> dict[str, pd.DataFrame]:
     tables = {"buses": _buses(a), "generators": _generators(a), "lines": _lines(a)}
     if "link_flow" in r:
         flows = {"flow": r["link_flow"], "shadow_price": r["link_shadow_price"]}
+        flows |= savings.columns_of(r, "links")
         tables["links"] = _given(case.links, "name", "from_bus", "to_bus") | flows
     if "charge" in r:
         tables["storage"] = _storage(a)
@@ -53,6 +55,7 @@ def _generators(a: Accounts) -> Columns:
     r, g = a.r, a.case.generators
     columns = _given(g, "name", "bus") | {"output": r["output"], "profit": a.profit}
     columns |= {name: r[name] for name in ("curtailed", "ramp_shadow_price") if name in r}
+    columns |= savings.columns_of(r, "generators")
     if g.emissions.any():
         columns["emissions"] = a.emissions
     return columns | _given(g, "owner", "fuel")
@@ -60,6 +63,7 @@ def _generators(a: Accounts) -> Columns:
 
 def _lines(a: Accounts) -> Columns:
     read = {k: a.r[k] for k in ("flow", "shadow_price", "angle_shadow_price") if k in a.r}
+    read |= savings.columns_of(a.r, "lines")
     return _given(a.case.lines, "name", "from_bus", "to_bus") | read
 
 

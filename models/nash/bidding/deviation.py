@@ -84,14 +84,15 @@ class Clearing:
         cost[self._columns[i]] = 0.0
         return Tangent(bid, float(x[self._columns[i]]), float(cost @ x))
 
-    def least_output(self, i: int) -> float:
+    def least_output(self, i: int, least: float = math.inf) -> float:
+        """With a `least`, as if the generator could go down that far."""
         cost = np.zeros_like(self._solved.program.cost)
         cost[self._columns[i]] = 1.0
-        return float(self._solve(i, cost, self.most[i])[self._columns[i]])
+        return float(self._solve(i, cost, self.most[i], least)[self._columns[i]])
 
-    def _solve(self, i: int, cost: Vector, most: float) -> Vector:
+    def _solve(self, i: int, cost: Vector, most: float, least: float = math.inf) -> Vector:
         lower, upper = self._solved.program.lower.copy(), self._solved.program.upper.copy()
-        lower[self._columns[i]], upper[self._columns[i]] = self.least[i], most
+        lower[self._columns[i]], upper[self._columns[i]] = min(self.least[i], least), most
         again = partial(self._solved.changed, cost=cost, lower=lower, upper=upper)
         return simplex_first(again, self._options).x
 

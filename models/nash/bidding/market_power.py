@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.errors import some
+from equigrid.models.dispatch.ties.names import ranked
 from equigrid.models.model import Pyomo
 from equigrid.models.nash.bidding.deviation import NEGLIGIBLE, Clearing, Unsolved, best_deviation
 from equigrid.models.nash.bidding.efficient_bids import Bids
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers import TOLERANCE, Options
+from equigrid.solvers.program import Vector
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Screen:
     efficiency: float
     status: str
     obstacles: list[str]
+    #: What the load needs of each generator, be its min_output what it may.
+    needed: Vector
 
     @property
     def complete(self) -> bool:
@@ -54,13 +58,12 @@ class Screen:
         }
 
     def notes(self) -> list[str]:
-        ranked = self.generators.sort_values(["flexible_gain", "deviation_output"], ascending=False)
-        gainers = ranked[ranked["deviation_gain"] > 0].to_dict("records")
+        rows = self.generators.assign(needed=self.needed)
+        rows = ranked(rows[rows["deviation_gain"] > 0], "needed", "flexible_gain")
+        gainers = rows.to_dict("records")
         findings = {
             "Pivotal, as the load cannot be served without this much at any bid": [
-                f"{g['name']} ({g['deviation_output']:.6g} MW)"
-                for g in gainers
-                if np.isinf(g["flexible_gain"])
+                f"{g['name']} ({g['needed']:.6g} MW)" for g in gainers if g["needed"] > 0
             ],
             "Another bid would pay more, in currency/h": [
                 f"{g['name']} (+{g['flexible_gain']:.6g} by bidding {g['deviation_bid']:.6g})"
@@ -68,7 +71,7 @@ class Screen:
                 if 0 < g["flexible_gain"] < np.inf
             ],
             "Pivotal only as a min_output is bought at any bid, which flexible_gain leaves out": [
-                g["name"] for g in gainers if g["pivotal"] and np.isfinite(g["flexible_gain"])
+                g["name"] for g in gainers if g["pivotal"] and g["needed"] == 0
             ],
         }
         verdict = ["These bids are not a Nash equilibrium."] if gainers else []
@@ -83,6 +86,7 @@ def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
     """`lp` is the clearing (5) at these bids."""
     count = len(bids.bid)
     found, efficiency, status, obstacles = np.full((count, 3), np.nan), np.nan, "optimal", []
+    needed = np.full(count, np.nan)
     try:
         clearing = Clearing(lp, bids.bid, bids.output, options)
         efficiency = _efficiency(clearing, bids)
@@ -90,6 +94,7 @@ def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
             for i in range(count):
                 options.progress(i, count)
                 found[i] = astuple(best_deviation(clearing, i, bids.costs[i]))
+                needed[i] = _needed(clearing, bids, i, found[i])
         else:
             status = "not-converged"
             obstacles = [f"The bids fail Definition 3.2 of an efficient bid by {efficiency:.1e}."]
@@ -114,7 +119,15 @@ def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
         "deviation_bid": best_bid,
         "deviation_output": best_output,
     }
-    return Screen(bids, pd.DataFrame(generators), efficiency, status, obstacles)
+    return Screen(bids, pd.DataFrame(generators), efficiency, status, obstacles, needed)
+
+
+def _needed(clearing: Clearing, bids: Bids, i: int, deviation: Vector) -> float:
+    if np.isinf(deviation[0]):
+        return float(deviation[2])
+    # A generator that can be held to its min_output may still be needed for a part of that.
+    least = clearing.least_output(i, 0.0) if bids.least[i] > bids.near else 0.0
+    return least if least > bids.near else 0.0
 
 
 def _efficiency(clearing: Clearing, bids: Bids) -> float:

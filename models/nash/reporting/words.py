@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from equigrid.data.errors import some
 from equigrid.data.figures import counted, rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
+from equigrid.models.dispatch.ties.names import foremost, ranked
+from equigrid.models.nash.bidding.owners import most_needed
 from equigrid.models.nash.inputs import Nash
 
 LABELS = {
@@ -15,8 +15,8 @@ LABELS = {
     "is_nash": "No generator gains by another bid",
     "unique": "The only efficient bids",
     "can_profit": "Generators that could gain",
-    "pivotal_generators": "Generators needed at any bid",
-    "pivotal_owners": "Owners needed at any bid",
+    "pivotal_generators": "Generators that sell at any bid",
+    "pivotal_owners": "Owners that sell at any bid",
     "max_deviation_gain": "Largest gain from another bid",
     "assumptions_hold": "The paper's assumptions hold",
     "payment": "Paid to generators",
@@ -41,13 +41,13 @@ def _of_the_bids(result: Result) -> Iterator[str]:
     if s["is_nash"]:
         yield "No single generator gains by changing its bid, so they are a Nash equilibrium."
     elif s["pivotal_generators"]:
-        names = generators["name"][generators["pivotal"]].tolist()
+        names = ranked(generators[generators["pivotal"]])["name"].tolist()
         who = (
             f"generator {names[0]} has" if len(names) == 1 else f"generators {some(names, 3)} have"
         )
         yield f"They are no equilibrium: {who} output that must be bought at any price."
     else:
-        best = generators.iloc[int(np.argmax(generators["deviation_gain"]))]
+        best = foremost(generators, "deviation_gain")
         others = f", and {counted(s['can_profit'] - 1, 'other')} could gain too"
         yield (
             f"They are no equilibrium: generator {best['name']} would gain "
@@ -56,12 +56,8 @@ def _of_the_bids(result: Result) -> Iterator[str]:
             f"{others * (s['can_profit'] > 1)}."
         )
     if s.get("pivotal_owners"):
-        owners = result.tables["owners"]
-        most = owners.iloc[int(np.argmax(owners["pivotal_output"]))]
-        yield (
-            f"The load cannot be served without {rounded(most['pivotal_output'])} MW from the "
-            f"owner {most['name']}."
-        )
+        for name, mw in most_needed(result.tables["owners"])[:1]:
+            yield f"The load cannot be served without {rounded(mw)} MW from the owner {name}."
 
 
 def _of_a_run(result: Result) -> Iterator[str]:

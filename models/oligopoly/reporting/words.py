@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from equigrid.data.figures import percent, rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
+from equigrid.models.dispatch.ties import savings
+from equigrid.models.dispatch.ties.names import foremost
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 LABELS = {
     **DISPATCH,
+    **savings.LABELS,
     "markup": "Price above the competitive one, as a share",
     "hhi": "Concentration, up to 10,000",
     "welfare_lost": "Welfare lost",
@@ -36,6 +37,6 @@ def story(case: Oligopoly, result: Result) -> Iterator[str]:
     )
     if owners is None:
         return
-    most = owners.iloc[int(np.argmax(owners["output_withheld"]))]
+    most = foremost(owners, "output_withheld")
     if most["name"] and most["output_withheld"] > 1e-6 * abs(most["energy"]):
         yield f"The firm {most['name']} holds back most, {rounded(most['output_withheld'])} MWh."

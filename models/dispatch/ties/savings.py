@@ -1,0 +1,142 @@
+"""What more room would save, beside each shadow price of a market that is not unique."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+from equigrid.models.dispatch.ties.duals import Room, room_of
+from equigrid.models.model import Pyomo
+from equigrid.solvers import Solution
+from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.solution import DualRanges
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of limit: the reading of its dual, and how results call things."""
+
+    reading: str
+    table: str
+    shown: str
+    saving: str
+    thing: str
+    step: str = "MW"
+
+
+#: By their components in a model.
+KINDS = {
+    "flow": Kind("shadow_price", "lines", "shadow_price", "saving", "line"),
+    "angle_limit": Kind(
+        *("angle_shadow_price", "lines", "angle_shadow_price", "angle_saving"),
+        *("the angle of line", "degree"),
+    ),
+    "link_flow": Kind("link_shadow_price", "links", "shadow_price", "saving", "link"),
+    "ramp": Kind(
+        "ramp_shadow_price", "generators", "ramp_shadow_price", "ramp_saving", "the ramp of"
+    ),
+}
+UNITS = {
+    **dict.fromkeys(("saving", "ramp_saving"), "currency/MWh"),
+    "angle_saving": "currency/h/deg",
+    "emission_saving": "currency/t",
+}
+LABELS = {"emission_saving": "Saved by one more tonne"}
+
+
+@dataclass(frozen=True)
+class Savings:
+    """The limits of a solved model, by the names of their components."""
+
+    m: Pyomo
+    room: Room
+    places: Mapping[str, Indices]
+
+    @classmethod
+    def of(
+        cls, m: Pyomo, prices: DualRanges, working: Mapping[str, Mask], row: int | None = None
+    ) -> "Savings":
+        """`working` marks what is in service. With a `row`, the other prices may change."""
+        solution, places = prices.solution, dict(_places(m, prices.solution))
+        places |= {k: np.where(on, places[k], -1) for k, on in working.items() if k in places}
+        limits = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
+        rows, unknown = solution.compiled.rows(m.balance), np.isnan(prices.low)
+        kept = rows[(rows >= 0) & ~prices.undefined] if row is None else np.array([row])
+        # A search that failed for the prices, or ran out of time, is not begun again.
+        unique = rows[(rows >= 0) & (~prices.ambiguous | unknown)]
+        room = room_of(solution, limits[limits >= 0], unique, np.union1d(kept, unique))
+        if unknown.any():
+            room = room.in_doubt()
+        return cls(m, room, places)
+
+    @property
+    def solution(self) -> Solution:
+        """With the same prices, and the smallest shadow prices that fit them."""
+        return self.room.solution
+
+    def loose(self, limit: str) -> Mask:
+        """Where the dual is not unique."""
+        return np.append(self.room.loose, False)[self.places.get(limit, np.zeros(0, int))]
+
+    def saving(self, limit: str) -> Vector:
+        """The fall of the objective for a unit more room at one place alone."""
+        return self._shown(limit) - self.excess(limit)
+
+    def excess(self, limit: str) -> Vector:
+        """By how much the dual promises more than that."""
+        shown = self._shown(limit)
+        excess = np.where(self.loose(limit), shown - self.room.saving[self.places[limit]], 0.0)
+        return np.where((excess <= 1e-9 * shown) | (shown == 0), 0.0, excess)
+
+    def _shown(self, limit: str) -> Vector:
+        part, solution = self.m.component(limit), self.solution
+        dual = solution.bound_duals(part) if part.ctype is pyo.Var else solution.duals(part)
+        return np.abs(dual) * (self.places[limit] >= 0)
+
+
+def _places(m: Pyomo, solution: Solution) -> Iterator[tuple[str, Indices]]:
+    for name in (*KINDS, "emitted"):
+        if (part := m.component(name)) is None or not len(part):
+            continue
+        if part.ctype is pyo.Var:
+            yield name, solution.program.rows + solution.compiled.columns(part)
+        else:
+            yield name, solution.compiled.rows(part)
+
+
+def columns_of(r: Mapping[str, Vector], table: str) -> dict[str, Vector]:
+    """A table has a column of savings only if some shadow price in it is not unique."""
+    return {
+        kind.saving: np.abs(r[kind.reading]) - r[f"excess_{limit}"]
+        for limit, kind in KINDS.items()
+        if kind.table == table and np.any(r.get(f"loose_{limit}", 0))
+    }
+
+
+def summary_of(r: Mapping[str, Vector]) -> dict[str, float]:
+    if "emission_price" not in r:
+        return {}
+    price = r["emission_price"][-1, 0]
+    excess = r["excess_emitted"][-1, 0] if "excess_emitted" in r else 0.0
+    return {"emission_saving": 0.0 if excess >= price * (1 - 1e-9) else float(price - excess)}
+
+
+def notes_of(r: Mapping[str, Vector], where: Callable[[str, Mask], str]) -> Iterator[str]:
+    """`where` names the chosen rows of a table."""
+    for limit, kind in KINDS.items():
+        if np.any(loose := r.get(f"loose_{limit}", np.zeros(0)) > 0):
+            yield not_unique(kind, where(kind.table, loose))
+    if np.any(r.get("loose_emitted", 0)):
+        yield (
+            "Prices of the emission cap are not unique. Shown as emission_price is the lowest that "
+            "fits the prices of power, and emission_saving is what one more tonne would save."
+        )
+
+
+def not_unique(kind: Kind, names: str) -> str:
+    return (
+        f"Shadow prices are not unique on {kind.thing} {names}. Shown as {kind.shown} are the "
+        f"smallest that fit the prices, and {kind.saving} is what one more {kind.step} of room on "
+        "one alone would save."
+    )
