@@ -34,7 +34,7 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     shape = len(buses), len(tiers)
     state = State(current(m.supply), current(m.essential), current(m.demand).reshape(shape))
     served = solution.values(m.allocation).reshape(shape)
-    flow, shadow_price = solution.values(m.flow), np.abs(solution.bound_duals(m.flow))
+    flow, shadow_price = solution.values(m.flow), np.abs(savings.dual("flow"))
     loading = market.loading(flow)
     tables = {
         "nodes": _served({"name": buses}, state.demand.sum(axis=1), served.sum(axis=1)).assign(
@@ -78,6 +78,12 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
         notes.append(
             "(15) gives a node and tier at most weight / regularisation times power_base, which "
             "is less than some of the demand, however much supply there is."
+        )
+    terms = (m.regularisation.value / (2 * market.base) * served - current(m.weight)) * served
+    if abs(added := solution.objective - terms.sum()) > 1e-9 * (np.abs(terms).sum() + market.size):
+        notes.append(
+            f"The changed objective adds {added / market.base:g} to the service potential (15). "
+            "That is in potential, and falls on no node or tier."
         )
     # The operator knows the case, not what a user has changed in the model.
     if model is None and len(buses) <= _MOST_BUSES_TRACED:

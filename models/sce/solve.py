@@ -48,6 +48,14 @@ def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
     capped = m.cap.active and m.price_cap.value < math.inf
     summary["cap_shadow_price"] = shadow_price if binding else 0.0
     summary["regime"] = "cap binding" if binding else "cap slack" if capped else "no cap"
+    effort = summary["adjustment_norm"] ** 2 / 2
+    added = solution.objective - effort
+    if model is not None and abs(added) > 1e-6 * (effort + baseline.money**2):
+        notes = [
+            *notes,
+            f"The changed objective adds {added:g} to the effort. That is in nobody's surplus and "
+            "not in welfare, but cap_shadow_price is the slope of the changed objective.",
+        ]
     return result_of(case, solution, summary, {"agents": agents}, notes)
 
 

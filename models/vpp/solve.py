@@ -13,6 +13,7 @@ from equigrid.models.vpp.inputs import MOST_ENUMERATED, Vpp
 from equigrid.models.vpp.methods.band import Proof, solve_band
 from equigrid.models.vpp.methods.certificate import PROVED, certify
 from equigrid.models.vpp.methods.enumeration import Solved, solve_partitions, solve_whole
+from equigrid.models.vpp.methods.kinks import as_the_band_prices_it, gain_of_more
 from equigrid.models.vpp.offers.market import Market, Offer
 from equigrid.models.vpp.offers.outcome import Outcome
 from equigrid.solvers import Options, SolverError
@@ -20,7 +21,7 @@ from equigrid.solvers import Options, SolverError
 UNITS = {
     **dict.fromkeys(("profit", "profit_bound", "social_welfare"), "currency"),
     **dict.fromkeys(("utility", "total_utility", "utility_gap"), "currency"),
-    **dict.fromkeys(("price", "price_gap", "limit_price"), "currency/kWh"),
+    **dict.fromkeys(("price", "price_gap", "limit_price", "limit_gain"), "currency/kWh"),
     **dict.fromkeys(("energy", "total_energy"), "kWh"),
 }
 _AUTO_ENUMERATED = 3
@@ -40,11 +41,13 @@ def solve(case: Vpp, options: Options, model: Pyomo | None = None) -> Result:
         return _by_band(market, proof, options, [] if options.solver == "auto" else unused)
 
     solved = solve_model(build(case), market, options)
+    if solved.offer is not None:
+        solved = replace(solved, offer=as_the_band_prices_it(market, solved.offer, proof.offer))
     result = _by_solver(market, solved, proof)
     if case.method == options.solver == "auto" and result.status in ("local", "not-converged"):
         note = "The enumeration did not reach the proved bound, so this is the band's answer."
         return _by_band(market, proof, options, [note])
-    return result
+    return result if solved.offer is None else _with_kink(result, market, solved.offer, options)
 
 
 def solve_model(m: Pyomo, market: Market, options: Options, changed: bool = False) -> Solved:
@@ -59,7 +62,19 @@ def _by_band(market: Market, proof: Proof, options: Options, notes: list[str]) -
         status = "not-converged" if options.seconds_left > 0 else "time-limit"
         notes = [*notes, "The best offer found is not proved optimal; see the certificate."]
     result = Result(market.case.model, status, "band", certificate=certificate, notes=tuple(notes))
-    return _with_offer(result, market, proof.offer, method="band", profit_bound=proof.bound)
+    result = _with_offer(result, market, proof.offer, method="band", profit_bound=proof.bound)
+    return _with_kink(result, market, proof.offer, options)
+
+
+def _with_kink(result: Result, market: Market, offer: Offer, options: Options) -> Result:
+    if (gain := gain_of_more(market, offer, options)) == offer.limit_price:
+        return result
+    note = (
+        "Profit has a kink at this max_energy, so limit_price is not unique. One more kWh would "
+        f"earn limit_gain, {gain:.6g}."
+    )
+    summary = result.summary | {"limit_gain": gain}
+    return replace(result, summary=summary, notes=(*result.notes, note))
 
 
 def _by_solver(market: Market, solved: Solved, proof: Proof | None) -> Result:
@@ -114,7 +129,15 @@ def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
         m.base_gap.set_value(market.base_gap)
     if hasattr(m, "allowed_gap"):
         market.allowed_gap = float(pyo.value(m.allowed_gap))
-    result = _by_solver(market, _solve_any_size(m, market, options), None)
+    solved = _solve_any_size(m, market, options)
+    result = _by_solver(market, solved, None)
+    if solved.offer is not None:
+        added = solved.solution.objective - result.summary["profit"]
+        if abs(added) > 1e-6 * (abs(market.most_profit) or 1.0):
+            note = (
+                f"The changed objective adds {added:g}, which is in neither profit nor a utility."
+            )
+            result = replace(result, notes=(*result.notes, note))
     if case.method != "band":
         return result
     note = "The band method cannot see changes to a Pyomo model, so a solver was used."

@@ -39,13 +39,13 @@ def congestion_of(margin: Margin) -> pd.DataFrame:
 
 def _lines(margin: Margin) -> list[tuple[str, float, float, float | None]]:
     """Name, shift factor and shadow price; and where that is not unique, what room would save."""
-    case, network, m, solution = margin.case, margin.market.network, margin.m, margin.solution
+    case, network, m, savings = margin.case, margin.market.network, margin.m, margin.savings
     names = case.lines.name
     if not len(names):
         return []
     here = network.island[network.start] == network.island[margin.bus]
     # The worth of room for one more MW from a line's start to its end.
-    worth = -solution.bound_duals(m.flow)[margin.now] / margin.length * (network.conducts & here)
+    worth = -savings.dual("flow")[margin.now] / margin.length * here
     if case.is_dc:
         flow, angle = _by_angles(network, margin.bus)
     else:
@@ -56,7 +56,7 @@ def _lines(margin: Margin) -> list[tuple[str, float, float, float | None]]:
         for k in np.flatnonzero(worth).tolist()
     ]
     if case.is_dc and len(m.angle_limited):
-        by_degree = -solution.duals(m.angle_limit)[margin.now] / margin.length
+        by_degree = -savings.dual("angle_limit")[margin.now] / margin.length
         limited = pd.Index(names).get_indexer(list(m.angle_limited))
         saved = _saved(margin, "angle_limit")
         for j in np.flatnonzero(by_degree).tolist():

@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid.models.dispatch.periods.run import Run
 from equigrid.models.dispatch.reporting.readings import cost_of_shedding_more
-from equigrid.models.dispatch.ties.savings import Savings
+from equigrid.models.dispatch.ties.savings import WITH_RAMPS, Savings
 from equigrid.solvers import Solution
 from equigrid.solvers.directions import direction, for_one_row
 from equigrid.solvers.program import Indices, Vector
@@ -49,7 +49,8 @@ class Margin:
         )
         if alone and low != high:
             ranges = replace(ranges, solution=for_one_row(self.solution, self.row))
-        self.savings = Savings.of(self.m, ranges, self.market.working, self.row if alone else None)
+        row = self.row if alone else None
+        self.savings = Savings.of(self.m, ranges, self.market.working, WITH_RAMPS, row)
         self.solution = self.savings.solution
         self.price = cap if self.sheds else float(self.duals[bus]) if self.way else np.nan
         at_reference = min(self.duals[self.reference], self._caps[self.reference])

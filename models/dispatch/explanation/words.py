@@ -94,7 +94,7 @@ def _ties(margin: Margin, movers: pd.DataFrame) -> Iterator[str]:
     if margin.has("output_before"):
         names = np.array(list(m.ramping), dtype=object)
         moves = moved[:, margin.market.ramping]
-        binds = np.abs(solution.duals(m.ramp)) > 1e-9 * np.abs(margin.duals).max()
+        binds = margin.savings.dual("ramp") != 0
         if len(tied := names[(binds & moves).any(axis=0)]):
             yield (
                 f"The ramp limit of {some(tied.tolist())} helps set the price: output can move "
@@ -104,7 +104,7 @@ def _ties(margin: Margin, movers: pd.DataFrame) -> Iterator[str]:
             yield f"A ramp limit holds {some(held.tolist())} in place."
     if not moved[:, margin.case.generators.emissions != 0].any():
         return
-    if margin.has("emitted") and (tonne := abs(solution.duals(m.emission_total)[now, 0])):
+    if margin.has("emitted") and (tonne := abs(margin.savings.dual("emitted")[-1, 0])):
         yield (
             "The emission cap helps set the price: these moves must leave emissions as they "
             f"are, and a tonne is worth {_figure(tonne)}."

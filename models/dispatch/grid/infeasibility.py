@@ -8,6 +8,7 @@ from equigrid.data.errors import some
 from equigrid.models.dispatch.formulation import CONSTRAINTS
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.ties.savings import holding_back
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Vector
@@ -88,6 +89,7 @@ def _bottlenecks(case: Dispatch, m: Pyomo, load: Vector, options: Options) -> li
             where = located(buses, words == "cannot be delivered" and exceeds(miss, load, case))
             notes.append(f"At best {total:g} MW {words}{where}.")
 
+    nearest = holding_back(nearest, m)
     flow, position = nearest.values(m.flow), {name: k for k, name in enumerate(case.lines.name)}
     blamed = [
         f"{_line(case, k)} at its limit of {abs(flow[k]):.6g} MW"

@@ -1,11 +1,15 @@
 """Why some periods have no answer, and which is the first."""
 
+from dataclasses import replace
+
 import numpy as np
+import scipy.sparse as sp
 
 from equigrid import solvers
 from equigrid.data.errors import quoted, some
 from equigrid.models.dispatch.grid.infeasibility import exceeds, located
 from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.ties.savings import holding_back
 from equigrid.models.model import Pyomo, listed
 from equigrid.solvers import Options, Solution
 
@@ -45,9 +49,16 @@ def _cap(market: Market, m: Pyomo, failed: Solution, options: Options) -> list[s
 def _buses(
     market: Market, m: Pyomo, failed: Solution, first: int, labels: list[str], options: Options
 ) -> list[str]:
-    found, misses = solvers.nearest(failed.compiled, failed.program, [m.balance], options)
+    # Stores and ramps can move a shortfall in time. These weights put it as late as it can be.
+    p, rows, weight = failed.program, failed.compiled.rows(m.balance), np.ones(failed.program.rows)
+    if market.is_tied and not p.products:
+        weight[rows] = np.linspace(1.001, 1, len(labels))[:, None]
+    sides = {"row_lower": weight * p.row_lower, "row_upper": weight * p.row_upper}
+    weighted = replace(p, matrix=sp.csr_array(sp.diags_array(weight) @ p.matrix), **sides)
+    found, misses = solvers.nearest(failed.compiled, weighted, [m.balance], options)
     if not found.ok or not misses[0].any():
         return []
+    found, misses = holding_back(found, m), [misses[0] / weight[rows]]
     case, troubled = market.case, np.flatnonzero(misses[0].any(axis=1))
     t, notes = troubled[0], []
     load = case.load_scale * market.load[min(first + t, len(market.load) - 1)]

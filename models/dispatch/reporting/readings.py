@@ -40,9 +40,6 @@ class Solved:
     def duals(self, name: str) -> Vector:
         return np.atleast_2d(self.solution.duals(self.m.component(name)))
 
-    def bound_duals(self, name: str) -> Vector:
-        return np.atleast_2d(self.solution.bound_duals(self.m.component(name))) / self.hours
-
 
 def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     """Also gives the solution with the duals that were chosen as prices."""
@@ -77,12 +74,12 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     r["price_high"] = np.minimum(ranges.high / s.hours, cap)
     r["ambiguous"] = zeros + (ranges.ambiguous & ~ranges.undefined)
 
-    r["shadow_price"] = np.abs(s.bound_duals("flow")) * market.network.conducts
+    r["shadow_price"] = np.abs(savings.dual("flow")) / s.hours
     if case.is_dc and case.lines.angle_limited.any():
-        worth = np.abs(s.duals("angle_limit")) / s.hours
+        worth = np.abs(savings.dual("angle_limit")) / s.hours
         r["angle_shadow_price"] = _spread(worth, case.lines.name, s.m.angle_limited)
     if s.has("link_flow"):
-        r["link_shadow_price"] = np.abs(s.bound_duals("link_flow")) * market.service.links
+        r["link_shadow_price"] = np.abs(savings.dual("link_flow")) / s.hours
     if s.has("level"):
         r["energy_value"] = s.duals("level")
     if s.has("ramp"):
@@ -103,14 +100,12 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
 
 
 def _not_unique(market: Market, s: Solved, savings: Savings) -> Readings:
-    case, r = market.case, {}
-    subsets = {"angle_limit": case.lines.name, "ramp": case.generators.name}
+    r, lines = {}, market.case.lines.name
     for limit in savings.places:
         if (loose := np.atleast_2d(savings.loose(limit))).any():
             excess = np.atleast_2d(savings.excess(limit)) / (1 if limit == "emitted" else s.hours)
-            if limit in subsets:
-                members = s.m.component(limit).index_set()
-                loose, excess = (_spread(v, subsets[limit], members) for v in (loose, excess))
+            if limit == "angle_limit":
+                loose, excess = (_spread(v, lines, s.m.angle_limited) for v in (loose, excess))
             r |= {f"loose_{limit}": loose, f"excess_{limit}": excess}
     return r
 

@@ -55,7 +55,6 @@ def _generators(a: Accounts) -> Columns:
     r, g = a.r, a.case.generators
     columns = _given(g, "name", "bus") | {"output": r["output"], "profit": a.profit}
     columns |= {name: r[name] for name in ("curtailed", "ramp_shadow_price") if name in r}
-    columns |= savings.columns_of(r, "generators")
     if g.emissions.any():
         columns["emissions"] = a.emissions
     return columns | _given(g, "owner", "fuel")

@@ -4,9 +4,11 @@ More room saves the least that a limit's dual can be at this optimum, whatever t
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from equigrid.solvers import Solution
 from equigrid.solvers.certificate import certify
@@ -15,7 +17,7 @@ from equigrid.solvers.program import Indices, Mask, Vector
 from equigrid.solvers.ranges import _dependent_groups, _null_space, touching
 from equigrid.solvers.residuals import Residuals
 
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE, _DUST = 1e-9, 1e-7
 # Passes that find the rows whose duals follow from the prices, before anything is factorised.
 _PASSES = 4
 
@@ -28,50 +30,52 @@ class Room:
     #: What a unit more room would save where the dual is `loose`; NaN if that was not found.
     saving: Vector
     loose: Mask
+    #: The duals, with 0 for rounding error.
+    dual: Vector
 
     def in_doubt(self) -> "Room":
         """If duals were taken for unique that may not be, only a saving of 0 is sure."""
-        solution = self.solution
-        z = Residuals(solution.program, solution.x, solution.y)
-        priced = np.r_[z.row_weight, z.variable_weight] > _NEGLIGIBLE
+        priced = self.dual != 0
         unsure = priced & ~(self.loose & (self.saving == 0))
-        return Room(solution, np.where(unsure, np.nan, self.saving), self.loose | priced)
+        saving = np.where(unsure, np.nan, self.saving)
+        return replace(self, saving=saving, loose=self.loose | priced)
 
 
 def room_of(solution: Solution, limits: Indices, unique: Indices, kept: Indices) -> Room:
     """The duals of the rows `unique` are known to be so, and those of `kept` are not changed."""
     p, duals = solution.program, _Duals(solution, limits)
-    saving, (loose, chosen) = np.zeros(len(duals.unit)), np.zeros((2, len(duals.unit)), bool)
-    faces, y = list(duals.faces(unique)), duals.point[: p.rows].copy()
+    saving, loose = np.zeros(len(duals.unit)), np.zeros(len(duals.unit), bool)
+    faces = list(duals.faces(unique))
     for places, face in faces:
         here = duals.asked[places]
         try:
             low, high = (face.furthest(here, way) for way in (-1, 1))
         except Unsolved:
             low = high = np.full(here.sum(), np.nan)
-        at = places[here]
-        loose[at] = ~(high - low <= _NEGLIGIBLE * np.abs(face.point[here]))
-        saving[at] = np.abs(_clean(np.clip(0.0, low, high), face.point[here])) * duals.unit[at]
+        at, least = places[here], np.abs(np.clip(0.0, low, high))
+        loose[at] = ~(high - low <= _dust(face))
+        saving[at] = np.where(least <= _dust(face), 0.0, least) * duals.unit[at]
     if not loose.any():
-        return Room(solution, saving, loose)
+        return Room(solution, saving, loose, duals.shown)
 
     # The least sum of squares is one point, at which limits that bind together share alike.
+    y, shown = solution.y.copy(), duals.shown.copy()
     for places, face in faces if np.array_equal(unique, kept) else duals.faces(kept):
-        here, rows = duals.asked[places], places < p.rows
-        try:
-            least = face.towards(here, 0, np.zeros(here.sum()), duals.unit[places]).point
-        except Unsolved:
-            continue
-        y[places[rows]], chosen[places[rows]] = _clean(least, face.point)[rows], True
-    y = np.where(chosen[: p.rows], y * duals.unit[: p.rows] + 0.0, solution.y)
-    if chosen.any() and (certificate := certify(p, solution.x, y)).ok:
-        outcome = replace(solution.outcome, y=y, certificate=certificate)
-        solution = replace(solution, outcome=outcome)
-    return Room(solution, saving, loose)
+        here, rows, unit = duals.asked[places], places < p.rows, duals.unit[places]
+        if loose[places].any():
+            with suppress(Unsolved):
+                least = face.towards(here, 0, np.zeros(here.sum()), unit).point
+                y[places[rows]] = (least * unit)[rows] + 0.0
+                shown[places[here]] = (least * unit * (np.abs(least) > _dust(face)))[here]
+    if not (certificate := certify(p, solution.x, y)).ok:
+        return Room(solution, saving, loose, duals.shown)
+    outcome = replace(solution.outcome, y=y, certificate=certificate)
+    return Room(replace(solution, outcome=outcome), saving, loose, shown)
 
 
-def _clean(values: Vector, before: Vector) -> Vector:
-    return np.where(np.abs(values) <= _NEGLIGIBLE * np.abs(before), 0.0, values)
+def _dust(face: Face) -> float:
+    """The rounding error of a search on it."""
+    return _DUST * float(np.abs(face.point[face.moves.any(axis=1)]).max(initial=1e-3))
 
 
 class _Duals:
@@ -88,6 +92,8 @@ class _Duals:
         )
         # A dual keeps its sign, unless both of its limits are reached.
         self.reached, self.sign = floor | roof, 1.0 * floor - roof
+        felt = self.reached & (np.r_[r.row_weight, r.variable_weight] > _DUST)
+        self.shown = np.where(felt, np.r_[r.y, r.z], 0.0)
         self.asked = np.zeros(len(floor), bool)
         self.asked[limits] = self.reached[limits]
         self.unit = np.r_[scaled.row / scaled.cost, 1 / (scaled.column * scaled.column_cost)]
@@ -96,22 +102,22 @@ class _Duals:
 
     def faces(self, fixed: Indices) -> Iterator[tuple[Indices, Face]]:
         """Each group of duals that can move together, a limit's among them, while `fixed` stay."""
-        count = self.jacobian.shape[0]
-        held, free = self.reached[:count].copy(), ~self.reached[count:]
-        held[fixed] = False
-        rows = np.flatnonzero(held)
-        pattern = abs(self.jacobian[rows]).sign()
-        open_ = np.ones(len(rows), bool)
-        near = self.asked[rows] | (pattern @ self.asked[count:] > 0)
+        count, matrix = self.jacobian.shape[0], self.jacobian
+        open_, free = self.reached[:count].copy(), ~self.reached[count:]
+        open_[fixed] = False
+        pattern = sp.csr_array(
+            (1.0 * (matrix.data != 0), matrix.indices, matrix.indptr), matrix.shape
+        )
+        near = self.asked[:count] | (pattern @ self.asked[count:] > 0)
         for _ in range(_PASSES):
+            # A column between its bounds that has one open row left settles that row's dual.
             open_ &= pattern @ (free & (open_ @ pattern == 1)) == 0
             if not np.any(near & open_):
                 return
-        held[rows] = near
         columns = np.flatnonzero(free & (open_ @ pattern > 0))
-        for group in _dependent_groups(self.jacobian, columns, rows[open_], held):
-            columns = np.unique(self.jacobian[group].indices)
-            block, places = self.jacobian[group][:, columns], np.r_[group, count + columns]
+        for group in _dependent_groups(matrix, columns, np.flatnonzero(open_), near):
+            columns = np.unique(matrix[group].indices)
+            block, places = matrix[group][:, columns], np.r_[group, count + columns]
             moves = _null_space(block, np.flatnonzero(free[columns]))
             moves = np.vstack([moves, -product(block.T, moves)])
             point, sign = self.point[places], self.sign[places]

@@ -16,4 +16,4 @@ def ranked(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
 def foremost(rows: pd.DataFrame, column: str) -> Any:
     """The row with the largest figure."""
     most = rows[column].max()
-    return ranked(rows[~(rows[column] < most - 1e-9 * abs(most))]).iloc[0]
+    return ranked(rows[~(rows[column] < most - 1e-7 * abs(most))]).iloc[0]

@@ -1,7 +1,8 @@
 """What more room would save, beside each shadow price of a market that is not unique."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -33,42 +34,47 @@ KINDS = {
         *("the angle of line", "degree"),
     ),
     "link_flow": Kind("link_shadow_price", "links", "shadow_price", "saving", "link"),
-    "ramp": Kind(
-        "ramp_shadow_price", "generators", "ramp_shadow_price", "ramp_saving", "the ramp of"
-    ),
 }
+PRICED = (*KINDS, "emitted")
+#: Ramps bind together in most long runs, so theirs are settled only where a sentence names one.
+WITH_RAMPS = (*PRICED, "ramp")
 UNITS = {
-    **dict.fromkeys(("saving", "ramp_saving"), "currency/MWh"),
+    "saving": "currency/MWh",
     "angle_saving": "currency/h/deg",
     "emission_saving": "currency/t",
 }
 LABELS = {"emission_saving": "Saved by one more tonne"}
+_SMALL = 100
 
 
 @dataclass(frozen=True)
 class Savings:
     """The limits of a solved model, by the names of their components."""
 
-    m: Pyomo
     room: Room
     places: Mapping[str, Indices]
 
     @classmethod
     def of(
-        cls, m: Pyomo, prices: DualRanges, working: Mapping[str, Mask], row: int | None = None
+        cls,
+        m: Pyomo,
+        prices: DualRanges,
+        working: Mapping[str, Mask],
+        limits: Sequence[str] = PRICED,
+        row: int | None = None,
     ) -> "Savings":
         """`working` marks what is in service. With a `row`, the other prices may change."""
-        solution, places = prices.solution, dict(_places(m, prices.solution))
+        solution, places = prices.solution, dict(_places(m, prices.solution, limits))
         places |= {k: np.where(on, places[k], -1) for k, on in working.items() if k in places}
-        limits = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
+        asked = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
         rows, unknown = solution.compiled.rows(m.balance), np.isnan(prices.low)
         kept = rows[(rows >= 0) & ~prices.undefined] if row is None else np.array([row])
         # A search that failed for the prices, or ran out of time, is not begun again.
         unique = rows[(rows >= 0) & (~prices.ambiguous | unknown)]
-        room = room_of(solution, limits[limits >= 0], unique, np.union1d(kept, unique))
+        room = room_of(solution, asked[asked >= 0], unique, np.union1d(kept, unique))
         if unknown.any():
             room = room.in_doubt()
-        return cls(m, room, places)
+        return cls(room, places)
 
     @property
     def solution(self) -> Solution:
@@ -77,27 +83,40 @@ class Savings:
 
     def loose(self, limit: str) -> Mask:
         """Where the dual is not unique."""
-        return np.append(self.room.loose, False)[self.places.get(limit, np.zeros(0, int))]
+        return self._at(self.room.loose, limit)
 
     def saving(self, limit: str) -> Vector:
         """The fall of the objective for a unit more room at one place alone."""
-        return self._shown(limit) - self.excess(limit)
+        return np.abs(self.dual(limit)) - self.excess(limit)
 
     def excess(self, limit: str) -> Vector:
         """By how much the dual promises more than that."""
-        shown = self._shown(limit)
-        excess = np.where(self.loose(limit), shown - self.room.saving[self.places[limit]], 0.0)
-        return np.where((excess <= 1e-9 * shown) | (shown == 0), 0.0, excess)
+        shown = np.abs(self.dual(limit))
+        excess = np.where(self.loose(limit), shown - self._at(self.room.saving, limit), 0.0)
+        return np.where((excess <= 1e-7 * shown) | (shown == 0), 0.0, excess)
 
-    def _shown(self, limit: str) -> Vector:
-        part, solution = self.m.component(limit), self.solution
-        dual = solution.bound_duals(part) if part.ctype is pyo.Var else solution.duals(part)
-        return np.abs(dual) * (self.places[limit] >= 0)
+    def dual(self, limit: str) -> Vector:
+        """As `Solution` gives it, but 0 for rounding error and for what is out of service."""
+        return self.solution.sense * self._at(self.room.dual, limit) + 0.0
+
+    def _at(self, values: Any, limit: str) -> Any:
+        places = self.places[limit]
+        return np.where(places >= 0, values[places], values.dtype.type(0))
 
 
-def _places(m: Pyomo, solution: Solution) -> Iterator[tuple[str, Indices]]:
-    for name in (*KINDS, "emitted"):
-        if (part := m.component(name)) is None or not len(part):
+def holding_back(nearest: Solution, m: Pyomo) -> Solution:
+    """For the least violation of the balances: the duals that blame like limits alike."""
+    places = dict(_places(m, nearest, WITH_RAMPS))
+    limits = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
+    # Hardly any dual of such a program is unique, so on a large grid the balances keep theirs.
+    rows = nearest.compiled.rows(m.balance)
+    kept = rows[(rows >= 0) & (nearest.program.rows > _SMALL)]
+    return room_of(nearest, limits[limits >= 0], kept, kept).solution
+
+
+def _places(m: Pyomo, solution: Solution, limits: Sequence[str]) -> Iterator[tuple[str, Indices]]:
+    for name in limits:
+        if (part := m.component(name)) is None:
             continue
         if part.ctype is pyo.Var:
             yield name, solution.program.rows + solution.compiled.columns(part)
@@ -108,7 +127,7 @@ def _places(m: Pyomo, solution: Solution) -> Iterator[tuple[str, Indices]]:
 def columns_of(r: Mapping[str, Vector], table: str) -> dict[str, Vector]:
     """A table has a column of savings only if some shadow price in it is not unique."""
     return {
-        kind.saving: np.abs(r[kind.reading]) - r[f"excess_{limit}"]
+        kind.saving: r[kind.reading] - r[f"excess_{limit}"]
         for limit, kind in KINDS.items()
         if kind.table == table and np.any(r.get(f"loose_{limit}", 0))
     }

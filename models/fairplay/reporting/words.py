@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from equigrid.data.figures import counted, percent, rounded
 from equigrid.data.result import Result
+from equigrid.models.dispatch.ties.names import foremost
 from equigrid.models.fairplay.inputs import FairPlay
 
 LABELS = {
@@ -45,7 +44,8 @@ def story(case: FairPlay, result: Result) -> Iterator[str]:
     if least > 1 - 1e-9:
         yield "Nothing is scarce, so nobody has to be chosen over another."
         return
-    worst = nodes["name"].iloc[int(np.nanargmin(nodes["delivery_ratio"]))]
+    asking = nodes.assign(lack=1 - nodes["delivery_ratio"]).dropna(subset="lack")
+    worst = foremost(asking, "lack")["name"]
     yield f"The worst served is node {worst}, with {percent(least)}."
     if (without := s.get("min_delivery_ratio_off")) is not None:
         yield f"With no memory of past shortage, the worst served would get {percent(without)}."

@@ -12,7 +12,7 @@ from equigrid.models.dispatch.reporting.accounts import without_rounding
 from equigrid.models.dispatch.reporting.readings import added_up
 from equigrid.models.model import Pyomo
 from equigrid.models.oligopoly.firms.industry import Industry
-from equigrid.models.oligopoly.firms.notes import notes_of
+from equigrid.models.oligopoly.firms.notes import TIED, notes_of, owners_tie
 from equigrid.models.parts import numbers_of
 from equigrid.solvers.program import Vector
 
@@ -75,6 +75,7 @@ def compared(industry: Industry, terms: Terms, found: Result, competitive: Resul
             "Some competitive_price is not unique, and is that for slightly more load. The model "
             "dispatch gives its range."
         ] * bool(open_price.any())
+        notes += [TIED] * owners_tie(industry, competitive)
     return replace(result, notes=(*result.notes, *notes))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from equigrid.data.errors import some
 from equigrid.data.result import Result
@@ -10,6 +11,11 @@ from equigrid.models.model import listed
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.firms.ownership import conduct_of
 from equigrid.solvers.program import Vector
+
+TIED = (
+    "Under competition plants of several owners tie at the price, and could split their output "
+    "otherwise. So output_withheld and competitive_output are for one split of many."
+)
 
 
 def notes_of(industry: Industry, conduct: Vector, found: Result) -> Iterator[str]:
@@ -33,6 +39,29 @@ def notes_of(industry: Industry, conduct: Vector, found: Result) -> Iterator[str
     if rigid.any():
         names = industry.case.generators.name + industry.case.storage.name
         yield f"Plant {listed(names, rigid)} takes prices while its island has no elastic demand."
+
+
+def owners_tie(industry: Industry, competitive: Result) -> bool:
+    """Whether two owners ever have a plant whose constant cost is just the competitive price."""
+    case, g, buses = industry.case, industry.case.generators, competitive.tables["buses"]
+    price = buses.get("injection_price", buses["price"]).to_numpy().reshape(-1, len(case.buses))
+    tonne = case.carbon_price + competitive.summary.get("emission_price", 0.0)
+    price, offers = price[:, industry.network.generator_bus], industry.offers
+    left, near = price - industry.marginal_cost - tonne * g.emissions, 1e-7 * np.abs(price) + 1e-12
+    stepped = np.isin(np.array(g.name, object), case.offers.generator + case.cost_points.generator)
+    at_price = (np.abs(left) <= near) & ~stepped
+    steps = [(g.name.index(name), slope) for name, slope, _ in case.cost_points.segments()]
+    for i, cost in (*steps, *zip(offers.trader, offers.price.T, strict=True)):
+        at_price[:, i] |= np.abs(left[:, i] - cost) <= near[:, i]
+    at_price &= (g.cost_slope == 0) & (industry.min_output < industry.max_output)
+    period, plant = np.nonzero(at_price)
+    # Plants stand in for each other at one price. A store or a cap lets them do so across periods.
+    rivals = {
+        "when": period * (not len(case.storage) and case.emission_cap is None),
+        "price": np.round(price[period, plant], 6) * (case.emission_cap is None),
+        "owner": np.array(g.owner, object)[plant],
+    }
+    return bool(pd.DataFrame(rivals).drop_duplicates().duplicated(["when", "price"]).any())
 
 
 def _priced_out(industry: Industry, found: Result) -> Iterator[str]:

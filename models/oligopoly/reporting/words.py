@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from equigrid.data.figures import percent, rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
 from equigrid.models.dispatch.ties import savings
 from equigrid.models.dispatch.ties.names import foremost
+from equigrid.models.oligopoly.firms.notes import TIED
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 LABELS = {
@@ -24,6 +27,9 @@ LABELS = {
 def story(case: Oligopoly, result: Result) -> Iterator[str]:
     s, owners = result.summary, result.tables.get("owners")
     price, fair = rounded(s["mean_price"]), rounded(s["competitive_price"])
+    if np.isnan(s["mean_price"]):
+        yield "Nothing is bought, so there is no average price."
+        return
     if price == fair:
         yield f"A MWh costs {price} on average, as it would under competition."
         return
@@ -35,7 +41,7 @@ def story(case: Oligopoly, result: Result) -> Iterator[str]:
         f"Consumers {'gain' if theirs < 0 else 'lose'} {rounded(abs(theirs))}{per}, and the market "
         f"as a whole {'gains' if whole < 0 else 'loses'} {rounded(abs(whole))}."
     )
-    if owners is None:
+    if owners is None or TIED in result.notes:
         return
     most = foremost(owners, "output_withheld")
     if most["name"] and most["output_withheld"] > 1e-6 * abs(most["energy"]):

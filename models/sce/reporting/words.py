@@ -32,7 +32,9 @@ def story(case: Market, result: Result) -> Iterator[str]:
         why = "There is no cap" if s["regime"] == "no cap" else "That is within the cap"
         yield f"The market clears at {price} a kWh. {why}, so nobody needs to want less."
     else:
-        most = agents.iloc[int(np.argmax(agents["adjustment"]))]
+        # Of those who tie, the first by name, whatever the order of the rows.
+        tied = agents[np.isclose(agents["adjustment"], agents["adjustment"].max(), 1e-7, 0)]
+        most = tied.sort_values("name").iloc[0]
         yield f"The market would clear at {free} a kWh, and the cap holds it at {price}."
         yield (
             f"For that the agents must want less: most of all agent {most['name']}, who values a "

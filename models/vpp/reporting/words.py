@@ -19,7 +19,8 @@ LABELS = {
     "price_gap": "Spread of prices",
     "utility_gap": "Spread of gains",
     "total_energy": "Energy sold",
-    "limit_price": "Profit on one more kWh of the limit",
+    "limit_price": "Price of the sales limit",
+    "limit_gain": "Profit on one more kWh of the limit",
     "idle_consumers": "Consumers who sell nothing",
 }
 _MEASURES = {"energy": "shares of capacity sold", "price": "prices", "utility": "gains"}
