@@ -194,7 +194,7 @@ def figures(result):
 def sentences(result):
     """Each by its words in any order, as names follow the rows; with its numbers."""
     said = {}
-    for text in (*result.notes, *re.split(r"(?<=\.) ", result.story or "")):
+    for text in filter(None, (*result.notes, *re.split(r"(?<=\.) ", result.story or ""))):
         claim = _PLACE.sub("", text)
         words = sorted(re.findall(r"\w+", _NUMBER.sub("", claim)))
         numbers = sorted(float(number.replace(",", "")) for number in _NUMBER.findall(claim))

@@ -34,7 +34,7 @@ def test_three_plants_against_400_mw_of_rivals(solver):
     summary, big = result.summary, result.tables["owners"].iloc[0].tolist()
     assert (summary["pivotal_generators"], summary["can_profit"]) == (0, 0)
     assert (summary["pivotal_owners"], summary["regime"]) == (1, "pivotal owner")
-    assert big == ["Big", 900, pytest.approx(9 / 13), pytest.approx(400 / 650), pytest.approx(250)]
+    assert big == ["Big", *map(pytest.approx, (900, 9 / 13, 400 / 650, 250, 250))]
     assert "Big (250 MW)" in result.notes[0]
 
 
@@ -74,7 +74,50 @@ def test_a_constraint_added_to_the_model_counts():
     assert needed(m) == pytest.approx([320, 0, 0])
 
 
-@pytest.mark.parametrize("name", ["capacity", "share", "residual_supply_index", "pivotal_output"])
+def plants(*rows):
+    columns = ("name", "bus", "marginal_cost", "min_output", "max_output")
+    return [dict(zip(columns, row, strict=True)) | {"owner": row[0][0]} for row in rows]
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:2])
+@pytest.mark.parametrize("order", ["ab", "ba"])
+@pytest.mark.parametrize(
+    ("lines", "expected"), [([{"from": "a", "to": "b", "limit": 60}], 0), ([], 100)]
+)
+def test_any_bus_of_an_island_may_do_its_shedding(solver, order, lines, expected):
+    case = market(
+        buses={"name": list(order), "load": [100, 100]},
+        generators=plants(("A1", "b", 10, 0, 50), ("A2", "b", 10, 0, 50), ("C", "a", 300, 0, 500)),
+        shed_cost=100,
+        **({"lines": lines} if lines else {}),
+    )
+    owners = equigrid.solve(case, solver=solver).tables["owners"]
+    assert owners["pivotal_output"].tolist() == pytest.approx([expected, 0])
+
+
+@pytest.mark.parametrize(("rivals", "lacking"), [(7000, 0), (640, 10), (600, 50)])
+def test_a_min_output_is_not_what_the_load_needs(rivals, lacking):
+    result = equigrid.solve(
+        market(generators=plants(("A", 1, 10, 20, 700), ("B", 1, 12, 0, rivals)))
+    )
+    owner = result.tables["owners"].iloc[0]
+    assert owner["pivotal_output"] == pytest.approx(max(20, lacking))
+    assert owner["needed_output"] == pytest.approx(lacking)
+    said = " ".join([*result.notes, result.story])
+    assert ("cannot be served without" in said) == bool(lacking)
+    assert said.count(f"A ({lacking} MW)") == 2 * bool(lacking)
+    assert said.lower().count("pivotal only") == 2 * (not lacking)
+
+
+def test_a_firm_is_not_needed_for_what_its_own_pump_must_take():
+    rows = plants(("A1", 1, 10, 0, 300), ("A2", 1, 0, -100, -100), ("B", 1, 12, 0, 650))
+    owner = equigrid.solve(market(generators=rows)).tables["owners"].iloc[0]
+    assert [owner["pivotal_output"], owner["needed_output"]] == pytest.approx([100, 0])
+
+
+@pytest.mark.parametrize(
+    "name", ["capacity", "share", "residual_supply_index", "pivotal_output", "needed_output"]
+)
 def test_the_accounts_catch_a_wrong_figure(name, monkeypatch):
     scale_column(monkeypatch, bookkeeping, "solve", "owners", name, 1.001)
     found = bookkeeping.CLAIMS[0].compare(owned_markets()[0], Options()).comparisons
