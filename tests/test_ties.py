@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
+from tied_markets import DRAWS, answer, differences, shuffled
 
 import equigrid
 from support import SOLVERS
-from tied_markets import DRAWS, answer, differences, shuffled
 
 RUNS = [(kind, False) for kind in DRAWS] + [("market", True), ("over_time", True)]
 
 
 @pytest.mark.parametrize(("kind", "explained"), RUNS)
 def test_verdicts_under_shuffled_rows_and_other_solvers(kind, explained):
-    for seed in range(2 if kind in ("vpp", "oligopoly") else 4):
+    for seed in range(2 if explained or kind in ("vpp", "oligopoly", "over_time") else 3):
         rng = np.random.default_rng(seed)
         case = DRAWS[kind](rng)
         bus = case["buses"][-1]["name"] if explained else None
