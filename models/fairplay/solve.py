@@ -27,8 +27,8 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     if not solution.ok:
         return result_of(case, solution, notes=_essential_shortfall(case, m, solution, options))
 
-    weights = solution.dual_ranges(m.balance)
-    savings = Savings.of(m, weights, {"flow": market.network.conducts})
+    weights = solution.dual_ranges(m.balance, options)
+    savings = Savings.of(m, weights, {"flow": market.network.conducts}, options)
     solution, ambiguous = savings.solution, weights.ambiguous
     buses, tiers, lines = case.buses.name, case.tiers.name, case.lines
     shape = len(buses), len(tiers)

@@ -35,7 +35,7 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
     if not dispatch.ok:
         return dispatch
     leave_in_model(solved, solution)
-    solution, ambiguous, _ = solution.for_an_increase(m.balance)
+    solution, ambiguous, _ = solution.for_an_increase(m.balance, options)
     bids = efficient_bids(case, m, solution)
     if model is not None:
         _require_the_game(case, solution, bids)

@@ -89,7 +89,7 @@ def _bottlenecks(case: Dispatch, m: Pyomo, load: Vector, options: Options) -> li
             where = located(buses, words == "cannot be delivered" and exceeds(miss, load, case))
             notes.append(f"At best {total:g} MW {words}{where}.")
 
-    nearest = holding_back(nearest, m)
+    nearest = holding_back(nearest, m, options)
     flow, position = nearest.values(m.flow), {name: k for k, name in enumerate(case.lines.name)}
     blamed = [
         f"{_line(case, k)} at its limit of {abs(flow[k]):.6g} MW"

@@ -58,7 +58,7 @@ def _buses(
     found, misses = solvers.nearest(failed.compiled, weighted, [m.balance], options)
     if not found.ok or not misses[0].any():
         return []
-    found, misses = holding_back(found, m), [misses[0] / weight[rows]]
+    found, misses = holding_back(found, m, options), [misses[0] / weight[rows]]
     case, troubled = market.case, np.flatnonzero(misses[0].any(axis=1))
     t, notes = troubled[0], []
     load = case.load_scale * market.load[min(first + t, len(market.load) - 1)]

@@ -53,8 +53,8 @@ def _prices(a: Accounts) -> list[str]:
         "price_high. Shown as price are those for slightly more load at all these buses. One that "
         "can take no more has the lowest price that fits the others.": (r["ambiguous"] > 0)
         & ~unknown,
-        "The price is not unique at bus {}, and rounding hides its range. Shown is one of the "
-        "right prices; another solver may give another.": unknown,
+        "The price is not unique at bus {}, and rounding hides its range, or the time limit came "
+        "first. Shown is one of the right prices; another solver may give another.": unknown,
         "Bus {} has no price: nothing there can follow its load.": np.isnan(r["price"])
         & a.market.service.buses,
     }

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers import Solution
+from equigrid.solvers import Options, Solution
 from equigrid.solvers.certificate import certify
 from equigrid.solvers.faces import Face, Unsolved, product
 from equigrid.solvers.program import Indices, Mask, Vector
@@ -41,11 +41,17 @@ class Room:
         return replace(self, saving=saving, loose=self.loose | priced)
 
 
-def room_of(solution: Solution, limits: Indices, unique: Indices, kept: Indices) -> Room:
+def room_of(
+    solution: Solution, limits: Indices, unique: Indices, kept: Indices, options: Options
+) -> Room:
     """The duals of the rows `unique` are known to be so, and those of `kept` are not changed."""
-    p, duals = solution.program, _Duals(solution, limits)
+    p, duals = solution.program, _Duals(solution, limits, options)
     saving, loose = np.zeros(len(duals.unit)), np.zeros(len(duals.unit), bool)
-    faces = list(duals.faces(unique))
+    try:
+        faces = list(duals.faces(unique))
+        choices = faces if not faces or np.array_equal(unique, kept) else list(duals.faces(kept))
+    except Unsolved:
+        return Room(solution, saving, loose, duals.shown).in_doubt()
     for places, face in faces:
         here = duals.asked[places]
         try:
@@ -60,7 +66,7 @@ def room_of(solution: Solution, limits: Indices, unique: Indices, kept: Indices)
 
     # The least sum of squares is one point, at which limits that bind together share alike.
     y, shown = solution.y.copy(), duals.shown.copy()
-    for places, face in faces if np.array_equal(unique, kept) else duals.faces(kept):
+    for places, face in choices:
         here, rows, unit = duals.asked[places], places < p.rows, duals.unit[places]
         if loose[places].any():
             with suppress(Unsolved):
@@ -81,7 +87,8 @@ def _dust(face: Face) -> float:
 class _Duals:
     """The duals of the rows and then of the bounds, in the scaled program."""
 
-    def __init__(self, solution: Solution, limits: Indices) -> None:
+    def __init__(self, solution: Solution, limits: Indices, options: Options) -> None:
+        self.options = options
         p, scaled = solution.program, solution.outcome.scaled
         r, (x, y) = Residuals(p, solution.x, solution.y), scaled.rescale(solution.x, solution.y)
         floor, roof = np.hstack(
@@ -118,10 +125,10 @@ class _Duals:
         for group in _dependent_groups(matrix, columns, np.flatnonzero(open_), near):
             columns = np.unique(matrix[group].indices)
             block, places = matrix[group][:, columns], np.r_[group, count + columns]
-            moves = _null_space(block, np.flatnonzero(free[columns]))
+            moves = _null_space(block, np.flatnonzero(free[columns]), self.options)
             moves = np.vstack([moves, -product(block.T, moves)])
             point, sign = self.point[places], self.sign[places]
             signed = (sign != 0) & moves.any(axis=1)
             if moves[self.asked[places]].any():
                 normals, room = -sign[:, None] * moves, np.maximum(sign * point, 0.0)
-                yield places, Face(point, moves, normals[signed], room[signed])
+                yield places, Face(point, moves, normals[signed], room[signed], self.options)

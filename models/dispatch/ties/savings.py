@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from equigrid.models.dispatch.ties.duals import Room, room_of
 from equigrid.models.model import Pyomo
-from equigrid.solvers import Solution
+from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Indices, Mask, Vector
 from equigrid.solvers.solution import DualRanges
 
@@ -60,6 +60,7 @@ class Savings:
         m: Pyomo,
         prices: DualRanges,
         working: Mapping[str, Mask],
+        options: Options,
         limits: Sequence[str] = PRICED,
         row: int | None = None,
     ) -> "Savings":
@@ -71,7 +72,7 @@ class Savings:
         kept = rows[(rows >= 0) & ~prices.undefined] if row is None else np.array([row])
         # A search that failed for the prices, or ran out of time, is not begun again.
         unique = rows[(rows >= 0) & (~prices.ambiguous | unknown)]
-        room = room_of(solution, asked[asked >= 0], unique, np.union1d(kept, unique))
+        room = room_of(solution, asked[asked >= 0], unique, np.union1d(kept, unique), options)
         if unknown.any():
             room = room.in_doubt()
         return cls(room, places)
@@ -104,14 +105,14 @@ class Savings:
         return np.where(places >= 0, values[places], values.dtype.type(0))
 
 
-def holding_back(nearest: Solution, m: Pyomo) -> Solution:
+def holding_back(nearest: Solution, m: Pyomo, options: Options) -> Solution:
     """For the least violation of the balances: the duals that blame like limits alike."""
     places = dict(_places(m, nearest, WITH_RAMPS))
     limits = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
     # Hardly any dual of such a program is unique, so on a large grid the balances keep theirs.
     rows = nearest.compiled.rows(m.balance)
     kept = rows[(rows >= 0) & (nearest.program.rows > _SMALL)]
-    return room_of(nearest, limits[limits >= 0], kept, kept).solution
+    return room_of(nearest, limits[limits >= 0], kept, kept, options).solution
 
 
 def _places(m: Pyomo, solution: Solution, limits: Sequence[str]) -> Iterator[tuple[str, Indices]]:

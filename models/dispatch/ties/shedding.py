@@ -8,7 +8,7 @@ from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.certificate import certify
-from equigrid.solvers.compiler import Layout
+from equigrid.solvers.compiler import Layout, load_values
 from equigrid.solvers.program import Program, Vector
 from equigrid.solvers.residuals import Residuals
 
@@ -50,5 +50,4 @@ def shedding_least(
 def leave_in_model(found: Solution, shown: Solution) -> None:
     """A model's variables hold what a solver `found`, and should hold what is `shown`."""
     if shown.x is not found.x and isinstance(found.compiled, Layout):
-        for variable, value in zip(found.compiled.variables, shown.x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        load_values(zip(found.compiled.variables, shown.x.tolist(), strict=True))
