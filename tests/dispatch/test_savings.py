@@ -20,9 +20,7 @@ JUST_FULL = {
 
 
 def says_so(result):
-    return any(
-        "not unique on" in note or "of the emission cap are" in note for note in result.notes
-    )
+    return any("no unique" in note for note in result.notes)
 
 
 def test_a_line_that_is_just_full_keeps_its_dual_and_saves_nothing():

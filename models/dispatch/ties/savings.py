@@ -149,14 +149,14 @@ def notes_of(r: Mapping[str, Vector], where: Callable[[str, Mask], str]) -> Iter
             yield not_unique(kind, where(kind.table, loose))
     if np.any(r.get("loose_emitted", 0)):
         yield (
-            "Prices of the emission cap are not unique. Shown as emission_price is the lowest that "
+            "The emission cap has no unique price. Shown as emission_price is the lowest that "
             "fits the prices of power, and emission_saving is what one more tonne would save."
         )
 
 
 def not_unique(kind: Kind, names: str) -> str:
     return (
-        f"Shadow prices are not unique on {kind.thing} {names}. Shown as {kind.shown} are the "
-        f"smallest that fit the prices, and {kind.saving} is what one more {kind.step} of room on "
-        "one alone would save."
+        f"There is no unique shadow price on {kind.thing} {names}. Shown as {kind.shown} are "
+        f"the smallest that fit the prices, and {kind.saving} is what one more {kind.step} of "
+        "room on one alone would save."
     )
