@@ -207,6 +207,9 @@ def differences(case, one, other):
     traders = {"bids", "emission_cap", "storage"} & set(case) or "ramp_up" in str(case)
 
     def counts(what):
+        # A firm's margin goes to whichever of its equal plants runs.
+        if what == "generators.profit" and case["model"] == "oligopoly":
+            return False
         return not MAY_DIFFER.match(what) and not (traders and WITH_TRADERS.match(what))
 
     first, second = figures(one), figures(other)

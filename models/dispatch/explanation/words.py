@@ -56,7 +56,7 @@ def _kink(margin: Margin) -> Iterator[str]:
         yield "No more load can be served there, so this is what one MW less would save."
     elif margin.low == -np.inf:
         yield "The load there cannot fall."
-    elif margin.low < margin.high:
+    elif margin.low < margin.high - 1e-9 * abs(margin.high):
         yield f"It stands on a step: one MW less would save {_figure(margin.low)}."
     if np.isfinite(margin.listed) and not np.isclose(margin.listed, margin.price, rtol=1e-7):
         yield (

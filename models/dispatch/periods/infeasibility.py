@@ -53,8 +53,10 @@ def _buses(
     p, rows, weight = failed.program, failed.compiled.rows(m.balance), np.ones(failed.program.rows)
     if market.is_tied and not p.products:
         weight[rows] = np.linspace(1.001, 1, len(labels))[:, None]
-    sides = {"row_lower": weight * p.row_lower, "row_upper": weight * p.row_upper}
-    weighted = replace(p, matrix=sp.csr_array(sp.diags_array(weight) @ p.matrix), **sides)
+    lower, upper = weight * p.row_lower, weight * p.row_upper
+    weighted = replace(
+        p, matrix=sp.csr_array(sp.diags_array(weight) @ p.matrix), row_lower=lower, row_upper=upper
+    )
     found, misses = solvers.nearest(failed.compiled, weighted, [m.balance], options)
     if not found.ok or not misses[0].any():
         return []

@@ -100,12 +100,13 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
 
 
 def _not_unique(market: Market, s: Solved, savings: Savings) -> Readings:
-    r, lines = {}, market.case.lines.name
+    r: Readings = {}
     for limit in savings.places:
         if (loose := np.atleast_2d(savings.loose(limit))).any():
             excess = np.atleast_2d(savings.excess(limit)) / (1 if limit == "emitted" else s.hours)
             if limit == "angle_limit":
-                loose, excess = (_spread(v, lines, s.m.angle_limited) for v in (loose, excess))
+                lines = market.case.lines.name, s.m.angle_limited
+                loose, excess = _spread(1.0 * loose, *lines) > 0, _spread(excess, *lines)
             r |= {f"loose_{limit}": loose, f"excess_{limit}": excess}
     return r
 

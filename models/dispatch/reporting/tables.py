@@ -62,8 +62,8 @@ def _generators(a: Accounts) -> Columns:
 
 def _lines(a: Accounts) -> Columns:
     read = {k: a.r[k] for k in ("flow", "shadow_price", "angle_shadow_price") if k in a.r}
-    read |= savings.columns_of(a.r, "lines")
-    return _given(a.case.lines, "name", "from_bus", "to_bus") | read
+    given = _given(a.case.lines, "name", "from_bus", "to_bus")
+    return given | read | savings.columns_of(a.r, "lines")
 
 
 def _storage(a: Accounts) -> Columns:

@@ -107,10 +107,10 @@ def _least_production(
     cost[solved.compiled.columns(lp.produced)[own]] = 1.0
     bound = simplex_first(partial(solved.changed, cost=cost), options)
     if np.all((lower[outputs] <= 0) & (upper[outputs] >= 0)):
-        return cost @ bound.x, cost @ bound.x
+        return float(cost @ bound.x), float(cost @ bound.x)
     lower[outputs], upper[outputs] = np.minimum(lower[outputs], 0), np.maximum(upper[outputs], 0)
     free = simplex_first(partial(bound.changed, lower=lower, upper=upper), options)
-    return cost @ bound.x, cost @ free.x
+    return float(cost @ bound.x), float(cost @ free.x)
 
 
 def _count_production(lp: Pyomo, network: Network, buses: pd.DataFrame) -> None:
