@@ -28,7 +28,7 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
         return result_of(case, solution, notes=_essential_shortfall(case, m, solution, options))
 
     weights = solution.dual_ranges(m.balance, options)
-    savings = Savings.of(m, weights, {"flow": market.network.conducts}, options)
+    savings = Savings.of(m, weights, case, market.network, options)
     solution, ambiguous = savings.solution, weights.ambiguous
     buses, tiers, lines = case.buses.name, case.tiers.name, case.lines
     shape = len(buses), len(tiers)

@@ -31,6 +31,14 @@ def test_a_line_that_is_just_full_keeps_its_dual_and_saves_nothing():
     assert "These shadow prices are not unique" in why.notes[-1]
 
 
+def test_a_wider_line_saves_nothing_if_its_angle_limit_is_reached_too():
+    line = LINE | {"limit": 100, "reactance": 0.1, "max_angle": np.degrees(0.1)}
+    result, wider = (equigrid.solve(JUST_FULL, lines=[line | {"limit": mw}]) for mw in (100, 101))
+    assert wider.summary["cost"] == pytest.approx(result.summary["cost"])
+    assert result.tables["lines"]["shadow_price"].tolist() == pytest.approx([50])
+    assert result.tables["lines"]["saving"].tolist() == [0]
+
+
 def test_a_unique_shadow_price_needs_no_column_and_no_note():
     result = equigrid.solve("two-towns")
     assert "saving" not in result.tables["lines"]

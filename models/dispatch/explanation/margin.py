@@ -50,7 +50,7 @@ class Margin:
         if alone and low != high:
             ranges = replace(ranges, solution=for_one_row(self.solution, self.row))
         row = self.row if alone else None
-        self.savings = Savings.of(self.m, ranges, self.market.working, run.options, WITH_RAMPS, row)
+        self.savings = Savings.of(self.m, ranges, self.case, network, run.options, WITH_RAMPS, row)
         self.solution = self.savings.solution
         self.price = cap if self.sheds else float(self.duals[bus]) if self.way else np.nan
         at_reference = min(self.duals[self.reference], self._caps[self.reference])

@@ -75,11 +75,6 @@ class Market:
     def running(self) -> Mask:
         return self.service.generators
 
-    @property
-    def working(self) -> dict[str, Mask]:
-        """The lines and links that can carry something, by their variables."""
-        return {"flow": self.network.conducts, "link_flow": self.service.links}
-
     @cached_property
     def ramping(self) -> Mask:
         return self.case.generators.ramp_limited & self.running & self.case.over_time

@@ -48,7 +48,7 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     if not market.is_tied or len(solved.hours) == len(market.horizon):
         solution = shedding_least(solution, solved.m, solved.hours, solved.options)
     ranges = solution.dual_ranges(solved.m.balance, solved.options)
-    savings = Savings.of(solved.m, ranges, market.working, solved.options)
+    savings = Savings.of(solved.m, ranges, case, market.network, solved.options)
     s = replace(solved, solution=savings.solution)
     r = {name: s.values(name) for name in ("output", "flow", *_VALUES) if s.has(name)}
     zeros = np.zeros((len(s.hours), len(case.buses)))

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from equigrid.models.dispatch.grid.network import Network
+from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.ties.duals import Room, room_of
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
@@ -59,13 +61,15 @@ class Savings:
         cls,
         m: Pyomo,
         prices: DualRanges,
-        working: Mapping[str, Mask],
+        case: Dispatch,
+        network: Network,
         options: Options,
         limits: Sequence[str] = PRICED,
         row: int | None = None,
     ) -> "Savings":
-        """`working` marks what is in service. With a `row`, the other prices may change."""
+        """With a `row`, the prices of the other balances may change."""
         solution, places = prices.solution, dict(_places(m, prices.solution, limits))
+        working = {"flow": network.conducts, "link_flow": network.service.links}
         places |= {k: np.where(on, places[k], -1) for k, on in working.items() if k in places}
         asked = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
         rows, unknown = solution.compiled.rows(m.balance), np.isnan(prices.low)
@@ -75,7 +79,15 @@ class Savings:
         room = room_of(solution, asked[asked >= 0], unique, np.union1d(kept, unique), options)
         if unknown.any():
             room = room.in_doubt()
-        return cls(room, places)
+        found = cls(room, places)
+        if case.is_dc and network.angle_limited.any():
+            # The model omits an angle limit that a flow limit implies, also where both are reached.
+            angle, rises = solution.values(m.angle), -found.dual("flow") * network.reactance
+            across = angle[..., network.start] - angle[..., network.end]
+            end = np.where(rises > 0, case.lines.max_angle, case.lines.min_angle)
+            stopped = places["flow"][(rises != 0) & np.isclose(across, end, 1e-9, 1e-12)]
+            room.loose[stopped], room.saving[stopped] = True, 0.0
+        return found
 
     @property
     def solution(self) -> Solution:
