@@ -102,11 +102,12 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
 def _not_unique(market: Market, s: Solved, savings: Savings) -> Readings:
     r: Readings = {}
     for limit in savings.places:
-        if (loose := np.atleast_2d(savings.loose(limit))).any():
+        if savings.loose(limit).any():
+            loose: Vector = np.atleast_2d(savings.loose(limit)).astype(float)
             excess = np.atleast_2d(savings.excess(limit)) / (1 if limit == "emitted" else s.hours)
             if limit == "angle_limit":
                 lines = market.case.lines.name, s.m.angle_limited
-                loose, excess = _spread(1.0 * loose, *lines) > 0, _spread(excess, *lines)
+                loose, excess = _spread(loose, *lines), _spread(excess, *lines)
             r |= {f"loose_{limit}": loose, f"excess_{limit}": excess}
     return r
 
