@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result
+from equigrid.models.dispatch.ties.savings import KINDS, Savings, not_unique
 from equigrid.models.fairplay.formulation import build
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.grid.operator import Operator, State
@@ -26,12 +27,14 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     if not solution.ok:
         return result_of(case, solution, notes=_essential_shortfall(case, m, solution, options))
 
-    solution, ambiguous, _ = solution.for_an_increase(m.balance)
+    weights = solution.dual_ranges(m.balance, options)
+    savings = Savings.of(m, weights, case, market.network, options)
+    solution, ambiguous = savings.solution, weights.ambiguous
     buses, tiers, lines = case.buses.name, case.tiers.name, case.lines
     shape = len(buses), len(tiers)
     state = State(current(m.supply), current(m.essential), current(m.demand).reshape(shape))
     served = solution.values(m.allocation).reshape(shape)
-    flow, shadow_price = solution.values(m.flow), np.abs(solution.bound_duals(m.flow))
+    flow, shadow_price = solution.values(m.flow), np.abs(savings.dual("flow"))
     loading = market.loading(flow)
     tables = {
         "nodes": _served({"name": buses}, state.demand.sum(axis=1), served.sum(axis=1)).assign(
@@ -68,10 +71,19 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
     if ambiguous.any():
         where = listed(buses, ambiguous)
         notes.append(f"marginal_weight is not unique at node {where}; shown is that of more load.")
+    if (loose := savings.loose("flow")).any():
+        tables["lines"]["saving"] = savings.saving("flow")
+        notes.append(not_unique(KINDS["flow"], listed(lines.name, loose)))
     if np.any(state.demand * m.regularisation.value > current(m.weight) * market.base):
         notes.append(
             "(15) gives a node and tier at most weight / regularisation times power_base, which "
             "is less than some of the demand, however much supply there is."
+        )
+    terms = (m.regularisation.value / (2 * market.base) * served - current(m.weight)) * served
+    if abs(added := solution.objective - terms.sum()) > 1e-9 * (np.abs(terms).sum() + market.size):
+        notes.append(
+            f"The changed objective adds {added / market.base:g} to the service potential (15). "
+            "That is in potential, and falls on no node or tier."
         )
     # The operator knows the case, not what a user has changed in the model.
     if model is None and len(buses) <= _MOST_BUSES_TRACED:

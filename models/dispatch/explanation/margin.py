@@ -1,11 +1,13 @@
 """One more MW at one bus in one period: its cost, and how the whole dispatch moves."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from equigrid.models.dispatch.periods.run import Run
 from equigrid.models.dispatch.reporting.readings import cost_of_shedding_more
+from equigrid.models.dispatch.ties.savings import WITH_RAMPS, Savings
 from equigrid.solvers import Solution
 from equigrid.solvers.directions import direction, for_one_row
 from equigrid.solvers.program import Indices, Vector
@@ -25,7 +27,7 @@ class Margin:
         network = self.market.network
         self.reference = int(network.reference[network.island[bus]])
 
-        ranges = solution.dual_ranges(self.m.balance)
+        ranges = solution.dual_ranges(self.m.balance, run.options)
         self.solution = ranges.solution
         self.row = int(solution.compiled.rows(self.m.balance)[self.now, bus])
         self._caps = np.full(len(self.case.buses), np.inf)
@@ -42,8 +44,14 @@ class Margin:
         self.sheds = bool(cap < high)
         #: 1 for one more MW; -1 for one less, where no more can be served; 0 where neither can be.
         self.way = 1 if self.high != np.inf else -1 if self.low != -np.inf else 0
-        if self.way and low != high:
-            self.solution = for_one_row(self.solution, self.row)
+        alone = self.way and not np.isclose(
+            self.duals[bus], high if high < np.inf else low, 1e-9, 0
+        )
+        if alone and low != high:
+            ranges = replace(ranges, solution=for_one_row(self.solution, self.row))
+        row = self.row if alone else None
+        self.savings = Savings.of(self.m, ranges, self.case, network, run.options, WITH_RAMPS, row)
+        self.solution = self.savings.solution
         self.price = cap if self.sheds else float(self.duals[bus]) if self.way else np.nan
         at_reference = min(self.duals[self.reference], self._caps[self.reference])
         same = self.reference == bus or not self.way

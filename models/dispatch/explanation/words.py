@@ -39,6 +39,11 @@ def sentences(margin: Margin, movers: pd.DataFrame, lines: pd.DataFrame) -> Iter
         yield f"For each MWh of it, in {where}, {_doings(movers[~now], 'MWh')}."
     yield from _ties(margin, movers)
     yield _network(margin, lines)
+    if "saving" in lines:
+        yield (
+            "These shadow prices are not unique: they are the smallest that fit the price, and "
+            "saving is what one more MW of room on one line alone would save."
+        )
     if margin.run.is_rolling:
         yield (
             f"This is the price of its own window, which saw {margin.labels[0]} to "
@@ -51,7 +56,7 @@ def _kink(margin: Margin) -> Iterator[str]:
         yield "No more load can be served there, so this is what one MW less would save."
     elif margin.low == -np.inf:
         yield "The load there cannot fall."
-    elif margin.low < margin.high:
+    elif margin.low < margin.high - 1e-9 * abs(margin.high):
         yield f"It stands on a step: one MW less would save {_figure(margin.low)}."
     if np.isfinite(margin.listed) and not np.isclose(margin.listed, margin.price, rtol=1e-7):
         yield (
@@ -89,7 +94,7 @@ def _ties(margin: Margin, movers: pd.DataFrame) -> Iterator[str]:
     if margin.has("output_before"):
         names = np.array(list(m.ramping), dtype=object)
         moves = moved[:, margin.market.ramping]
-        binds = np.abs(solution.duals(m.ramp)) > 1e-9 * np.abs(margin.duals).max()
+        binds = margin.savings.dual("ramp") != 0
         if len(tied := names[(binds & moves).any(axis=0)]):
             yield (
                 f"The ramp limit of {some(tied.tolist())} helps set the price: output can move "
@@ -99,11 +104,14 @@ def _ties(margin: Margin, movers: pd.DataFrame) -> Iterator[str]:
             yield f"A ramp limit holds {some(held.tolist())} in place."
     if not moved[:, margin.case.generators.emissions != 0].any():
         return
-    if margin.has("emitted") and (tonne := abs(solution.duals(m.emission_total)[now, 0])):
+    if margin.has("emitted") and (tonne := abs(margin.savings.dual("emitted")[-1, 0])):
         yield (
             "The emission cap helps set the price: these moves must leave emissions as they "
             f"are, and a tonne is worth {_figure(tonne)}."
         )
+        if margin.savings.excess("emitted")[-1, 0] > 0:
+            saving = _figure(margin.savings.saving("emitted")[-1, 0])
+            yield f"That worth is not unique, and one more tonne of the cap would save {saving}."
     if margin.case.carbon_price:
         yield f"Costs include the carbon price of {_figure(margin.case.carbon_price)} a tonne."
 

@@ -1,16 +1,19 @@
 """Read a solved dispatch: arrays with a row for each period and a column for each thing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyomo.core.expr import is_constant
 
 from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.ties.savings import Savings
+from equigrid.models.dispatch.ties.shedding import shedding_least
 from equigrid.models.model import Pyomo
-from equigrid.solvers import Solution
+from equigrid.solvers import Options, Solution
 from equigrid.solvers.program import Indices, Vector
 
+#: Some are left out where they are 0 throughout.
 Readings = dict[str, Vector]
 
 _VALUES = ("angle", "sold", "bought", "link_flow", "charge", "discharge", "spill", "energy")
@@ -26,6 +29,7 @@ class Solved:
     number: Callable[[str], Vector]
     #: Each period's weight in the objective, as a column.
     hours: Vector
+    options: Options = field(default_factory=Options)
 
     def has(self, name: str) -> bool:
         return self.m.component(name) is not None
@@ -36,14 +40,16 @@ class Solved:
     def duals(self, name: str) -> Vector:
         return np.atleast_2d(self.solution.duals(self.m.component(name)))
 
-    def bound_duals(self, name: str) -> Vector:
-        return np.atleast_2d(self.solution.bound_duals(self.m.component(name))) / self.hours
-
 
 def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     """Also gives the solution with the duals that were chosen as prices."""
-    ranges, case = solved.solution.dual_ranges(solved.m.balance), market.case
-    s = Solved(solved.m, ranges.solution, solved.number, solved.hours)
+    solution, case = solved.solution, market.case
+    # A window must be reported as it is handed on to the next.
+    if not market.is_tied or len(solved.hours) == len(market.horizon):
+        solution = shedding_least(solution, solved.m, solved.hours, solved.options)
+    ranges = solution.dual_ranges(solved.m.balance, solved.options)
+    savings = Savings.of(solved.m, ranges, case, market.network, solved.options)
+    s = replace(solved, solution=savings.solution)
     r = {name: s.values(name) for name in ("output", "flow", *_VALUES) if s.has(name)}
     zeros = np.zeros((len(s.hours), len(case.buses)))
     r["hours"], r["firm"] = s.hours, zeros + s.number("load_scale") * s.number("demand")
@@ -68,12 +74,12 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
     r["price_high"] = np.minimum(ranges.high / s.hours, cap)
     r["ambiguous"] = zeros + (ranges.ambiguous & ~ranges.undefined)
 
-    r["shadow_price"] = np.abs(s.bound_duals("flow")) * market.network.conducts
+    r["shadow_price"] = np.abs(savings.dual("flow")) / s.hours
     if case.is_dc and case.lines.angle_limited.any():
-        worth = np.abs(s.duals("angle_limit")) / s.hours
+        worth = np.abs(savings.dual("angle_limit")) / s.hours
         r["angle_shadow_price"] = _spread(worth, case.lines.name, s.m.angle_limited)
     if s.has("link_flow"):
-        r["link_shadow_price"] = np.abs(s.bound_duals("link_flow")) * market.service.links
+        r["link_shadow_price"] = np.abs(savings.dual("link_flow")) / s.hours
     if s.has("level"):
         r["energy_value"] = s.duals("level")
     if s.has("ramp"):
@@ -81,6 +87,7 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
         r["ramp_shadow_price"] = _spread(worth, case.generators.name, s.m.ramping)
     if s.has("emission_total"):
         r["emission_price"] = s.duals("emission_total")
+    r |= _not_unique(market, s, savings)
     for steps in ("offer", "bid"):
         for name in (f"{steps}_price", f"{steps}_quantity") if s.has(f"{steps}s") else ():
             r[name] = zeros[:, :1] + s.number(name)
@@ -89,7 +96,20 @@ def read(market: Market, solved: Solved) -> tuple[Readings, Solution]:
         spare = s.number("max_output") - r["output"]
         r["curtailed"] = np.where(varies & np.isfinite(spare), spare, 0.0)
     r["generation_cost"] = _generation_cost(market, s, r)
-    return r, ranges.solution
+    return r, s.solution
+
+
+def _not_unique(market: Market, s: Solved, savings: Savings) -> Readings:
+    r: Readings = {}
+    for limit in savings.places:
+        if savings.loose(limit).any():
+            loose: Vector = np.atleast_2d(savings.loose(limit)).astype(float)
+            excess = np.atleast_2d(savings.excess(limit)) / (1 if limit == "emitted" else s.hours)
+            if limit == "angle_limit":
+                lines = market.case.lines.name, s.m.angle_limited
+                loose, excess = _spread(loose, *lines), _spread(excess, *lines)
+            r |= {f"loose_{limit}": loose, f"excess_{limit}": excess}
+    return r
 
 
 def _generation_cost(market: Market, s: Solved, r: Readings) -> Vector:
