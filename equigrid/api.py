@@ -24,7 +24,7 @@ from equigrid.data.networks import tool_of
 from equigrid.data.result import Result, strict
 from equigrid.models import CATALOGUE
 from equigrid.models.catalogue import is_model
-from equigrid.models.handover import blaming_deletions, hand_over
+from equigrid.models.handover import blaming_deletions, hand_over, noting_integers
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import Interrupted, Pyomo, get_model, wrong_type
 from equigrid.solvers import Options
@@ -86,7 +86,7 @@ def solve(
         from equigrid.workers import in_order
 
         options = replace(options, spread=partial(in_order, jobs=jobs, scheduler=scheduler))
-    return _told(loaded, solve_case(loaded, options, built))
+    return _told(loaded, noting_integers(built, solve_case(loaded, options, built)))
 
 
 def solve_case(case: Case, options: Options, built: Pyomo | None = None) -> Result:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import update_wrapper
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core.base.initializer import InitializerBase
 
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError, some
+from equigrid.data.result import Result
 from equigrid.models.model import Pyomo
 
 
@@ -19,7 +22,31 @@ def hand_over(m: Pyomo, case: Case) -> Pyomo:
             _wrap_rules(holder)
     m.case = case
     m.sizes_as_built = {c.name: len(c) if c.is_indexed() else 0 for c in components}
+    m.integers_as_built = _integers(m)
     return m
+
+
+def noting_integers(m: Pyomo | None, result: Result) -> Result:
+    """A whole choice has no slope, so duals are those of the program in which it is held."""
+    if m is None or not result.ok:
+        return result
+    added = [name for name in _integers(m) if name not in getattr(m, "integers_as_built", ())]
+    note = (
+        f"The integers {some(added)} were held at their best values to find prices and other "
+        "duals. These leave out the cost of changing such a choice, so one more unit may cost "
+        "more, and a participant may make a loss or prefer another choice."
+    )
+    return replace(result, notes=(*result.notes, note)) if added else result
+
+
+def _integers(m: Pyomo) -> list[str]:
+    return [
+        variable.name
+        for variable in m.component_objects(pyo.Var, active=True)
+        if any(
+            v.domain is not pyo.Reals and v.is_integer() and not v.fixed for v in variable.values()
+        )
+    ]
 
 
 @contextmanager

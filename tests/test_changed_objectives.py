@@ -30,3 +30,16 @@ def test_an_added_cost_gets_a_note(case):
         assert result.summary["cost"] == pytest.approx(plain.summary["cost"] + 500)
         profits = (each.tables["generators"]["profit"].sum() for each in (result, plain))
         assert next(profits) == pytest.approx(next(profits))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_added_integers_get_a_note_and_a_model_s_own_do_not(case):
+    m = equigrid.build(case)
+    assert not [note for note in equigrid.solve(m).notes if "integers" in note]
+    m.on = pyo.Var(within=pyo.Binary)
+    m.must_run = pyo.Constraint(expr=m.on >= 0.5)
+    assert any(note.startswith("The integers on were held") for note in equigrid.solve(m).notes)
+
+
+def test_the_story_names_no_cost_of_more_where_no_more_can_be_served():
+    assert "A MWh is priced at 30." in equigrid.solve(HOUR, buses={"load": [200]}).story

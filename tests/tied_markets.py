@@ -168,7 +168,7 @@ MAY_DIFFER = re.compile(
     r"|assumptions\.|The case breaks|For (one more|the last|each) MW|Store .* at once"
     r"|The (store|ramp limit|emission cap) .*helps|A ramp limit holds|That worth"
     # What a solver had to say on the way, and which of the buses with one price is named.
-    r"|(highs|gurobi|piqp|ipopt) |One more MWh would cost from"
+    r"|(highs|gurobi|piqp|ipopt) |(One more MWh would cost|A MWh is priced) from"
 )
 #: The same where a bid can tie with a plant, or a cap or a store spreads a tie over profits.
 WITH_TRADERS = re.compile(

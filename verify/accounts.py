@@ -101,6 +101,14 @@ class Ledger:
             first = f", as {computed[wrong][0]!r} for {theory[wrong][0]!r}" if wrong.any() else ""
             self.require(f"wrong entries of {figure}{first}", 0, wrong.sum(), tolerance=0)
 
+    def savings(self, scale: float) -> None:
+        """Where a result says what more room would save, that is from 0 to the dual beside it."""
+        for saving in self.figures:
+            if saving.endswith("saving") and saving not in self._covered:
+                name = "price" if saving == "emission_saving" else "shadow_price"
+                dual = self[saving.removesuffix("saving") + name]
+                self.within(saving, 0 * dual, dual, scale)
+
     def noted(self, phrase: str, expected: bool) -> None:
         """A note with this phrase is there just if it is `expected`."""
         found = any(phrase in note for note in self.result.notes)

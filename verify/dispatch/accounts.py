@@ -93,6 +93,7 @@ def audit_market(ledger: Ledger, p: Point) -> Mask:
     ledger.equal("min_price", np.fmin.reduce(price), p.money)
     ledger.equal("max_price", np.fmax.reduce(price), p.money)
     ledger.same("congested_lines", np.count_nonzero(p.shadow))
+    ledger.savings(p.money)
     ledger.noted("MW of load is shed", bool(p.shed.sum() > 0))
     ledger.noted("passes the case's angle limit", False)
     ledger.noted("has no price", bool(np.isnan(price).any()))

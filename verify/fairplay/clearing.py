@@ -114,6 +114,7 @@ def _optimality(ledger: Ledger, s: Setting, x: Conditions, served: Vector) -> No
         best = np.clip(value + pull / weight * s.size, 0, most)
         label = f"{figure} is the best within its limits at the marginal weights"
         ledger.require(label, best, value, scale=s.size, covers=[figure, "nodes.marginal_weight"])
+    ledger.savings(weight)
     ledger.require("a shadow price is not negative", 0, shadow, ">=", weight)
     idle = np.minimum(shadow / weight, (grid.limit - np.abs(flow)) / s.size)
     ledger.require("only a full line has one", 0, idle, "<=", covers=["lines.shadow_price"])

@@ -11,7 +11,7 @@ from equigrid.models.nash.inputs import Nash
 from equigrid.solvers.program import Mask, Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.dispatch.accounts import audit_market
-from equigrid.verify.dispatch.grid import Grid
+from equigrid.verify.dispatch.grid import Grid, least
 from equigrid.verify.dispatch.kkt import Point
 from equigrid.verify.nash.deviations import Deviations
 from equigrid.verify.nash.owners import audit_owners
@@ -112,6 +112,14 @@ def _gains(ledger: Ledger, p: Point) -> None:
     ledger.require("gains are not negative", 0, reported[:, 0], ">=", covers=names)
 
 
+def _is_needed(p: Point, unit: int) -> bool:
+    """Whether the load would need a generator that had no min_output."""
+    low, high = (ends.copy() for ends in p.grid.bounds)
+    low[unit] = 0.0
+    best = least(1.0 * (np.arange(len(low)) == unit), *p.grid.equations, low, high)
+    return best is not None and bool(best[unit] > _near(p))
+
+
 def _verdict(ledger: Ledger, p: Point, open_price: bool, pivotal_owner: bool) -> None:
     g, near = p.grid.case.generators, _near(p)
     gain = np.where(g.min_output > near, np.inf, ledger["generators.flexible_gain"])
@@ -135,9 +143,11 @@ def _verdict(ledger: Ledger, p: Point, open_price: bool, pivotal_owner: bool) ->
     ledger.same("regime", regime)
     flexible = ledger["generators.flexible_gain"]
     ledger.noted("not a Nash equilibrium", not is_nash)
-    ledger.noted("Pivotal, as", bool(np.isinf(flexible).any()))
+    held = np.isinf(gain) & np.isfinite(flexible)
+    needed = [_is_needed(p, unit) for unit in np.flatnonzero(held).tolist()]
+    ledger.noted("Pivotal, as", bool(np.isinf(flexible).any() or any(needed)))
     ledger.noted("would pay more", bool(np.any((flexible > 0) & (flexible < np.inf))))
-    ledger.noted("Pivotal only as", bool(np.any(np.isinf(gain) & np.isfinite(flexible))))
+    ledger.noted("Pivotal only as", not all(needed))
 
 
 def _assumptions(ledger: Ledger, case: Nash, p: Point, own_rules: str) -> None:

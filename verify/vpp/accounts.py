@@ -107,6 +107,9 @@ def _limit_price(ledger: Ledger, people: Consumers, profit: float) -> None:
     # With the limit at 0, or with many peaks of which the search has missed the highest, there are
     # no two slopes to compare with.
     missed = here < profit - 1e-6 * money_size(people)
+    if "limit_gain" in ledger:
+        low, high = (0, np.inf) if missed else (slopes[0], slopes[0])
+        ledger.within("limit_gain", low, high, size, 1e-3)
     ledger.within(
         "limit_price", 0 if missed else min(slopes), np.inf if missed else max(slopes), size, 1e-3
     )

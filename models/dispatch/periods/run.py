@@ -164,7 +164,8 @@ class Run:
             values = getattr(self.market, name) if name in self.m.varying else self._fixed(name)
             return values if len(values) == 1 else values[periods.start : periods.stop]
 
-        return Solved(self.m, solution, number, self.market.hours[periods.start : periods.stop])
+        hours = self.market.hours[periods.start : periods.stop]
+        return Solved(self.m, solution, number, hours, self.options)
 
     def _fixed(self, name: str) -> Vector:
         known = vars(self).setdefault("_known", {})

@@ -82,9 +82,12 @@ def prices_in_words(result: Result) -> Iterator[str]:
     if np.isnan(price).all():
         yield "No bus has a price, since nothing can follow a change of load."
         return
+    # On a step, the price that is shown can be below the cost of one more MWh.
+    steps = (buses.get("price_high", price) > price + 1e-7 * np.abs(price)).any()
+    lead = "A MWh is priced at" if steps else "One more MWh would cost"
     if low == high:
         where = "wherever there is a price" if np.isnan(price).any() else "at every bus"
-        yield f"One more MWh would cost {high}{f' {where}' if len(buses) > 1 else ''}."
+        yield f"{lead} {high}{f' {where}' if len(buses) > 1 else ''}."
     else:
 
         def place(row: int) -> str:
@@ -92,7 +95,7 @@ def prices_in_words(result: Result) -> Iterator[str]:
             return f"at bus {buses['name'].iloc[row]}{when}"
 
         least, most = place(int(np.nanargmin(price))), place(int(np.nanargmax(price)))
-        yield f"One more MWh would cost from {low} {least} to {high} {most}."
+        yield f"{lead.removesuffix(' at')} from {low} {least} to {high} {most}."
     if s["congested_lines"]:
         lines = result.tables["lines"]
         worth = lines["shadow_price"].to_numpy()

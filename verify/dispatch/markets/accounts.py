@@ -46,6 +46,7 @@ class Audit:
         conditions = market_conditions(self.p)
         covered = [f"{k}.{c}" for k, names in _BY_THE_CONDITIONS.items() for c in names.split()]
         self.ledger.include(conditions, [*covered, "emission_price"])
+        self.ledger.savings(self.p.money)
         self._layout()
         self._prices(all(condition.holds for condition in conditions))
         self._traders()
