@@ -115,9 +115,8 @@ class _Loop:
         window = replace(exact.market, demand=forecast(case, k), clearing=case.clearing)
         if case.gaming != "complete":
             expected = self.expected[: len(window.demand)]
-            play, expected = play_rounds(
-                window, options, expected, case.gaming, case.damping, rounds
-            )
+            kept = rounds if case.record_plans else None  # without end, they would fill the memory
+            play, expected = play_rounds(window, options, expected, case.gaming, case.damping, kept)
             self.expected = np.r_[expected[1:], expected[-1]]
             gaps = certify(play)
         elif not np.array_equal(window.demand, exact.market.demand):

@@ -39,7 +39,7 @@ def is_the_game(case: Oligopoly, options: Options) -> Evidence:
     if any(t.firm_names):
         owners = result.tables["owners"]
         earned = [pyo.value(m.firm[name or FRINGE].profit) for name in owners["name"]]
-        reported = owners["profit"] - p.emission_price * owners["emissions"]
+        reported = owners["profit"] - p.emission_price * owners["emissions"].fillna(0)
         comparisons.append(Comparison("each firm's profit", earned, reported, scale=turnover))
     if case.emission_cap is not None:
         unused = pyo.value(m.unused_permits) / (p.tonnes * p.power * float(t.hours.sum()))

@@ -15,6 +15,10 @@ class Accounts:
     def __init__(self, market: Market, readings: Readings) -> None:
         self.market, self.case, self.r = market, market.case, readings
         self.hours = readings["hours"]
+        #: The hours by which energy and emissions are added up. As a rule they are the same.
+        self.energy_hours = self.hours * self.case.energy_shares(
+            market.horizon.rows[: len(self.hours)]
+        )
         # Nothing trades at a bus without a price.
         self._price = np.nan_to_num(readings["injection_price"])
 
@@ -54,7 +58,7 @@ class Accounts:
 
     @cached_property
     def emissions(self) -> Vector:
-        return self.r["output"] * self.case.generators.emissions * self.hours
+        return self.r["output"] * self.case.generators.emissions * self.energy_hours
 
     @cached_property
     def storage_revenue(self) -> Vector:

@@ -34,10 +34,9 @@ def summary_of(a: Accounts, objective: float | None) -> dict[str, Any]:
     r, hours, worth = a.r, float(a.hours.sum()), float(a.worth.sum())
     paid, earned, stored = a.load_payments.sum(), a.revenue.sum(), a.storage_revenue.sum()
     shed = float(a.total(r.get("shed", 0.0)).sum())
-    shares = a.case.energy_shares(a.market.horizon.rows[: len(a.hours)])
 
     def metered(rates: Any) -> float:
-        return float(a.total(rates * shares).sum())
+        return float((rates * a.energy_hours).sum(axis=1).sum())
 
     summary: dict[str, Any] = {
         "cost": float(a.cost.sum()) if objective is None else objective + worth,
@@ -63,7 +62,7 @@ def summary_of(a: Accounts, objective: float | None) -> dict[str, Any]:
     if "curtailed" in r:
         summary["curtailment"] = metered(r["curtailed"])
     if a.case.generators.emissions.any():
-        summary["emissions"] = metered(r["output"] * a.case.generators.emissions)
+        summary["emissions"] = float(a.emissions.sum())
     if "emission_price" in r:
         summary["emission_price"] = float(r["emission_price"][-1, 0])
     if a.is_responsive:

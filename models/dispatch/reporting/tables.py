@@ -110,21 +110,23 @@ def _totals(a: Accounts, by: str) -> pd.DataFrame | None:
     if not any(labels):
         return None
     totals = {
-        "energy": r["output"] * a.hours,
+        "energy": r["output"] * a.energy_hours,
         "revenue": a.revenue,
         "profit": a.profit,
-        "curtailment": r.get("curtailed", 0 * r["output"]) * a.hours,
+        "curtailment": r.get("curtailed", 0 * r["output"]) * a.energy_hours,
         "emissions": a.emissions,
     }
     sums = np.array([amounts.sum(axis=0) for amounts in totals.values()])
     if stores:
-        net, none = (r["discharge"] - r["charge"]) * a.hours, 0 * r["charge"]
+        net, none = (r["discharge"] - r["charge"]) * a.energy_hours, 0 * r["charge"]
         more = net, a.storage_revenue, a.storage_revenue - a.storage_cost, none, none
         sums = np.hstack([sums, np.sum(more, axis=1)])
     group, names = pd.factorize(np.array(labels, dtype=object))
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {"name": names, **dict(zip(totals, added_up(sums, group, len(names)), strict=True))}
     )
+    # Where the case has no figures, 0 would say that coal is clean.
+    return frame if a.case.generators.emissions.any() else frame.assign(emissions=np.nan)
 
 
 def _given(table: Table, *names: str) -> Columns:

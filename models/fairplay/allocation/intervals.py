@@ -6,7 +6,7 @@ import numpy as np
 
 from equigrid.models.fairplay.allocation import lottery
 from equigrid.models.fairplay.allocation.decisions import Decisions
-from equigrid.models.fairplay.allocation.requests import Backlog, Demand, generated, tabled
+from equigrid.models.fairplay.allocation.requests import Backlog, Demand, batches, generated, tabled
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.grid.operator import Operator, State
@@ -26,7 +26,15 @@ def bytes_needed(case: FairPlay) -> int:
     requests = cells * case.requests_per_node if case.requests is None else len(case.requests)
     history = cells // case.record_every if case.record_every else 0
     each_run = 8 * (10 + len(case.tiers)) * cells + 12 * requests + 200 * history
-    return runs * each_run + 32 * cells + 24 * requests
+    return runs * each_run + 32 * cells + 24 * requests + 32 * _slots_at_once(case)
+
+
+def _slots_at_once(case: FairPlay) -> int:
+    """A batch of requests is spread over the intervals in which each would run."""
+    if (table := case.requests) is None:
+        return 0
+    within = table.duration[table.earliest_start + table.duration <= case.horizon]
+    return int(np.sort(within)[::-1][next(batches(len(within)), slice(0))].sum())
 
 
 class Run:

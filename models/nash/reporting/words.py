@@ -8,6 +8,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
 from equigrid.models.dispatch.ties.names import foremost, ranked
 from equigrid.models.nash.bidding.owners import most_needed
+from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.nash.inputs import Nash
 
 LABELS = {
@@ -29,7 +30,8 @@ LABELS = {
 
 
 def story(case: Nash, result: Result) -> Iterator[str]:
-    return _of_a_run(result) if "settled" in result.summary else _of_the_bids(result)
+    yield from oversized(case, result)
+    yield from _of_a_run(result) if "settled" in result.summary else _of_the_bids(result)
 
 
 def _of_the_bids(result: Result) -> Iterator[str]:

@@ -143,7 +143,7 @@ class _Comparison:
 
     def _consumers(self, summary: dict[str, Any]) -> float:
         """The worth of what they buy, less all that they pay and the cost of what is shed."""
-        shed = summary.get("shed_energy", summary["shed"]) * (self.case.shed_cost or 0.0)
+        shed = summary["shed"] * summary.get("hours", 1.0) * (self.case.shed_cost or 0.0)
         return float(_welfare(summary) + summary["cost"] - summary["load_payments"] - shed)
 
     def _owners(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
 from equigrid.models.dispatch.ties import savings
 from equigrid.models.dispatch.ties.names import foremost
 from equigrid.models.oligopoly.firms.notes import TIED
+from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 LABELS = {
@@ -25,6 +26,7 @@ LABELS = {
 
 
 def story(case: Oligopoly, result: Result) -> Iterator[str]:
+    yield from oversized(case, result)
     s, owners = result.summary, result.tables.get("owners")
     price, fair = rounded(s["mean_price"]), rounded(s["competitive_price"])
     if np.isnan(s["mean_price"]):

@@ -150,17 +150,18 @@ class Audit:
         if case.max_output_series is not None:
             self._rows("generators.curtailed", curtailed, p.power)
             self._by_period("curtailed", curtailed.sum(axis=1), p.power)
-            self._total("curtailment", curtailed * t.hours, p.stored)
+            self._total("curtailment", curtailed * t.energy_hours, p.stored)
+        emitted = p.output * g.emissions * t.energy_hours
         if g.emissions.any():
-            self._rows("generators.emissions", p.emissions, p.tonnes * p.stored)
-            self._by_period("emissions", p.emissions.sum(axis=1), p.tonnes * p.stored)
-            self._total("emissions", p.emissions, p.tonnes * p.stored)
+            self._rows("generators.emissions", emitted, p.tonnes * p.stored)
+            self._by_period("emissions", emitted.sum(axis=1), p.tonnes * p.stored)
+            self._total("emissions", emitted, p.tonnes * p.stored)
         amounts = {
-            "energy": (p.output * t.hours, (p.discharge - p.charge) * t.hours),
+            "energy": (p.output * t.energy_hours, (p.discharge - p.charge) * t.energy_hours),
             "revenue": (revenue, traded),
             "profit": (revenue - self.generating, traded - self.discharging),
-            "curtailment": (curtailed * t.hours, 0 * traded),
-            "emissions": (p.emissions, 0 * traded),
+            "curtailment": (curtailed * t.energy_hours, 0 * traded),
+            "emissions": (emitted, 0 * traded),
         }
         totals = pd.DataFrame({k: np.hstack(both).sum(axis=0) for k, both in amounts.items()})
         self._groups("owners", g.owner + stores.owner, totals)
@@ -169,6 +170,8 @@ class Audit:
     def _groups(self, title: str, labels: Any, totals: pd.DataFrame) -> None:
         if any(labels):
             sums = totals.groupby(np.array(labels, object), sort=False).sum()
+            if not self.case.generators.emissions.any():
+                sums["emissions"] = np.nan
             self.ledger.same(f"{title}.name", list(sums.index))
             for column in sums:
                 self.ledger.equal(f"{title}.{column}", sums[column])
@@ -184,8 +187,8 @@ class Audit:
             self._total(name, power * t.hours / t.hours.sum(), p.power)
             self._by_period(name, power.sum(axis=1), p.power)
         if case.over_time:
-            self._total("energy", p.consumed * t.hours, p.stored)
-            self._total("shed_energy", p.shed * t.hours, p.stored)
+            self._total("energy", p.consumed * t.energy_hours, p.stored)
+            self._total("shed_energy", p.shed * t.energy_hours, p.stored)
         if t.elastic.any() or len(case.bids):
             bid = t.added_up(p.bids, p.bought * p.bids.price, len(case.buses))
             worth = (bid + p.willingness(p.elastic / 2) * p.elastic) * t.hours

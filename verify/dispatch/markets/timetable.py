@@ -105,6 +105,8 @@ class Timetable:
         self.labels = self.calendar[self.rows]
         hours = np.full(len(self.calendar), case.period_hours or timed[0].step_hours or 1.0)
         self.hours = (case.period_lengths.hours if case.period_lengths else hours)[self.rows, None]
+        own = (case.period_lengths.energy_hours if case.period_lengths else hours)[self.rows, None]
+        self.energy_hours = np.where(np.isnan(own), self.hours, own)
 
     def _place(self, label: str) -> int:
         if label in self.calendar:
