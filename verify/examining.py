@@ -1,6 +1,7 @@
 """Call a claim's own functions. A fault in a user's becomes an error that says where it is."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from equigrid.data.errors import InputError, quoted
 from equigrid.models.faults import described, frames, package_of
 from equigrid.models.loading import load_case
 from equigrid.solvers import Options, SolverError
+from equigrid.solvers.interruption import OutOfTime, in_time
 from equigrid.verify.claim import Claim, Comparison, Evidence, NoAnswer, NotApplicable
 
 
@@ -31,8 +33,13 @@ def drawn_case(claim: Claim[Any], rng: np.random.Generator) -> Case:
 
 def examine(claim: Claim[Any], case: Case, options: Options) -> Evidence:
     """Raises NotApplicable if the case breaks a hypothesis, and NoAnswer if a run gives none."""
-    if options.seconds_left <= 0:
-        raise NoAnswer("The time limit was reached.")
+    with suppress(OutOfTime):
+        if options.seconds_left > 0:
+            return in_time(options, lambda _: _examined(claim, case, options))
+    raise NoAnswer("The time limit was reached.")
+
+
+def _examined(claim: Claim[Any], case: Case, options: Options) -> Evidence:
     for hypothesis in claim.hypotheses:
         part = f"the hypothesis {quoted(hypothesis.text)}"
         holds = called(claim, part, hypothesis.holds, case, options)

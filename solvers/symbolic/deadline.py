@@ -1,13 +1,19 @@
 """A time limit for code that never looks at the clock, such as SymPy's."""
 
 import ctypes
+import logging
 import math
+import sys
 import threading
 from collections.abc import Callable
+from types import FrameType
 from typing import TypeVar
 
 T = TypeVar("T")
-_AGAIN = 0.05
+_SOON = 0.01
+# Cut short, these would leave something half done that outlives the work.
+_FRAGILE_FUNCTIONS = ("__enter__", "__exit__", "__del__")
+_FRAGILE_MODULES = ("importlib.", "logging", "threading", "equigrid.solvers.backends")
 
 
 class OutOfTime(BaseException):
@@ -20,22 +26,53 @@ def within(seconds: float, work: Callable[[], T]) -> T:
         raise OutOfTime
     if seconds > threading.TIMEOUT_MAX or math.isinf(seconds):
         return work()
-    worker = ctypes.c_ulong(threading.get_ident())
-    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
-    running, finished = [True], threading.Event()
-
-    def watch() -> None:
-        wait = seconds
-        # Python drops an exception that lands in a finaliser, so it is sent until it is heard.
-        while not finished.wait(wait) and running[0]:
-            interrupt(worker, ctypes.py_object(OutOfTime))
-            wait = _AGAIN
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    try:
-        watcher.start()
+    with Watch(seconds, sys._getframe()):
         return work()
-    finally:
-        running[0] = False
-        finished.set()
-        watcher.join()
+
+
+class Watch(threading.Thread):
+    """Raises OutOfTime in the thread that made it, as Ctrl-C would."""
+
+    def __init__(self, seconds: float, caller: FrameType) -> None:
+        super().__init__(daemon=True)
+        self._seconds, self._caller, self._worker = seconds, id(caller), threading.get_ident()
+        self._ended, self._has_struck = threading.Event(), False
+
+    def __enter__(self) -> "Watch":
+        self.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._has_struck &= not isinstance(error, KeyboardInterrupt)
+        self.end()
+
+    def run(self) -> None:
+        wait = self._seconds
+        while not self._ended.wait(wait):
+            wait = _SOON
+            if self._may_strike():
+                # A library may swallow it, so it is sent again, once there was time to unwind.
+                self._has_struck, wait = True, 50 * _SOON
+                worker, error = ctypes.c_ulong(self._worker), ctypes.py_object(OutOfTime)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, error)
+
+    def end(self) -> None:
+        """What an interrupted work returns or raises is not to be trusted."""
+        self._ended.set()
+        self.join()
+        if self._has_struck:
+            raise OutOfTime
+
+    def _may_strike(self) -> bool:
+        frame = top = sys._current_frames().get(self._worker)
+        while frame is not None and id(frame) != self._caller:
+            module = str(frame.f_globals.get("__name__"))
+            if frame.f_code.co_name in _FRAGILE_FUNCTIONS or module.startswith(_FRAGILE_MODULES):
+                return False
+            frame = frame.f_back
+        return frame not in (None, top) and not self._ended.is_set()
+
+
+# Pyomo logs an error for each component or expression that an exception passes through.
+for _name in ("pyomo.core", "pyomo.common.numeric_types"):
+    logging.getLogger(_name).addFilter(lambda _: sys.exc_info()[0] is not OutOfTime)

@@ -109,7 +109,7 @@ def test_the_time_that_a_worker_takes_to_start_counts(monkeypatch):
 
 
 def test_no_limit_needs_no_watch(monkeypatch):
-    monkeypatch.delattr(interruption, "_Watch")
+    monkeypatch.delattr(interruption, "Watch")
     assert equigrid.solve("six-bus", **STORE).ok
 
 
@@ -133,6 +133,31 @@ def test_a_run_whose_results_cannot_fit_is_refused(monkeypatch):
         with pytest.raises(equigrid.InputError, match=r"limit is 1\.0 GB.*period_count"):
             run(case)
     assert equigrid.explain(case, 1, 7).ok
+
+
+@pytest.mark.parametrize("case", ["six-bus", "oligopoly-ring"])
+def test_too_many_blocks_are_refused_before_the_second(case, a_megabyte):
+    case = equigrid.load(case, period_count=400)
+    for run in (equigrid.build, lambda case: equigrid.regimes(case, {"load_scale": "0.5:1"})):
+        with pytest.raises(equigrid.InputError, match=r"as a Pyomo model.*period_count.*window"):
+            run(case)
+    with pytest.raises(equigrid.InputError, match=r"too large for symbols\. Its period_count"):
+        equigrid.derive(case)
+
+
+def test_too_many_symbols_are_refused_before_the_solve(monkeypatch):
+    monkeypatch.delattr("equigrid.api.solve_case")
+    rows = [{"bus": "a", "marginal_cost": k + 1, "max_output": k + 5} for k in range(25)]
+    case = {"model": "dispatch", "buses": [{"name": "a", "load": 9}], "generators": rows}
+    with pytest.raises(equigrid.InputError, match="There would be 51 symbols"):
+        equigrid.derive(case)
+
+
+def test_a_claim_ends_at_the_time_limit(monkeypatch, no_grace):
+    monkeypatch.setattr(dispatch.formulation, "add_network", endless)
+    monkeypatch.setattr(Options, "seconds_left", 0.02)
+    with pytest.raises(RuntimeError, match="The time limit was reached"):
+        equigrid.check("six-bus", time_limit=0.02)
 
 
 def test_a_series_is_refused_before_it_is_spread_over_the_grid(a_megabyte):

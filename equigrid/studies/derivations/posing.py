@@ -71,11 +71,21 @@ def _of_case(case: Case, names: list[str] | None, request: Request) -> Posed:
     build = spec.builder(request.formulation)
     if (rows := sum(map(len, case.tables().values()))) > MOST_ROWS:
         raise _too_large(f"Its tables have {rows:,} rows, and the most is {MOST_ROWS}")
+    if (periods := getattr(case, "period_count", None) or 0) > MOST_PARTS:
+        raise _too_large(
+            f"Its period_count is {periods:,}, and the most is {MOST_PARTS} variables and "
+            "constraints in all"
+        )
     is_first = request.formulation in (None, next(iter(spec.formulations)))
     model = build(case)
     _check_size(model)
     if names is None:
         wishes = choosing.usual_wishes(case)
+        inputs = {each for wish in wishes for each in wish.inputs}
+        if len(inputs) > MOST_SYMBOLS and not free_integers(model):
+            # Only those count that the formulation uses, which needs no solve to tell.
+            used = Builder(case, build, model).in_symbols(wishes).symbols
+            check_symbols(len(inputs.intersection(used)))
     else:
         wishes = list(map(partial(choosing.wish_for, case, model), names))
         check_symbols(len({each for wish in wishes for each in wish.inputs}))
