@@ -53,6 +53,9 @@ def audit_owners(ledger: Ledger, p: Point) -> bool:
     pivotal, needed = ledger["owners.pivotal_output"] > 0, ledger["owners.needed_output"] > 0
     ledger.same("pivotal_owners", pivotal.sum())
     ledger.noted("all the plants of owner", bool(needed.any()))
+    if 0 < needed.sum() <= 5:  # a longer list is cut short
+        for name, mw in zip(names, ledger["owners.needed_output"], strict=True):
+            ledger.noted(f" {name} ({mw:.6g} MW)", bool(mw > 0))
     ledger.noted("is pivotal only because", bool(np.any(pivotal & ~needed)))
     ledger.noted("one generator at a time", any(g.owner.count(name) > 1 for name in names))
     return bool(pivotal.any())
