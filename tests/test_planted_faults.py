@@ -97,7 +97,7 @@ def mean_shed_for_its_energy(monkeypatch):
     honest = _Comparison._consumers
 
     def wrong(comparison, summary):
-        return honest(comparison, summary | {"shed_energy": summary["shed"]})
+        return honest(comparison, summary | {"hours": 1.0})
 
     monkeypatch.setattr(_Comparison, "_consumers", wrong)
 

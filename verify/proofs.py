@@ -46,7 +46,7 @@ def with_proof(finding: Finding, options: Options) -> Finding:
 
 def proved_for(claim: Claim[Any], options: Options) -> str:
     """The sizes that all its proofs share, and what they leave out."""
-    covered, limits = [], []
+    covered, limits, unanswered = [], [], None
     for proof in claim.proofs:
         covered.append(set[tuple[int, str]]())
         limits.append(proof.provided)
@@ -61,7 +61,11 @@ def proved_for(claim: Claim[Any], options: Options) -> str:
                 limits += _prove(claim, proof, case, options)
             except _Unproved as failure:
                 raise _Unproved(f"For {size} {proof.counts}: {failure}") from None
+            except NoAnswer as stop:  # a later case may still refute it
+                unanswered = unanswered or stop
             covered[-1].add((size, proof.counts))
+    if unanswered:
+        raise unanswered
     if not (shared := sorted(set.intersection(*covered))):
         raise broken(claim, "its proofs need cases, and a size that all of them have.")
     *first, last = (str(size) for size, _ in shared)

@@ -16,6 +16,7 @@ from equigrid.solvers.parametric.polygons import SQUARE, cutting, split
 from equigrid.solvers.parametric.tracing import Linear, Trace
 from equigrid.solvers.program import Mask, Program, Sparse, Vector
 from equigrid.solvers.scaling import scale
+from equigrid.solvers.terms import ONE_AT_A_TIME
 
 _UNFOLLOWED = "the formulation computes with {key} in a way that cannot be shown to be linear"
 
@@ -127,7 +128,8 @@ def _moving(model: Any) -> tuple[dict[int, Linear], ...]:
     costs, lower, upper = {}, [], []
 
     def terms(owner: Any, expression: Any, moving: bool) -> Any:
-        found = generate_standard_repn(expression, compute_values=True)
+        with ONE_AT_A_TIME:
+            found = generate_standard_repn(expression, compute_values=True)
         if found.nonlinear_expr is not None:
             raise NotLinear(f"{owner.name} is neither linear nor quadratic")
         fixed = (*found.quadratic_coefs, *(() if moving else found.linear_coefs))

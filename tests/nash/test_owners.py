@@ -121,4 +121,6 @@ def test_a_firm_is_not_needed_for_what_its_own_pump_must_take():
 def test_the_accounts_catch_a_wrong_figure(name, monkeypatch):
     scale_column(monkeypatch, bookkeeping, "solve", "owners", name, 1.001)
     found = bookkeeping.CLAIMS[0].compare(owned_markets()[0], Options()).comparisons
-    assert [c.label for c in found if not c.holds] == [f"solve: owners.{name}"]
+    # A note that quotes the figure no longer fits it either.
+    failed = [c.label for c in found if not c.holds and "a note with" not in c.label]
+    assert failed == [f"solve: owners.{name}"]

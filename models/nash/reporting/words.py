@@ -6,9 +6,9 @@ from equigrid.data.errors import some
 from equigrid.data.figures import counted, rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
+from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.dispatch.ties.names import foremost, ranked
 from equigrid.models.nash.bidding.owners import most_needed
-from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.nash.inputs import Nash
 
 LABELS = {

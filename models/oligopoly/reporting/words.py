@@ -7,10 +7,10 @@ import numpy as np
 from equigrid.data.figures import percent, rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
+from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.dispatch.ties import savings
 from equigrid.models.dispatch.ties.names import foremost
 from equigrid.models.oligopoly.firms.notes import TIED
-from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 LABELS = {
