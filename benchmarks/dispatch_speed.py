@@ -34,8 +34,8 @@ def pypower(path):
 def bare_solver(path):
     """PIQP alone, on arrays that are already compiled and scaled."""
     from equigrid.solvers.backends import piqp
-    from equigrid.solvers.compiler import Compiled, Structure
-    from equigrid.solvers.scaling import scale
+    from equigrid.solvers.programs.compiler import Compiled, Structure
+    from equigrid.solvers.solving.scaling import scale
 
     program = scale(Compiled(Structure(api.build(path))).program()).program
     seconds, answer = timed(lambda: piqp.run(program, np.inf, None))

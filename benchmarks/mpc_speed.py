@@ -16,7 +16,7 @@ from equigrid.models.mpc.equilibrium.game import settle
 from equigrid.models.mpc.formulation import build_standard
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.window.market import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 SUPPLIERS, HORIZON, WEEK = 50, 24, 168
 DAMPING, TOLERANCE, MOST_ROUNDS = 0.5, 1e-6, 200

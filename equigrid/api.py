@@ -28,7 +28,7 @@ from equigrid.models.handover import blaming_deletions, hand_over, noting_intege
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import Interrupted, Pyomo, get_model, wrong_type
 from equigrid.solvers import Options
-from equigrid.solvers.interruption import NOT_BUILT, OutOfTime, in_time
+from equigrid.solvers.deadline import NOT_BUILT, OutOfTime, in_time
 from equigrid.verify.claim import Claim
 from equigrid.verify.counterexamples import with_small_counterexamples
 from equigrid.verify.findings import Findings

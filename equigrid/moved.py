@@ -62,15 +62,44 @@ MOVED = {
     "models.vpp.market": "models.vpp.offers.market",
     "models.vpp.outcome": "models.vpp.offers.outcome",
     "models.vpp.regimes": "models.vpp.offers.regimes",
+    "models.fairplay.reporting": "models.fairplay",
+    "models.nash.reporting": "models.nash",
+    "models.oligopoly.reporting": "models.oligopoly",
+    "models.sce.reporting": "models.sce",
+    "models.tracing": "models.traced_cases",
+    "models.vpp.reporting": "models.vpp",
+    "solvers.attempts": "solvers.solving.attempts",
+    "solvers.certificate": "solvers.certifying.certificate",
+    "solvers.choice": "solvers.solving.choice",
+    "solvers.compiler": "solvers.programs.compiler",
+    "solvers.diagnosis": "solvers.certifying.diagnosis",
+    "solvers.directions": "solvers.multipliers.directions",
+    "solvers.duals": "solvers.multipliers.duals",
+    "solvers.faces": "solvers.multipliers.faces",
+    "solvers.numbers": "solvers.programs.numbers",
+    "solvers.parametric.tracing": "solvers.parametric.affine",
+    "solvers.polish": "solvers.solving.polish",
+    "solvers.program": "solvers.programs.program",
+    "solvers.ranges": "solvers.multipliers.ranges",
+    "solvers.refinement": "solvers.solving.refinement",
+    "solvers.residuals": "solvers.certifying.residuals",
+    "solvers.scaling": "solvers.solving.scaling",
+    "solvers.symbolic.deadline": "solvers.deadline",
+    "solvers.symbolic.tracing": "solvers.symbolic.formulas",
+    "solvers.terms": "solvers.programs.terms",
+    "solvers.trimming": "solvers.solving.trimming",
+    "solvers.views": "solvers.solving.views",
+    "views.formulas.tracing": "views.formulas.statements",
 }
 
 
 def new_path(name: str) -> str | None:
     """Where the module `name` is now, if it has moved."""
-    if name.startswith("equigrid."):
-        for old, new in MOVED.items():
-            if f"{name}.".startswith(f"equigrid.{old}."):
-                return name.replace(f"equigrid.{old}", f"equigrid.{new}", 1)
+    parts = name.split(".")
+    for count in range(len(parts), 1, -1) if parts[0] == "equigrid" else ():
+        if new := MOVED.get(".".join(parts[1:count])):
+            path = ".".join(["equigrid", new, *parts[count:]])
+            return new_path(path) or path
     return None
 
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.param import IndexedParam, ParamData
 
 from equigrid.models.model import C, Pyomo
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 
 def by_name(names: Iterable[Any], values: Any) -> dict[Any, Any]:

@@ -1,14 +1,14 @@
 """All numerics that know no market.
 
-`solve` takes any Pyomo model with one objective. A quadratic one's way leads through compiler,
-trimming and scaling, a backend, polish and refinement, to the certificate. Other terms go through
-smooth/. Models with several objectives or with conditions are games/, solved by complementarity/.
-parametric/ and symbolic/ follow inputs into a model with the numbers of tracing.py.
+`solve`, in solution.py, takes any Pyomo model with one objective. A quadratic one's way leads from
+programs/ through solving/ and backends/ to certifying/, and multipliers/ then studies its duals.
+copies.py repeats one model many times. Other terms go through smooth/. Models with several
+objectives or with conditions are games/, solved by complementarity/. parametric/ and symbolic/
+follow inputs into a model with the numbers of tracing.py.
 """
 
 import equigrid.solvers.startup  # noqa: F401
-from equigrid.solvers.certificate import TOLERANCE, Certificate
-from equigrid.solvers.choice import require_solver
+from equigrid.solvers.certifying.certificate import TOLERANCE, Certificate
 from equigrid.solvers.copies import Copies, Tie
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.outcome import Status
@@ -21,6 +21,7 @@ from equigrid.solvers.solution import (
     program_of,
     solve,
 )
+from equigrid.solvers.solving.choice import require_solver
 
 __all__ = [
     "TOLERANCE",

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.attempts import solve_program
-from equigrid.solvers.compiler import Compiled, Structure
-from equigrid.solvers.numbers import Numbers
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.program import Indices, Program, Sparse, Vector, sum_of, symmetric
+from equigrid.solvers.programs.compiler import Compiled, Structure
+from equigrid.solvers.programs.numbers import Numbers
+from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector, sum_of, symmetric
 from equigrid.solvers.solution import Solution
+from equigrid.solvers.solving.attempts import solve_program
 
 
 @dataclass(frozen=True)

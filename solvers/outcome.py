@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.program import Program, Vector
-from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.solving.scaling import Scaled
 
 Status = Literal["optimal", "local", "infeasible", "unbounded", "not-converged", "time-limit"]
 OUT_OF_TIME = "The time limit was reached."

@@ -9,18 +9,18 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from equigrid.solvers import diagnosis
-from equigrid.solvers.attempts import confirmed, solve_program, solve_roughly
-from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.compiler import Compiled, Layout, Structure, load_values
+from equigrid.solvers.certifying import diagnosis
+from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.certifying.residuals import TOLERANCE, Residuals
+from equigrid.solvers.deadline import OutOfTime, within
+from equigrid.solvers.multipliers.ranges import ranges
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
-from equigrid.solvers.polish import EXACT
-from equigrid.solvers.program import Indices, Mask, Program, Vector, rows_of
-from equigrid.solvers.ranges import ranges
-from equigrid.solvers.residuals import TOLERANCE, Residuals
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
-from equigrid.solvers.terms import NotQuadratic
+from equigrid.solvers.programs.compiler import Compiled, Layout, Structure, load_values
+from equigrid.solvers.programs.program import Indices, Mask, Program, Vector, rows_of
+from equigrid.solvers.programs.terms import NotQuadratic
+from equigrid.solvers.solving.attempts import confirmed, solve_program, solve_roughly
+from equigrid.solvers.solving.polish import EXACT
 
 # An objective that is below this share of its squares has lost digits by being multiplied out.
 _CANCELLED = 1e-6

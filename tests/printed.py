@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 from equigrid.solvers.games.structure import read_game
 from equigrid.views.formulas import kkt
 from equigrid.views.formulas.algebra import Relation, Symbol
-from equigrid.views.formulas.tracing import statements
+from equigrid.views.formulas.statements import statements
 from equigrid.views.formulas.values import Point
 
 

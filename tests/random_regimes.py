@@ -13,9 +13,9 @@ import shapely
 from scipy.optimize import linprog
 
 import equigrid
-from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.backends import highs
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
+from equigrid.solvers.solving.attempts import solve_program
 
 NEAR = 1e-6
 

@@ -53,7 +53,7 @@ def test_imports_run_one_way_inside_the_front_door(room):
 @pytest.mark.parametrize("model", CATALOGUE)
 def test_every_model_has_the_same_front_rooms(model):
     folder = ROOT / "models" / model
-    assert {path.stem for path in folder.glob("*.py")} - {"simulate"} == FRONT_ROOMS
+    assert {path.stem for path in folder.glob("*.py")} - {"simulate", "words"} == FRONT_ROOMS
     guide = ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
     for path in folder.glob("*/__init__.py"):
         assert f"{path.parent.name}/" in guide

@@ -11,7 +11,7 @@ from equigrid.data.errors import InputError, quoted
 from equigrid.models.faults import described, frames, package_of
 from equigrid.models.loading import load_case
 from equigrid.solvers import Options, SolverError
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.verify.claim import Claim, Comparison, Evidence, NoAnswer, NotApplicable
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, games
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, NoAnswer
 
 if TYPE_CHECKING:

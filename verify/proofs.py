@@ -16,7 +16,7 @@ from equigrid.models.model import get_model
 from equigrid.models.symbols.building import Builder, InSymbols, free_integers
 from equigrid.models.symbols.choosing import split_names, usual_wishes, wish_for
 from equigrid.solvers import Options, SolverError
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.symbolic.games import solve_any
 from equigrid.solvers.symbolic.proving import Gap, Prover, holds_at
 from equigrid.solvers.symbolic.statements import strange_part

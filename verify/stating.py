@@ -18,14 +18,14 @@ from sympy.logic.boolalg import Boolean
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.models.symbols.building import InSymbols
-from equigrid.models.tracing import Place
+from equigrid.models.traced_cases import Place
 from equigrid.solvers.symbolic import samples
 from equigrid.solvers.symbolic.deciding import Point
+from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.symbolic.proving import Gap, Prover
 from equigrid.solvers.symbolic.statements import spelt_out
 from equigrid.solvers.symbolic.system import System
 from equigrid.solvers.symbolic.terms import NO_EQUALS, Scope, Slope, Term, parts, rational
-from equigrid.solvers.symbolic.tracing import exact
 from equigrid.verify.claim import Claim, Proof
 from equigrid.verify.examining import broken, called
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from equigrid.data.result import ANSWERED
 from equigrid.models.limits import BINDING, Fact, Limit, Words, at
 from equigrid.solvers.parametric.tight import Tight
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 #: Of a stretch with one of these statuses nothing is known.
 UNKNOWN = ("not-converged", "time-limit", "bad-input")

@@ -14,7 +14,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.periods.horizon import Horizon
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.reporting.merit_order import Supply
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 PRICE = "price (currency/MWh)"
 _MOST_BARS, _MOST_LAYERS, _MOST_LINES, _MOST_STEPS = 15, 9, 6, 400

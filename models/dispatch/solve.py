@@ -26,7 +26,7 @@ from equigrid.models.dispatch.ties.shedding import leave_in_model
 from equigrid.models.model import Interrupted, Pyomo, result_of
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Options, Solution
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.solvers.solution import Places
 
 

@@ -4,16 +4,16 @@ Start at inputs.py, formulation.py, solve.py, simulate.py and charts.py. Behind 
 
 grid/        the network as arrays, the loads that it can serve, and the operator on them
 allocation/  who is served in each interval: requests, scarcity prices and the lottery
-reporting/   an answer in words
+words.py     an answer in words
 """
 
 from equigrid.models.dispatch.explanation.limits import NETWORK_LIMITS
 from equigrid.models.fairplay.charts import charts, sweep_charts
 from equigrid.models.fairplay.formulation import build, build_projection
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.models.fairplay.reporting.words import LABELS, story
 from equigrid.models.fairplay.simulate import simulate
 from equigrid.models.fairplay.solve import solve
+from equigrid.models.fairplay.words import LABELS, story
 from equigrid.models.limits import Limit, Words, at
 from equigrid.models.model import Model
 

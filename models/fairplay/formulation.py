@@ -9,7 +9,7 @@ from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def build(case: FairPlay) -> Pyomo:

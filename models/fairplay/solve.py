@@ -15,7 +15,7 @@ from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.model import Pyomo, listed, result_of
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # On a larger grid the operator's steps would take far longer than the solve.
 _MOST_BUSES_TRACED = 300

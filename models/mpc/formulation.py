@@ -14,7 +14,7 @@ from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
 from equigrid.models.mpc.window.market import Market
 from equigrid.models.parts import by_name
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def build(case: Mpc | Market) -> Pyomo:

@@ -19,7 +19,7 @@ from equigrid.models.mpc.reporting.tables import columns_of, tabulate
 from equigrid.models.mpc.window.market import Market
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

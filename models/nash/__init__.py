@@ -5,7 +5,7 @@ Start at inputs.py, formulation.py, solve.py, simulate.py and charts.py. Behind 
 bidding/    the efficient bids, and whether any generator gains by leaving them, and pivotal owners
 physics/    the power flows behind the operator's virtual flows, and their limits
 loop/       the closed loop of bids, prices and frequency that a simulation follows
-reporting/  an answer in words
+words.py    an answer in words
 """
 
 from equigrid.models.dispatch import MODEL as DISPATCH
@@ -15,9 +15,9 @@ from equigrid.models.nash.bidding.players import build_efficient_bids, build_pla
 from equigrid.models.nash.charts import charts
 from equigrid.models.nash.formulation import build, build_clearing, build_kkt
 from equigrid.models.nash.inputs import DAMPING, INERTIA, Nash
-from equigrid.models.nash.reporting.words import LABELS, story
 from equigrid.models.nash.simulate import simulate
 from equigrid.models.nash.solve import solve
+from equigrid.models.nash.words import LABELS, story
 
 _UNITS = {
     **DISPATCH.units,

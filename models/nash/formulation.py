@@ -14,7 +14,7 @@ from equigrid.models.model import Pyomo, Relation
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.physics.cycle_limits import tightened
 from equigrid.models.parts import grouped, parameter
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 #: Each equation of (8) and the free variable that it determines.
 PARTNERS = {

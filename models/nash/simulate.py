@@ -19,7 +19,7 @@ from equigrid.models.nash.loop.tables import Run, tables_of
 from equigrid.models.nash.physics.flows import overloads, too_weak
 from equigrid.solvers import Options
 from equigrid.solvers.dynamics import Event, System, Trajectory, integrate
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # Without a duration: the seconds after the last event that are recorded evenly, the multiple of
 # that time at which the run gives up, and how much nearer than `tolerance` it tries to come.

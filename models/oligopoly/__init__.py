@@ -3,7 +3,7 @@
 Start at inputs.py, formulation.py, solve.py and charts.py. Behind them:
 
 firms/      who owns what on which island, the game by its players, and the gap to price taking
-reporting/  an answer in words
+words.py    an answer in words
 """
 
 from equigrid.models.dispatch import MODEL as DISPATCH
@@ -14,8 +14,8 @@ from equigrid.models.oligopoly.firms.comparison import UNITS
 from equigrid.models.oligopoly.firms.players import build_players
 from equigrid.models.oligopoly.formulation import build, one_period
 from equigrid.models.oligopoly.inputs import Oligopoly
-from equigrid.models.oligopoly.reporting.words import LABELS, story
 from equigrid.models.oligopoly.solve import solve
+from equigrid.models.oligopoly.words import LABELS, story
 
 MODEL = Model(
     inputs=Oligopoly,

@@ -4,7 +4,7 @@ Start at inputs.py, formulation.py, solve.py, simulate.py and charts.py. Behind 
 
 agents/     the agents as players, how they move over time, and what the cap does to each
 floor/      a floor on consumption, which the paper does not have
-reporting/  an answer in words
+words.py    an answer in words
 """
 
 from equigrid.models.limits import Limit, at, doing
@@ -13,9 +13,9 @@ from equigrid.models.sce import formulation
 from equigrid.models.sce.agents.players import build_players
 from equigrid.models.sce.charts import charts
 from equigrid.models.sce.inputs import Market
-from equigrid.models.sce.reporting.words import LABELS, story
 from equigrid.models.sce.simulate import simulate
 from equigrid.models.sce.solve import solve
+from equigrid.models.sce.words import LABELS, story
 
 MODEL = Model(
     inputs=Market,

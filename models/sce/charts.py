@@ -9,7 +9,7 @@ from equigrid.models.charts import Chart, Panel, Series
 from equigrid.models.sce.agents.surplus import Baseline
 from equigrid.models.sce.inputs import Market
 from equigrid.models.sce.simulate import OPENING
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _PRICE = "price (currency/kWh)"
 _MOST_BARS = 30

@@ -10,7 +10,7 @@ from equigrid.data.case import Case, key
 from equigrid.data.columns import Label, Number
 from equigrid.data.limits import MAGNITUDE
 from equigrid.data.table import Table
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 class Agents(Table):

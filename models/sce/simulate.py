@@ -14,7 +14,7 @@ from equigrid.models.sce.inputs import Market
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.dynamics import ExactSteps, Face, Stage, System, integrate, radau
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 #: Exact steps need a dense eigendecomposition, whose cost grows with the cube of this number.
 MOST_EXACT_AGENTS = 300

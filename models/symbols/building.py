@@ -17,9 +17,9 @@ from equigrid.models.model import Pyomo
 from equigrid.models.symbols.checking import agrees, nudged
 from equigrid.models.symbols.choosing import Input, Wish, parameters, parameters_named
 from equigrid.models.symbols.following import Following
+from equigrid.solvers.symbolic.formulas import Symbolic, exact
 from equigrid.solvers.symbolic.games import read
 from equigrid.solvers.symbolic.reading import Names, Problem, Reader
-from equigrid.solvers.symbolic.tracing import Symbolic, exact
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import Any
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError
 from equigrid.models.symbols.choosing import Input
+from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.symbolic.reading import Problem
-from equigrid.solvers.symbolic.tracing import exact
 
 
 def nudged(

@@ -14,8 +14,8 @@ from equigrid.data.columns import Number
 from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.data.flags import Flag
 from equigrid.models.model import Pyomo
-from equigrid.models.tracing import Place
-from equigrid.solvers.symbolic.tracing import exact
+from equigrid.models.traced_cases import Place
+from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.tracing import value_of
 
 _SOURCE = "--symbols"

@@ -8,8 +8,8 @@ import numpy as np
 
 from equigrid.data.case import Case
 from equigrid.models.symbols.choosing import Input
-from equigrid.models.tracing import Place, traced_case
-from equigrid.solvers.symbolic.tracing import Symbolic, Trace
+from equigrid.models.traced_cases import Place, traced_case
+from equigrid.solvers.symbolic.formulas import Symbolic, Trace
 
 
 @dataclass

@@ -4,7 +4,7 @@ Start at inputs.py, formulation.py, solve.py and charts.py. Behind them:
 
 offers/     what consumers do at given prices, the welfare that results, and its regimes
 methods/    the two ways to find the best prices, and the certificate that judges both
-reporting/  an answer in words
+words.py    an answer in words
 """
 
 from equigrid.models.model import Model
@@ -19,8 +19,8 @@ from equigrid.models.vpp.formulation import (
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.offers.players import build_players
 from equigrid.models.vpp.offers.regimes import LIMITS, is_program, regime_of, sweep_tables
-from equigrid.models.vpp.reporting.words import LABELS, story
 from equigrid.models.vpp.solve import UNITS, solve
+from equigrid.models.vpp.words import LABELS, story
 
 MODEL = Model(
     inputs=Vpp,

@@ -9,8 +9,8 @@ from equigrid.models.charts import Chart, Panel, Series
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.offers.market import Market
 from equigrid.models.vpp.offers.outcome import Outcome
-from equigrid.models.vpp.reporting.words import LABELS
 from equigrid.models.vpp.solve import UNITS
+from equigrid.models.vpp.words import LABELS
 
 _MOST_BARS, _MOST_MARKS = 12, 12
 _MARKS = {"active set": "", "jump": " jump"}

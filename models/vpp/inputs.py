@@ -8,7 +8,7 @@ import numpy as np
 from equigrid.data.case import Case, key
 from equigrid.data.columns import Label, Number
 from equigrid.data.table import Table
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 #: 3^9 = 19,683 solves take minutes, and each further class triples that.
 MOST_ENUMERATED = 9

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
-from equigrid.solvers.program import Indices, Mask, Program, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Program, Vector
 
 Claimed = Literal["optimal", "local", "infeasible", "unbounded", "time-limit", "failed"]
 

@@ -9,7 +9,7 @@ from gurobipy import GRB
 
 from equigrid.solvers.backends import Answer, Claimed
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
 
 _STATUS: dict[int, Claimed] = {
     GRB.OPTIMAL: "optimal",

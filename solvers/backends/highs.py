@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from highspy._core import _Highs
 
 from equigrid.solvers.backends import Answer, Claimed
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
 
 _STATUS: dict[str, Claimed] = {
     "kOptimal": "optimal",

@@ -7,7 +7,7 @@ import cyipopt
 import numpy as np
 
 from equigrid.solvers.backends import Answer, Claimed, Outline
-from equigrid.solvers.program import Program, Vector
+from equigrid.solvers.programs.program import Program, Vector
 
 _STATUS: dict[int, Claimed] = {
     0: "local",

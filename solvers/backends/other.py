@@ -11,8 +11,8 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from equigrid.solvers.backends import Answer, Claimed
-from equigrid.solvers.polish import scaled_error
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
+from equigrid.solvers.solving.polish import scaled_error
 
 _STATUS: dict[str, Claimed] = {
     "optimal": "optimal",

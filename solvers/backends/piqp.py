@@ -10,7 +10,7 @@ import piqp
 import scipy.sparse as sp
 
 from equigrid.solvers.backends import Answer, Claimed
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
 
 _ITERATIONS = 80
 _STATUS: dict[str, Claimed] = {

@@ -10,7 +10,7 @@ import pyscipopt
 from pyscipopt import quicksum
 
 from equigrid.solvers.backends import Answer, Claimed, Outline
-from equigrid.solvers.program import Program, Vector
+from equigrid.solvers.programs.program import Program, Vector
 
 _STATUS: dict[str, Claimed] = {
     "optimal": "optimal",

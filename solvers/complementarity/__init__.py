@@ -13,7 +13,7 @@ import numpy as np
 from equigrid.solvers.complementarity import interior, linear, newton
 from equigrid.solvers.complementarity.system import Found, System
 from equigrid.solvers.options import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 __all__ = ["Found", "System", "attempts", "last_resort"]
 

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from equigrid.solvers.complementarity.system import FAR, System, balance, least_step, sides
 from equigrid.solvers.options import Options
-from equigrid.solvers.program import Vector
-from equigrid.solvers.scaling import rescaled
+from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solving.scaling import rescaled
 
 _STEPS = 150
 _STALLED = 12

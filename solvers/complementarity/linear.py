@@ -12,12 +12,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.complementarity.system import System, sides
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.program import NEARLY, Mask, Program, Sparse, Vector, semidefinite
-from equigrid.solvers.scaling import rescaled
+from equigrid.solvers.programs.program import NEARLY, Mask, Program, Sparse, Vector, semidefinite
+from equigrid.solvers.solving.attempts import solve_program
+from equigrid.solvers.solving.scaling import rescaled
 
 
 def as_convex_program(system: System, options: Options) -> Outcome | None:

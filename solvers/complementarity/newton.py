@@ -11,9 +11,9 @@ from equigrid.solvers.complementarity.system import (
     least_step,
 )
 from equigrid.solvers.options import Options
-from equigrid.solvers.polish import EXACT
-from equigrid.solvers.program import Vector
-from equigrid.solvers.scaling import rescaled
+from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solving.polish import EXACT
+from equigrid.solvers.solving.scaling import rescaled
 
 _STEPS = 100
 _STALLED = 8

@@ -6,11 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.polish import newton_solver
-from equigrid.solvers.program import Limits, Mask, Program, Sparse, Vector, largest_of, rows_of
-from equigrid.solvers.residuals import Residuals
-from equigrid.solvers.scaling import rescaled
+from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.programs.program import (
+    Limits,
+    Mask,
+    Program,
+    Sparse,
+    Vector,
+    largest_of,
+    rows_of,
+)
+from equigrid.solvers.solving.polish import newton_solver
+from equigrid.solvers.solving.scaling import rescaled
 
 #: A search that gets this far from 0 is running away.
 FAR = 1e15

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from equigrid.solvers import Options
 from equigrid.solvers.dynamics.projected import Face, Method, System, first_exit, radau
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from equigrid.solvers.dynamics.projected import Face, Step, radau
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 Complex = NDArray[np.complex128]
 

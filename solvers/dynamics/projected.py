@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.integrate import Radau
 from scipy.optimize import brentq
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 Matrix: TypeAlias = Any  # a NumPy array, or a SciPy sparse array
 #: Times, counted from the start of the face -> the state at each, one a row.

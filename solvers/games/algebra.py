@@ -12,9 +12,9 @@ from typing import Any
 import casadi
 import numpy as np
 
-from equigrid.solvers.compiler import bounds_of
 from equigrid.solvers.games.structure import Game, GameError, Player
-from equigrid.solvers.program import Limits, Mask, Vector
+from equigrid.solvers.programs.compiler import bounds_of
+from equigrid.solvers.programs.program import Limits, Mask, Vector
 from equigrid.solvers.smooth.models import rows_of
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, Translator, stacked
 

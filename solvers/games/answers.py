@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers.certificate import Certificate
+from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity import Found
 from equigrid.solvers.games.problems import Setting
 from equigrid.solvers.games.responses import Response
 from equigrid.solvers.outcome import Status
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import casadi
 import numpy as np
 
-from equigrid.solvers.certificate import Certificate
-from equigrid.solvers.compiler import bounds_of
+from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity.system import System, at_bound, least_step, violations
 from equigrid.solvers.games.algebra import Algebra, Rows
 from equigrid.solvers.games.pairing import INF, Check, Pair, Pairing
 from equigrid.solvers.games.structure import GameError, Market, Player
-from equigrid.solvers.program import Limits, Sparse, Vector
+from equigrid.solvers.programs.compiler import bounds_of
+from equigrid.solvers.programs.program import Limits, Sparse, Vector
 from equigrid.solvers.smooth.symbols import STEEP, Evaluator, Symbolic, places_of, sparse, stacked
 
 # The share of its terms within which a constraint binds at a starting point.

@@ -12,7 +12,7 @@ from equigrid.solvers.complementarity.system import sides
 from equigrid.solvers.games.algebra import Algebra
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.structure import GameError, Market, Player, read_game
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked

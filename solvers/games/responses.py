@@ -5,21 +5,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from equigrid.solvers.certificate import TOLERANCE
-from equigrid.solvers.choice import require_solver
+from equigrid.solvers.certifying.certificate import TOLERANCE
 from equigrid.solvers.complementarity.system import violations
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.problems import Problem, Setting
 from equigrid.solvers.games.structure import GameError, Player, read_game
 from equigrid.solvers.options import Options
-from equigrid.solvers.origin import LEEWAY, terms_over
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.convexity import is_convex
 from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.smooth.problem import Smooth
 from equigrid.solvers.smooth.solving import inside, solve_smooth
 from equigrid.solvers.smooth.symbols import sparse, stacked
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
+from equigrid.solvers.solving.choice import require_solver
+from equigrid.solvers.solving.origin import LEEWAY, terms_over
 
 #: best: proved to gain nothing. local: no gain was found, without proof. infeasible: its present
 #: choice is not open to it. unknown: its problem could not be solved.

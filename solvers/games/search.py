@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
-from equigrid.solvers.choice import require_solver
 from equigrid.solvers.complementarity import Found, newton
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer, failure
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.problems import Setting
@@ -17,10 +17,10 @@ from equigrid.solvers.games.responses import Responder
 from equigrid.solvers.games.structure import Player
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.solution import load_answer
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
+from equigrid.solvers.solving.choice import require_solver
 
 _OUT_OF_TIME = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4

@@ -7,8 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
-from equigrid.solvers.compiler import UNDERSTOOD, not_understood, refuse_marked_pairs
 from equigrid.solvers.options import SolverError
+from equigrid.solvers.programs.compiler import UNDERSTOOD, not_understood, refuse_marked_pairs
 
 
 class GameError(SolverError):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _MOST_STEPS = 300
 

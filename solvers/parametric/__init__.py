@@ -2,7 +2,7 @@
 
 With one parameter the second plays no part, so an interval is a strip of the square.
 
-tracing.py   traced numbers that show whether a computation is linear in the parameters
+affine.py    traced numbers that show whether a computation is linear in the parameters
 family.py    a model built from such numbers, as a program whose costs and limits move
 tight.py     the limits that bind in every optimum
 regions.py   where those limits stay the same, from the optimality conditions

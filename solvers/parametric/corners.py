@@ -19,7 +19,7 @@ from equigrid.solvers.parametric.family import Family
 from equigrid.solvers.parametric.polygons import Tile, heights
 from equigrid.solvers.parametric.regions import solved_equations
 from equigrid.solvers.parametric.tight import Tight
-from equigrid.solvers.program import Mask, Program, Sparse, Vector
+from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector
 
 #: What counts as rounding: this share of a key, or of the largest quantity or price at a corner.
 #: With two keys a corner is where two borders cross, perhaps at a slight angle.

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.solvers.attempts import solve_program
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome, Status
 from equigrid.solvers.parametric import polygons
@@ -19,7 +18,8 @@ from equigrid.solvers.parametric.family import Family
 from equigrid.solvers.parametric.polygons import SQUARE, THIN, Tile
 from equigrid.solvers.parametric.regions import bounded_region, feasible_region, region_of
 from equigrid.solvers.parametric.tight import Tight, Unsettled, tight_limits
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solving.attempts import solve_program
 
 #: In a gap this thin, a solve may not tell one regime from the next.
 BLUR = 1e-8

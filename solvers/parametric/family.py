@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
 
-from equigrid.solvers.compiler import Compiled, Structure
+from equigrid.solvers.parametric.affine import Linear, Trace
 from equigrid.solvers.parametric.polygons import SQUARE, cutting, split
-from equigrid.solvers.parametric.tracing import Linear, Trace
-from equigrid.solvers.program import Mask, Program, Sparse, Vector
-from equigrid.solvers.scaling import scale
-from equigrid.solvers.terms import ONE_AT_A_TIME
+from equigrid.solvers.programs.compiler import Compiled, Structure
+from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector
+from equigrid.solvers.programs.terms import ONE_AT_A_TIME
+from equigrid.solvers.solving.scaling import scale
 
 _UNFOLLOWED = "the formulation computes with {key} in a way that cannot be shown to be linear"
 

@@ -10,7 +10,7 @@ from shapely.geometry.polygon import orient
 from shapely.ops import polylabel
 
 from equigrid.solvers.parametric.polygons import Label, Tile
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # Gaps up to this wide between tiles are closed.
 _SEAM = 2e-8

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 Label = TypeVar("Label")
 

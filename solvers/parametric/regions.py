@@ -16,7 +16,7 @@ from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.parametric.family import Family
 from equigrid.solvers.parametric.polygons import SQUARE, THIN, cutting, heights
 from equigrid.solvers.parametric.tight import Tight, Unsettled, solve_linear
-from equigrid.solvers.program import Limits, Program, Sparse, Vector
+from equigrid.solvers.programs.program import Limits, Program, Sparse, Vector
 
 NOWHERE = np.array([[-1.0, 0.0, 0.0]])
 # Equations that magnify an error more than this are treated as singular.

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.attempts import solve_program
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.multipliers.ranges import touching
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.parametric.family import normals_of
-from equigrid.solvers.program import Mask, Program
-from equigrid.solvers.ranges import touching
-from equigrid.solvers.residuals import Residuals
+from equigrid.solvers.programs.program import Mask, Program
+from equigrid.solvers.solving.attempts import solve_program
 
 # A multiplier with less weight than this may be rounding.
 _PRESSED = 1e-9

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers.program import Limits, semidefinite, symmetric
+from equigrid.solvers.programs.program import Limits, semidefinite, symmetric
 from equigrid.solvers.smooth.problem import Smooth
 
 #: ("x", columns...) is their product, and so 1 without any. The others are named in `_bend`.

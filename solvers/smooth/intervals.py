@@ -7,7 +7,7 @@ from typing import Any
 
 import casadi
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.problem import Smooth
 from equigrid.solvers.smooth.symbols import replay
 

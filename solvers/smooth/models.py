@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers.compiler import Layout, Structure, bounds_of, without_far_limits
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Limits, Vector
+from equigrid.solvers.programs.compiler import Layout, Structure, bounds_of, without_far_limits
+from equigrid.solvers.programs.program import Limits, Vector
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Symbolic, Translator, stacked
 

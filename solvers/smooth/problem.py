@@ -8,8 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from equigrid.solvers.origin import steps_at
-from equigrid.solvers.program import (
+from equigrid.solvers.programs.program import (
     Indices,
     Limits,
     Mask,
@@ -28,6 +27,7 @@ from equigrid.solvers.smooth.symbols import (
     sparse,
     stacked,
 )
+from equigrid.solvers.solving.origin import steps_at
 
 _PROBES = 16
 

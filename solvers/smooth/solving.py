@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers import curvature, origin
-from equigrid.solvers.attempts import out_of_time, solve_program
 from equigrid.solvers.backends import Answer
-from equigrid.solvers.certificate import TOLERANCE, certify
-from equigrid.solvers.choice import cannot_take, require_solver, usual_name
-from equigrid.solvers.diagnosis import limits_cross
-from equigrid.solvers.duals import with_choices_fixed
+from equigrid.solvers.certifying.certificate import TOLERANCE, certify
+from equigrid.solvers.certifying.diagnosis import limits_cross
+from equigrid.solvers.multipliers.duals import with_choices_fixed
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
-from equigrid.solvers.polish import Judged
-from equigrid.solvers.program import Program, Vector, sum_of
-from equigrid.solvers.scaling import scale
+from equigrid.solvers.programs.program import Program, Vector, sum_of
 from equigrid.solvers.smooth.convexity import is_convex
 from equigrid.solvers.smooth.problem import Smooth
-from equigrid.solvers.trimming import without_residue
-from equigrid.solvers.views import Views
+from equigrid.solvers.solving import curvature, origin
+from equigrid.solvers.solving.attempts import out_of_time, solve_program
+from equigrid.solvers.solving.choice import cannot_take, require_solver, usual_name
+from equigrid.solvers.solving.polish import Judged
+from equigrid.solvers.solving.scaling import scale
+from equigrid.solvers.solving.trimming import without_residue
+from equigrid.solvers.solving.views import Views
 
 _NEWTON_STEPS = 100
 _DUST = 1e-15

@@ -14,7 +14,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Sparse, Vector
+from equigrid.solvers.programs.program import Sparse, Vector
 
 #: CasADi's scalar or column of expressions. A translated constant is a float.
 Symbolic: TypeAlias = Any

@@ -1,8 +1,8 @@
 """Optimality conditions in symbols: closed forms, the regimes they hold in, and proofs.
 
-Importing any module here but deadline.py imports SymPy, which takes a while. Do it on use.
+Importing any module here imports SymPy, which takes a while. Do it on use.
 
-tracing.py       traced numbers whose formulas are in symbols
+formulas.py      traced numbers whose formulas are in symbols
 reading.py       a Pyomo model as SymPy expressions; games.py reads a game so
 optimality.py    its optimality conditions; system.py makes polynomials of them
 convexity.py     where those conditions suffice
@@ -15,5 +15,4 @@ closed_forms.py  the formulas of one active set and their conditions; curved.py 
 terms.py         the numbers that a statement is written in; statements.py takes one apart
 proving.py       whether a statement holds at every optimum; slopes.py has its derivatives
 samples.py       exact optima at small numbers, for a second opinion
-deadline.py      a time limit for code that never looks at the clock
 """

@@ -12,7 +12,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr as nodes
 
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.symbolic.tracing import formula_of
+from equigrid.solvers.symbolic.formulas import formula_of
 from equigrid.solvers.tracing import value_of
 
 _UNLIMITED = 1e20

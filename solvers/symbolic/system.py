@@ -9,10 +9,10 @@ import sympy
 
 from equigrid.solvers.options import SolverError
 from equigrid.solvers.symbolic.facts import Fact, Facts
+from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.symbolic.optimality import conditions_of
 from equigrid.solvers.symbolic.polynomials import Poly, Ratio
 from equigrid.solvers.symbolic.reading import Names, Problem
-from equigrid.solvers.symbolic.tracing import exact
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 import equigrid
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.studies.derivations import posing
 from equigrid.views.formulas.render import mathml
 from support import cli

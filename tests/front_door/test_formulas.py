@@ -10,12 +10,12 @@ from printed import At, assert_states_the_model, residual
 import equigrid
 from equigrid.models import CATALOGUE
 from equigrid.models.model import get_model
-from equigrid.solvers.compiler import Compiled, Structure
 from equigrid.solvers.games.structure import is_game
+from equigrid.solvers.programs.compiler import Compiled, Structure
 from equigrid.views.formulas import kkt
 from equigrid.views.formulas.document import Heading, Listing
 from equigrid.views.formulas.render import as_latex
-from equigrid.views.formulas.tracing import statements
+from equigrid.views.formulas.statements import statements
 from support import cli, matpower_file, program
 
 FORMULATIONS = [(m, name, None) for m in CATALOGUE for name in get_model(m).formulations]

@@ -19,8 +19,9 @@ import equigrid
 from equigrid import workers
 from equigrid.models import dispatch, vpp
 from equigrid.models.dispatch.periods.run import Run
-from equigrid.solvers import Options, interruption
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers import Options
+from equigrid.solvers import deadline as interruption
+from equigrid.solvers.deadline import OutOfTime, in_time
 
 STORE = {"storage": [{"bus": "1", "power": 5, "capacity": 5}], "period_count": 3}
 TOO_MANY = 10**9

@@ -15,7 +15,7 @@ from printed import assert_states_the_model, residual
 from pyomo.mpec import Complementarity, complements
 
 import equigrid
-from equigrid.views.formulas.tracing import statements
+from equigrid.views.formulas.statements import statements
 from support import cli
 
 

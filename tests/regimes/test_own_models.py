@@ -10,7 +10,7 @@ import equigrid
 from equigrid import Case, Limit, Model, Words, key, result_of, solvers
 from equigrid.models import catalogue
 from equigrid.solvers.parametric import outlines, search, squares
-from equigrid.solvers.parametric.tracing import Trace
+from equigrid.solvers.parametric.affine import Trace
 from equigrid.solvers.tracing import TracedArray
 
 

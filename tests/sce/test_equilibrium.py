@@ -9,7 +9,7 @@ import equigrid
 from equigrid import solvers
 from equigrid.data.errors import InputError
 from equigrid.models.sce import MODEL
-from equigrid.solvers.views import Views
+from equigrid.solvers.solving.views import Views
 from equigrid.verify.sce.cases import draw
 from equigrid.verify.sce.theory import Theory
 from support import SOLVERS, cli

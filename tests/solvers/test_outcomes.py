@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 import equigrid
 from equigrid.solvers import Options, SolverError, solve
 from equigrid.solvers.backends import Answer, highs, piqp
-from equigrid.solvers.certificate import certify
+from equigrid.solvers.certifying.certificate import certify
 from support import SOLVERS, pglib_file
 
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from equigrid.solvers import solve
-from equigrid.solvers.compiler import Compiled, Structure
+from equigrid.solvers.programs.compiler import Compiled, Structure
 
 
 @pytest.fixture

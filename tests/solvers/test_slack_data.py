@@ -7,7 +7,7 @@ from known_programs import CHANGES, KINDS, solvable
 
 import equigrid
 from equigrid.solvers import Options, solve
-from equigrid.solvers.certificate import certify
+from equigrid.solvers.certifying.certificate import certify
 from support import SOLVERS
 
 SHAPES = {

@@ -8,7 +8,7 @@ import pytest
 from pyomo.environ import exp, log, sin, sqrt
 
 from equigrid.solvers import Options, SolverError, solve
-from equigrid.solvers.compiler import Structure
+from equigrid.solvers.programs.compiler import Structure
 from equigrid.solvers.smooth.convexity import is_convex
 from equigrid.solvers.smooth.models import Translated
 

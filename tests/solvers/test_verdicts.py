@@ -11,7 +11,7 @@ import pytest
 from pyomo.environ import exp, log, sin, sqrt
 
 from equigrid.solvers import Options, SolverError, solution, solve
-from equigrid.solvers.compiler import Structure
+from equigrid.solvers.programs.compiler import Structure
 from equigrid.solvers.smooth.intervals import Terms
 from equigrid.solvers.smooth.models import Translated
 

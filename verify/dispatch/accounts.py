@@ -8,7 +8,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Comparison, Evidence, answered
 from equigrid.verify.dispatch.grid import Grid

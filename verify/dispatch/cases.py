@@ -8,7 +8,7 @@ import numpy as np
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.loading import load_as
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.dispatch.features import every_feature
 from equigrid.verify.dispatch.grid import Grid
 

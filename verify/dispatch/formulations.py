@@ -13,7 +13,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import evidence
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis, answered
 from equigrid.verify.dispatch.accounts import audit

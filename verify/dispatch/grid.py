@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.solvers.program import Indices, Mask, Sparse, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Sparse, Vector
 from equigrid.verify.claim import NoAnswer
 
 

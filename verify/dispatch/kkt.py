@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, NotApplicable
 from equigrid.verify.dispatch.grid import Grid
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.program import Mask, Sparse, Vector
+from equigrid.solvers.programs.program import Mask, Sparse, Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.kkt import Point

@@ -9,7 +9,7 @@ from equigrid.data.errors import some
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, answered
 from equigrid.verify.fairplay import decisions

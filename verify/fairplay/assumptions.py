@@ -6,7 +6,7 @@ import numpy as np
 
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Hypothesis
 from equigrid.verify.fairplay.setting import Setting
 

@@ -9,7 +9,7 @@ import numpy as np
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import answered
 from equigrid.verify.fairplay.reference import Conditions
 from equigrid.verify.fairplay.setting import Request, Setting

@@ -6,7 +6,7 @@ from scipy.stats import beta
 from equigrid.models.fairplay.allocation import lottery
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence
 
 DRAWS = 4000

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import answered
 from equigrid.verify.fairplay.grid import least

@@ -13,7 +13,7 @@ from equigrid.data.result import Result
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.fairplay import assumptions
 from equigrid.verify.fairplay.assumptions import MARGIN, NEAR_ONE

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from equigrid.solvers import Options
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.claim import Comparison
 from equigrid.verify.fairplay.books import Books
 from equigrid.verify.fairplay.reference import Conditions, Reference

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import NoAnswer, NotApplicable
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

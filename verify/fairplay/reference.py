@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from equigrid import solvers
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import answered
 from equigrid.verify.fairplay.setting import Setting
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.verify.fairplay.grid import Grid
 
 

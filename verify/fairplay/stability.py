@@ -18,7 +18,7 @@ from equigrid.models.fairplay.grid.polytope import Stopped
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.fairplay.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import Comparison, Evidence, NoAnswer, NotApplicable, answered
 from equigrid.verify.fairplay.books import Books
 from equigrid.verify.fairplay.reference import Conditions, Reference, conditions_of

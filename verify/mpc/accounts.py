@@ -9,7 +9,7 @@ from equigrid.data.result import Result
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, NotApplicable, answered
 from equigrid.verify.mpc.loop import Loop, shortened

@@ -6,7 +6,7 @@ import numpy as np
 
 from equigrid.data.result import Result
 from equigrid.models.mpc.inputs import Mpc
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import NotApplicable
 
 

@@ -13,7 +13,7 @@ from equigrid.models.mpc.simulate import simulate
 from equigrid.models.mpc.solve import solve
 from equigrid.models.parts import assign, current
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.mpc import closed_forms

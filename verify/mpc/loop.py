@@ -11,7 +11,7 @@ import numpy as np
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, simulated
 from equigrid.verify.mpc.window import Plan, Rules
 

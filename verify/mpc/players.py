@@ -10,7 +10,7 @@ from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import solve
 from equigrid.models.mpc.window.market import Market
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify import games
 from equigrid.verify.accounts import own_check
 from equigrid.verify.claim import (

@@ -9,7 +9,7 @@ from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import solve
 from equigrid.models.parts import assign
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, answered
 from equigrid.verify.mpc import closed_forms
 from equigrid.verify.mpc.cases import without_ramps

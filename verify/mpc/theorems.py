@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.mpc.cases import without_ramps
 from equigrid.verify.mpc.loop import Loop, shortened

@@ -11,7 +11,7 @@ import numpy as np
 
 from equigrid.data.result import Result
 from equigrid.models.mpc.inputs import Mpc
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.mpc import closed_forms
 
 #: In a simulation (14d) gives way at this emphasis.

@@ -8,7 +8,7 @@ import numpy as np
 from equigrid.data.errors import some
 from equigrid.data.result import Result
 from equigrid.models.nash.inputs import Nash
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.dispatch.accounts import audit_market
 from equigrid.verify.dispatch.grid import Grid, least

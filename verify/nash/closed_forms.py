@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import NoAnswer, NotApplicable
 from equigrid.verify.dispatch.grid import Grid, least
 

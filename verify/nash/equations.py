@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from equigrid.models.nash.inputs import Nash
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import NoAnswer, NotApplicable
 from equigrid.verify.dispatch.grid import Grid
 

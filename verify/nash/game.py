@@ -5,7 +5,7 @@ import numpy as np
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, answered
 from equigrid.verify.nash.cases import draw_market, markets
 from equigrid.verify.nash.closed_forms import Market

@@ -12,7 +12,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.solve import solve
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import NotApplicable, answered
 from equigrid.verify.dispatch.grid import Grid

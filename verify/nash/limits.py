@@ -6,7 +6,7 @@ from equigrid.data.errors import InputError
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, answered
 from equigrid.verify.nash.cases import draw_cycles, triangle, two_rings, uneven_triangle
 from equigrid.verify.nash.hypotheses import (

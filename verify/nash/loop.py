@@ -7,7 +7,7 @@ from equigrid.data.result import Result
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.simulate import simulate
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, simulated
 from equigrid.verify.nash.cases import after_events, draw_loop, loops, six_bus, undamped_leaves
 from equigrid.verify.nash.closed_forms import Market

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import NoAnswer
 from equigrid.verify.dispatch.grid import least

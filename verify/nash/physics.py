@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
 from equigrid.models.nash.inputs import Nash
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import NotApplicable
 from equigrid.verify.dispatch.grid import Grid
 

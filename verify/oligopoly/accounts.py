@@ -11,7 +11,7 @@ from equigrid.models.oligopoly import MODEL
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.models.oligopoly.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import evidence
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.dispatch.markets.accounts import MOST_PRICES, Audit

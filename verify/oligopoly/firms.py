@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.oligopoly.inputs import Oligopoly
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.dispatch.markets.conditions import Trading
 from equigrid.verify.dispatch.markets.timetable import Timetable, places
 from equigrid.verify.dispatch.ranges import Margins

@@ -10,7 +10,7 @@ from equigrid.models.oligopoly.firms.players import FRINGE, build_players
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.models.oligopoly.solve import solve
 from equigrid.solvers import Options, games
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NoAnswer, NotApplicable, answered
 from equigrid.verify.oligopoly.firms import Firms, Selling
 

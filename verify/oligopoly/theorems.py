@@ -6,7 +6,7 @@ from equigrid.models.dispatch.solve import solve as dispatch
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.models.oligopoly.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.dispatch.markets.checks import net_cost
 from equigrid.verify.dispatch.markets.conditions import TOLERANCE, Trading

@@ -12,7 +12,7 @@ from equigrid.models.sce.inputs import Market
 from equigrid.models.sce.simulate import simulate
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, answered, simulated
 from equigrid.verify.sce.equations import Loop, decay_rates, faces

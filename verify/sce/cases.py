@@ -4,7 +4,7 @@ import numpy as np
 
 from equigrid.models.loading import load_as
 from equigrid.models.sce.inputs import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.sce.resonance import critical_urgencies
 from equigrid.verify.sce.theory import Theory
 

@@ -12,7 +12,7 @@ from equigrid.models.sce.agents.dynamics import Dynamics
 from equigrid.models.sce.inputs import Market
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NoAnswer, answered
 from equigrid.verify.sce.theory import Theory
 

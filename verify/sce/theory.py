@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import bisect
 
 from equigrid.models.sce.inputs import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison
 
 

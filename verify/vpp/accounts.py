@@ -9,7 +9,7 @@ from equigrid.data.result import Result
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, answered
 from equigrid.verify.vpp.search import Consumers, Search

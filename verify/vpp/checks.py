@@ -10,8 +10,8 @@ from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.offers.regimes import path, stretches
 from equigrid.models.vpp.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.certificate import TOLERANCE
-from equigrid.solvers.program import Vector
+from equigrid.solvers.certifying.certificate import TOLERANCE
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, answered
 from equigrid.verify.vpp.pairs import (
     EnergyPair,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import bisect, brentq
 
 from equigrid.models.vpp.inputs import Vpp
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _SHORTEST = 5e-7
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from equigrid.models.vpp.inputs import Vpp
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.vpp.pairs import curves, profit_only
 
 # The first grid has this many floors, or fewer if there are many classes.

@@ -15,7 +15,7 @@ from equigrid import api
 from equigrid.data.errors import InputError
 from equigrid.models.loading import Source
 from equigrid.models.model import Pyomo
-from equigrid.solvers.symbolic.deadline import OutOfTime, within
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.studies.derivations.results import Derivation
 
 

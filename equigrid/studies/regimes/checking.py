@@ -12,12 +12,12 @@ from equigrid.data.case import Case
 from equigrid.data.errors import InputError
 from equigrid.models.model import Model
 from equigrid.solvers import Options
-from equigrid.solvers.attempts import solve_program
-from equigrid.solvers.certificate import certify
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.certifying.certificate import certify
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.solvers.parametric.family import compiled
 from equigrid.solvers.parametric.polygons import Tile
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solving.attempts import solve_program
 from equigrid.studies.regimes.tables import Layout
 from equigrid.studies.regimes.zooming import Sheet
 from equigrid.studies.sweeps.plan import Row

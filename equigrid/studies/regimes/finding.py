@@ -15,11 +15,11 @@ from equigrid.data.errors import InputError
 from equigrid.models.memory import TooLarge
 from equigrid.models.model import Model
 from equigrid.solvers import Options, SolverError
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.solvers.parametric import search, squares
 from equigrid.solvers.parametric.family import NotLinear, compiled
 from equigrid.solvers.parametric.polygons import SQUARE, Tile, inner_points
-from equigrid.solvers.program import Program, Vector
+from equigrid.solvers.programs.program import Program, Vector
 from equigrid.studies.regimes import reading
 from equigrid.studies.regimes.ranges import Box
 from equigrid.studies.regimes.zooming import Exact, Sheet

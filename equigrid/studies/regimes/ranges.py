@@ -11,9 +11,9 @@ import numpy as np
 
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError, quoted
-from equigrid.models.tracing import places_of, traced_case
-from equigrid.solvers.parametric.tracing import Trace
-from equigrid.solvers.program import Vector
+from equigrid.models.traced_cases import places_of, traced_case
+from equigrid.solvers.parametric.affine import Trace
+from equigrid.solvers.programs.program import Vector
 from equigrid.studies.keys import Key, keys_of
 
 #: Below this share of its ends, a range has too few floats in it to be mapped.

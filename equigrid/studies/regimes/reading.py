@@ -15,10 +15,10 @@ from equigrid.data.result import Result
 from equigrid.models.limits import Fact
 from equigrid.models.model import Model
 from equigrid.solvers import Options
-from equigrid.solvers.attempts import solve_program
 from equigrid.solvers.parametric.family import compiled
 from equigrid.solvers.parametric.tight import Tight, Unsettled, tight_limits
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solving.attempts import solve_program
 from equigrid.studies.words import Regime, Vocabulary, side_of_pair, whole_number
 
 _TOUCHING = 1e-9

@@ -9,13 +9,13 @@ from pyomo.common.gc_manager import PauseGC
 
 from equigrid.models.model import Model
 from equigrid.solvers import Options
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.solvers.parametric import exact
 from equigrid.solvers.parametric.corners import doubtful
 from equigrid.solvers.parametric.family import Family, NotLinear, family_at
 from equigrid.solvers.parametric.polygons import Tile
 from equigrid.solvers.parametric.tight import Tight
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.studies.regimes.ranges import NARROWEST, Box
 from equigrid.studies.words import Regime, Vocabulary
 

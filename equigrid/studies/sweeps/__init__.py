@@ -14,7 +14,7 @@ from equigrid.models import CATALOGUE
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model
 from equigrid.solvers import require_solver
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.studies.keys import keys_of
 from equigrid.studies.sweeps import kept, workers
 from equigrid.studies.sweeps.journal import Journal

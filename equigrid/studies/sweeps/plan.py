@@ -15,7 +15,7 @@ from equigrid.data.numbers import NumberReader
 from equigrid.models.catalogue import REGISTERED, Entry
 from equigrid.models.model import Model, Pyomo, get_model
 from equigrid.solvers import Options, SolverError
-from equigrid.solvers.interruption import OutOfTime, in_time
+from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.studies.keys import keys_of
 from equigrid.studies.sweeps.kept import TABLES, packed
 

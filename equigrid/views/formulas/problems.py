@@ -13,7 +13,7 @@ from equigrid.views.formulas.derivatives import NoDerivativeError
 from equigrid.views.formulas.kkt import System
 from equigrid.views.formulas.notation import Text
 from equigrid.views.formulas.parties import Party, parties_of
-from equigrid.views.formulas.tracing import statements
+from equigrid.views.formulas.statements import statements
 from equigrid.views.formulas.values import Point
 
 #: How much is printed of what could not be folded into one indexed statement.

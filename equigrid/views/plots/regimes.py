@@ -9,7 +9,7 @@ import pandas as pd
 
 from equigrid.data.result import ANSWERED, Result
 from equigrid.models.model import get_model
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.studies.words import UNKNOWN
 from equigrid.views.plots.sweeps import key_label
 

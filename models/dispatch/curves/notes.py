@@ -5,7 +5,7 @@ import numpy as np
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.model import Pyomo, listed
 from equigrid.models.parts import current
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def curve_notes(case: Dispatch, m: Pyomo, output: Vector) -> list[str]:

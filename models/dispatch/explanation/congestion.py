@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from equigrid.models.dispatch.explanation.margin import Margin
 from equigrid.models.dispatch.grid.network import Network
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 _NEGLIGIBLE = 1e-9
 _COLUMNS = {"shift_factor": float, "shadow_price": float, "part": float, "saving": float}

@@ -9,8 +9,8 @@ from equigrid.models.dispatch.periods.run import Run
 from equigrid.models.dispatch.reporting.readings import cost_of_shedding_more
 from equigrid.models.dispatch.ties.savings import WITH_RAMPS, Savings
 from equigrid.solvers import Solution
-from equigrid.solvers.directions import direction, for_one_row
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.multipliers.directions import direction, for_one_row
+from equigrid.solvers.programs.program import Indices, Vector
 
 _TRADES = ("output", "shed", "bought", "consumption", "link_flow", "charge", "discharge", "spill")
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from equigrid.models.dispatch.explanation.margin import Margin
 from equigrid.models.dispatch.reporting.readings import added_up
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def movers_of(margin: Margin) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.ties.savings import holding_back
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def explain(

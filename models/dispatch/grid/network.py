@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from equigrid.models.dispatch.grid.service import Service
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.data.errors import quoted, suggestion
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.model import listed
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 _KINDS = {"generator": "generators", "line": "lines", "link": "links", "store": "storage"}
 

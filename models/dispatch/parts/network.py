@@ -9,7 +9,7 @@ from equigrid.models.dispatch.parts.part import add_varying
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.model import Pyomo, Relation
 from equigrid.models.parts import bounds, grouped, parameter
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def add_network(m: Pyomo, case: Dispatch, network: Network, market: Market | None = None) -> None:

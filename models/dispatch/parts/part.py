@@ -9,7 +9,7 @@ import numpy as np
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.model import Expression, Pyomo
 from equigrid.models.parts import parameter
-from equigrid.solvers.program import Indices, Mask
+from equigrid.solvers.programs.program import Indices, Mask
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from equigrid.models.dispatch.inputs import SERIES, Dispatch
 from equigrid.models.dispatch.tables.series import Periods
 from equigrid.models.dispatch.tables.traders import Steps
 from equigrid.models.memory import require_room
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 #: What to do about more periods than fit in memory.
 FEWER = "Run fewer at a time, with period_count and first_period"

@@ -11,7 +11,7 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.inputs import SERIES, Dispatch
 from equigrid.models.dispatch.periods.horizon import Horizon
 from equigrid.models.dispatch.tables.traders import Steps
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from equigrid.models.memory import require_room
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Copies, Options, Solution, Tie
-from equigrid.solvers.interruption import NOT_BUILT, OutOfTime, in_time
-from equigrid.solvers.program import Vector
+from equigrid.solvers.deadline import NOT_BUILT, OutOfTime, in_time
+from equigrid.solvers.programs.program import Vector
 
 # Untied periods are solved side by side up to this many variables, which saves overhead.
 _TOGETHER = 3000

@@ -6,7 +6,7 @@ import numpy as np
 
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.reporting.readings import Readings, added_up
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 class Accounts:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equigrid.models.dispatch.periods.market import Market
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 _Steps = tuple[Vector, Vector]
 

@@ -7,7 +7,7 @@ from equigrid.models.dispatch.curves.notes import curve_notes
 from equigrid.models.dispatch.reporting.accounts import Accounts
 from equigrid.models.dispatch.ties import savings
 from equigrid.models.model import Pyomo, listed
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 
 def notes_of(a: Accounts, m: Pyomo) -> list[str]:

@@ -11,7 +11,7 @@ from equigrid.models.dispatch.ties.savings import Savings
 from equigrid.models.dispatch.ties.shedding import shedding_least
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 #: Some are left out where they are 0 throughout.
 Readings = dict[str, Vector]

@@ -9,7 +9,7 @@ from equigrid.data.table import Table
 from equigrid.models.dispatch.reporting.accounts import Accounts, without_rounding
 from equigrid.models.dispatch.reporting.readings import added_up
 from equigrid.models.dispatch.ties import savings
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 Columns = dict[str, Any]
 

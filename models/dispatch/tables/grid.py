@@ -9,7 +9,7 @@ from equigrid.data.columns import Label, Number, Text
 from equigrid.data.errors import quoted
 from equigrid.data.flags import Flag
 from equigrid.data.table import Table
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 
 class Buses(Table):

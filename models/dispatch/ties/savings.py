@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.ties.duals import Room, room_of
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.multipliers.room import Room, room_of
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.solvers.solution import DualRanges
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.attempts import solve_program
-from equigrid.solvers.certificate import certify
-from equigrid.solvers.compiler import Layout, load_values
-from equigrid.solvers.program import Program, Vector
-from equigrid.solvers.residuals import Residuals
+from equigrid.solvers.certifying.certificate import certify
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.programs.compiler import Layout, load_values
+from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.solving.attempts import solve_program
 
 _NEGLIGIBLE = 1e-9
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from equigrid.models.fairplay.allocation.requests import Demand
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 
 @dataclass(frozen=True)

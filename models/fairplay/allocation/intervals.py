@@ -13,7 +13,7 @@ from equigrid.models.fairplay.grid.operator import Operator, State
 from equigrid.models.fairplay.grid.polytope import TOLERANCE, Stopped
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.solvers import Options
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 #: Intervals times buses, or generated requests.
 MOST_CELLS = 20_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from equigrid.models.fairplay.allocation.requests import Demand
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 
 def draw_order(case: FairPlay, tier: Indices, memory: Vector, rng: np.random.Generator) -> Indices:

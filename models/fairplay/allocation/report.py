@@ -9,7 +9,7 @@ from equigrid.models.fairplay.allocation.decisions import tabulate_decisions
 from equigrid.models.fairplay.allocation.intervals import Run
 from equigrid.models.fairplay.allocation.requests import batches
 from equigrid.models.fairplay.inputs import Requests
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _HISTORY_ROWS = 30_000
 

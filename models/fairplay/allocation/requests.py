@@ -10,7 +10,7 @@ import numpy as np
 
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.inputs import Requests
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 _BATCH = 50_000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from equigrid.models.fairplay.grid.market import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 class Scarcity:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.fairplay.inputs import FairPlay
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 _ESSENTIAL_SHARE = 0.3
 # A generator without a limit gets this multiple of all demand.

@@ -13,7 +13,7 @@ from equigrid.models.model import Pyomo
 from equigrid.models.parts import assign
 from equigrid.solvers import Options
 from equigrid.solvers.iterative import project
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 # After this many rounds of new cuts, the Pyomo projection over the whole network takes over.
 _MOST_ROUNDS = 60

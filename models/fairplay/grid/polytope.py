@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.solvers import Status
 from equigrid.solvers.backends.highs import quiet_highs
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 #: A load fits if it passes no cut by more than this share of the market's size.
 TOLERANCE = 1e-9

@@ -9,7 +9,7 @@ import numpy as np
 from equigrid.models.mpc.window import ramps
 from equigrid.models.mpc.window.outcome import MOST_EMPHASIS, Play
 from equigrid.solvers import TOLERANCE, Certificate
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

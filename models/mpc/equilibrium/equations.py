@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from equigrid.models.mpc.window import ramps
 from equigrid.models.mpc.window.outcome import Play
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 _DENSE_PERIODS = 100
 

@@ -11,7 +11,7 @@ from equigrid.models.mpc.window.market import Market
 from equigrid.models.mpc.window.outcome import MOST_EMPHASIS, Play
 from equigrid.solvers import Options
 from equigrid.solvers.iterative import find_fixed_point, find_zero, solve_shifted
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 METHOD = "newton"
 _SETTLED = 1e-8

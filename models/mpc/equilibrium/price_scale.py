@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equigrid.models.mpc.window.market import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from equigrid.models.mpc.window.outcome import Play
 from equigrid.models.parts import assign, current
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.iterative import find_fixed_point
-from equigrid.solvers.program import Program, Vector
+from equigrid.solvers.programs.program import Program, Vector
 
 _SUPPLIER_DATA = ("min_output", "max_output", "ramp_up", "ramp_down", "initial_output")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from equigrid.models.mpc.window.outcome import Play
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 TERMS = ("lyapunov", "horizon_error", "state_error", "nominal_margin", "robust_margin")
 

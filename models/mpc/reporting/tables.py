@@ -11,7 +11,7 @@ from equigrid.models.mpc.inputs import SLOPE_UNIT
 from equigrid.models.mpc.window import ramps
 from equigrid.models.mpc.window.market import Market
 from equigrid.models.mpc.window.outcome import Play
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 UNITS = {
     **dict.fromkeys(("demand", "output", "shed", "surplus", "shortfall"), "MW"),

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from equigrid.models.mpc.inputs import Clearing, Mpc
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from equigrid.models.mpc.window.market import Market
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 #: (14d) multiplies a period's weight by at most this. Beyond it, the floor gives way.
 MOST_EMPHASIS = 1e4

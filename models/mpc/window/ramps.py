@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from equigrid.models.mpc.window.market import Market
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
 def follow(market: Market, target: Vector, weight: Vector) -> Vector:

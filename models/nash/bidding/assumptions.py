@@ -10,7 +10,7 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.model import listed
 from equigrid.models.nash.bidding.efficient_bids import Bids
 from equigrid.models.nash.inputs import Nash
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 
 def assumptions(case: Nash, network: Network, bids: Bids, own_rules: list[str]) -> pd.DataFrame:

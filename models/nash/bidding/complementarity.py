@@ -12,7 +12,7 @@ from equigrid.models.nash.formulation import PARTNERS, build_kkt
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution, games
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def solve_kkt(case: Nash, dispatch: Pyomo, options: Options) -> Solution:

@@ -18,7 +18,7 @@ from equigrid import solvers
 from equigrid.models.model import Pyomo
 from equigrid.models.nash.bidding.costs import Cost
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # Shares of the market's size below which an output or a gain, and a saving, are rounding error.
 NEGLIGIBLE, _TIE = 1e-7, 1e-10

@@ -9,7 +9,7 @@ from equigrid.models.nash.bidding.costs import Cost, costs_of
 from equigrid.models.nash.bidding.deviation import NEGLIGIBLE
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers import Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from equigrid.models.nash.bidding.deviation import NEGLIGIBLE, Clearing, Unsolve
 from equigrid.models.nash.bidding.efficient_bids import Bids
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers import TOLERANCE, Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

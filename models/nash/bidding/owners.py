@@ -18,7 +18,7 @@ from equigrid.models.nash.bidding.efficient_bids import Bids
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.parts import grouped
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Mask
+from equigrid.solvers.programs.program import Mask
 
 
 @dataclass(frozen=True)

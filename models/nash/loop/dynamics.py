@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.physics.flows import Grid
 from equigrid.solvers.dynamics import Matrix, System
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # Up to this many entries of the state, dense algebra is the faster.
 _DENSE = 200

@@ -8,7 +8,7 @@ from equigrid.models.model import listed
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.physics.cycle_limits import tightened
 from equigrid.models.nash.physics.flows import Grid, strengths
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # A line whose strength the case leaves open gets this multiple of the highest total load.
 _ASSUMED_STRENGTH = 3

@@ -9,7 +9,7 @@ import pandas as pd
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.loop.dynamics import ClosedLoop
 from equigrid.solvers.dynamics import Stage
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 Run = Sequence[tuple[ClosedLoop, Stage]]
 

@@ -7,7 +7,7 @@ from equigrid.data.errors import some
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.physics.flows import strengths
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 def tightened(case: Nash) -> Nash:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from equigrid.data.errors import InputError, some
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.nash.inputs import Nash
-from equigrid.solvers.program import Indices, Mask, Sparse, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Sparse, Vector
 
 # A line without reactance counts as this many times stronger than the strongest other.
 _TIE_STRENGTH = 1e4

@@ -9,7 +9,7 @@ from equigrid.models.dispatch.parts.part import picked
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.parts import bounds, grouped, parameter
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 
 def over_time(b: Pyomo, name: str, things: Pyomo, values: Any, doc: str) -> None:

@@ -14,7 +14,7 @@ from equigrid.models.model import Pyomo
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.firms.notes import TIED, notes_of, owners_tie
 from equigrid.models.parts import numbers_of
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _MONEY = ("welfare_lost", "consumer_loss", "profit_gained")
 UNITS = {

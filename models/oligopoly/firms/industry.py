@@ -11,7 +11,7 @@ from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.reporting.readings import added_up
 from equigrid.models.oligopoly.firms.ownership import after_mergers, conduct_of, members_of
 from equigrid.models.oligopoly.inputs import Oligopoly
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
 class Industry(Market):

@@ -10,7 +10,7 @@ from equigrid.data.result import Result
 from equigrid.models.model import listed
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.firms.ownership import conduct_of
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 TIED = (
     "Under competition plants of several owners tie at the price, and could split their output "

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from equigrid.models.sce.inputs import Market
 from equigrid.solvers.dynamics import Matrix
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

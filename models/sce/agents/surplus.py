@@ -9,7 +9,7 @@ import pandas as pd
 
 from equigrid.models.model import listed
 from equigrid.models.sce.inputs import Market
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _ROUNDING = 1e-11
 

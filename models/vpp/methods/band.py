@@ -14,7 +14,7 @@ from equigrid.models.vpp.methods.band_bounds import Rule, rule_of
 from equigrid.models.vpp.offers.curves import Pair, net_margin
 from equigrid.models.vpp.offers.market import Market, Offer
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 # Far below the 1e-7 that `optimal` needs, so that a jump between two optima is placed exactly.
 _CLOSED = 1e-12

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from equigrid.models.vpp.offers.curves import Curves, Pair, water_level
-from equigrid.solvers.program import Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 
 
 class Rule(ABC):

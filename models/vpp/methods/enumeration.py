@@ -14,7 +14,7 @@ from equigrid.models.vpp.formulation import STATES, fix_states, slope_of
 from equigrid.models.vpp.methods.certificate import limit_prices, residuals
 from equigrid.models.vpp.offers.market import Market, Offer
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 _PRECISION = 1e-9
 

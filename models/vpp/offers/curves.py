@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 #: Passes over this many classes stay in the processor's cache. Over a million they wait for memory.
 BLOCK = 16_000

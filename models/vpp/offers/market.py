@@ -9,7 +9,7 @@ import numpy as np
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.offers.curves import Curves, fill
 from equigrid.models.vpp.offers.curves import water_level as water_level
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from equigrid.models.vpp.formulation import STATES
 from equigrid.models.vpp.offers.market import Market, Offer
-from equigrid.solvers.program import Indices, Mask
+from equigrid.solvers.programs.program import Indices, Mask
 
 WELFARE = ("profit", "total_utility", "nash_welfare", "social_welfare")
 #: Beyond this many classes a regime's name says only which states occur and what binds.

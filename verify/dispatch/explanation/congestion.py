@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import spsolve
 
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin

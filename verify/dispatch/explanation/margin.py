@@ -11,7 +11,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, answered
 from equigrid.verify.dispatch.markets.checks import net_cost

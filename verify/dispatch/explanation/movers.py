@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import Margin, Slope

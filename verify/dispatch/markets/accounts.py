@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.result import Result
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.dispatch.markets.conditions import Trading, market_conditions
 from equigrid.verify.dispatch.markets.program import Program

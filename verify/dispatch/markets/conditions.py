@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.result import Result
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.kkt import Point, network_conditions
 from equigrid.verify.dispatch.markets.timetable import Steps, Timetable, places

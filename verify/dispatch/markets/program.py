@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from equigrid.solvers.program import Sparse, Vector
+from equigrid.solvers.programs.program import Sparse, Vector
 from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.markets.conditions import Trading
 from equigrid.verify.dispatch.markets.timetable import Steps, Timetable

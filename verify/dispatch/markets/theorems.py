@@ -8,7 +8,7 @@ import numpy as np
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, answered
 from equigrid.verify.dispatch.markets.accounts import MOST_PRICES
 from equigrid.verify.dispatch.markets.cases import draw_market, markets

@@ -8,7 +8,7 @@ import pandas as pd
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.tables.series import Periods
-from equigrid.solvers.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.verify.dispatch.grid import Grid
 
 

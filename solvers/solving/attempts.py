@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers import curvature, diagnosis, duals, origin
 from equigrid.solvers.backends import Answer, Run
-from equigrid.solvers.certificate import certify, is_feasible
-from equigrid.solvers.choice import candidates, runs_of
+from equigrid.solvers.certifying import diagnosis
+from equigrid.solvers.certifying.certificate import certify, is_feasible
+from equigrid.solvers.multipliers import duals
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.outcome import Outcome as Outcome
 from equigrid.solvers.outcome import Status as Status
-from equigrid.solvers.polish import Judged
-from equigrid.solvers.program import Program, Vector
-from equigrid.solvers.scaling import Scaled, scale
-from equigrid.solvers.trimming import is_dear, trimmed, without_residue
-from equigrid.solvers.views import RoughViews, Views
+from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.solving import curvature, origin
+from equigrid.solvers.solving.choice import candidates, runs_of
+from equigrid.solvers.solving.polish import Judged
+from equigrid.solvers.solving.scaling import Scaled, scale
+from equigrid.solvers.solving.trimming import is_dear, trimmed, without_residue
+from equigrid.solvers.solving.views import RoughViews, Views
 
 # Most multipliers of an elastic program lie far below its weights, so these are set above 1.
 _PENALTY = 64.0

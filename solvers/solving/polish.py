@@ -12,8 +12,16 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from equigrid.solvers.certificate import TOLERANCE, Certificate
-from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector, rows_of, weighted_rows
+from equigrid.solvers.certifying.certificate import TOLERANCE, Certificate
+from equigrid.solvers.programs.program import (
+    Indices,
+    Mask,
+    Program,
+    Sparse,
+    Vector,
+    rows_of,
+    weighted_rows,
+)
 
 #: No later step is expected to improve on this.
 EXACT = 1e-11

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers import Options, Solution
-from equigrid.solvers.certificate import certify
-from equigrid.solvers.faces import Face, Unsolved, product
-from equigrid.solvers.program import Indices, Mask, Vector
-from equigrid.solvers.ranges import _dependent_groups, _null_space, touching
-from equigrid.solvers.residuals import Residuals
+from equigrid.solvers.certifying.certificate import certify
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.multipliers.faces import Face, Unsolved, product
+from equigrid.solvers.multipliers.ranges import dependent_groups, null_space, touching
+from equigrid.solvers.options import Options
+from equigrid.solvers.programs.program import Indices, Mask, Vector
+from equigrid.solvers.solution import Solution
 
 _NEGLIGIBLE, _DUST = 1e-9, 1e-7
 # Passes that find the rows whose duals follow from the prices, before anything is factorised.
@@ -122,10 +123,10 @@ class _Duals:
             if not np.any(near & open_):
                 return
         columns = np.flatnonzero(free & (open_ @ pattern > 0))
-        for group in _dependent_groups(matrix, columns, np.flatnonzero(open_), near):
+        for group in dependent_groups(matrix, columns, np.flatnonzero(open_), near):
             columns = np.unique(matrix[group].indices)
             block, places = matrix[group][:, columns], np.r_[group, count + columns]
-            moves = _null_space(block, np.flatnonzero(free[columns]), self.options)
+            moves = null_space(block, np.flatnonzero(free[columns]), self.options)
             moves = np.vstack([moves, -product(block.T, moves)])
             point, sign = self.point[places], self.sign[places]
             signed = (sign != 0) & moves.any(axis=1)

@@ -12,7 +12,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.solvers.program import Indices, Products, Program, Sparse, Vector, largest_of, rows_of
+from equigrid.solvers.programs.program import (
+    Indices,
+    Products,
+    Program,
+    Sparse,
+    Vector,
+    largest_of,
+    rows_of,
+)
 
 _PASSES = 4
 # Numbers count towards a typical size within this factor of the one that is nearest to 1.

@@ -7,8 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from equigrid.solvers.program import Mask, Products, Program, Sparse, Vector, largest_of, rows_of
-from equigrid.solvers.residuals import RESIDUE, is_flat, residue_levels
+from equigrid.solvers.certifying.residuals import RESIDUE, is_flat, residue_levels
+from equigrid.solvers.programs.program import (
+    Mask,
+    Products,
+    Program,
+    Sparse,
+    Vector,
+    largest_of,
+    rows_of,
+)
 
 #: In a scaled program, bounds and costs beyond this are not expected to bind or to be paid.
 FAR = 2.0**20

@@ -12,14 +12,14 @@ import scipy.sparse as sp
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.solvers.certificate import certify
-from equigrid.solvers.faces import Face, Unsolved, product
+from equigrid.solvers.certifying.certificate import certify
+from equigrid.solvers.certifying.residuals import TOLERANCE, Limited, Residuals
+from equigrid.solvers.multipliers.faces import Face, Unsolved, product
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.polish import projector
-from equigrid.solvers.program import Indices, Mask, Program, Sparse, Vector
-from equigrid.solvers.residuals import TOLERANCE, Limited, Residuals
-from equigrid.solvers.trimming import FAR
+from equigrid.solvers.programs.program import Indices, Mask, Program, Sparse, Vector
+from equigrid.solvers.solving.polish import projector
+from equigrid.solvers.solving.trimming import FAR
 
 _TOUCHING = 1e-9
 _NEGLIGIBLE = 1e-9
@@ -53,7 +53,7 @@ def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = 
 
     jacobian, unit, chosen = s.jacobian(x), scaled.row / scaled.cost, y.copy()
     z = np.where(r.variable_weight > _NEGLIGIBLE, s.reduced_cost(x, y), 0.0)
-    for rows in _dependent_groups(jacobian, free, held, asked):
+    for rows in dependent_groups(jacobian, free, held, asked):
         block, wanted = jacobian[rows], asked[rows]
         columns = np.unique(block.indices)
         block = block[:, columns]
@@ -61,7 +61,7 @@ def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = 
         sign = np.r_[(1.0 * row_floor - row_roof)[rows], (1.0 * floor - roof)[columns]]
         room = np.maximum(sign * np.r_[y[rows], z[columns]], 0.0)
         try:
-            moves = _null_space(block, np.flatnonzero(~(floor | roof)[columns]), options)
+            moves = null_space(block, np.flatnonzero(~(floor | roof)[columns]), options)
             change = np.vstack([moves, -product(block.T, moves)])
             kept = (sign != 0) & change.any(axis=1)
             face = Face(y[rows], moves, -(sign[:, None] * change)[kept], room[kept], options)
@@ -112,7 +112,7 @@ def touching(
     )
 
 
-def _dependent_groups(
+def dependent_groups(
     jacobian: Sparse, free: Indices, held: Indices, asked: Mask
 ) -> Iterator[Indices]:
     """The rows in some linear dependence, in groups that share no variable."""
@@ -127,7 +127,7 @@ def _dependent_groups(
             yield loose[group == label]
 
 
-def _null_space(block: Sparse, free: Indices, options: Options) -> Vector:
+def null_space(block: Sparse, free: Indices, options: Options) -> Vector:
     """A basis of those weights, in which each direction moves one multiplier of its own."""
     count = block.shape[0]
     project, rng = projector(block, free, np.arange(count)), np.random.default_rng(1)

@@ -6,8 +6,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from equigrid.solvers.origin import steps_at, terms_over
-from equigrid.solvers.program import (
+from equigrid.solvers.certifying.residuals import TOLERANCE
+from equigrid.solvers.programs.program import (
     UNSEEN,
     Limits,
     Program,
@@ -18,7 +18,7 @@ from equigrid.solvers.program import (
     slightly_concave_part,
     sum_of,
 )
-from equigrid.solvers.residuals import TOLERANCE
+from equigrid.solvers.solving.origin import steps_at, terms_over
 
 DOUBT = (
     "The model is slightly nonconvex, too slightly for a solver to see, and its variables can go "

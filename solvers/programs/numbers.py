@@ -11,7 +11,7 @@ from pyomo.common.numeric_types import native_numeric_types as _PLAIN
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr import numeric_expr as nodes
 
-from equigrid.solvers.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Vector
 
 _PARAMETERS = {ParamData, ScalarParam}
 _ARITHMETIC = {

@@ -10,12 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.solvers.attempts import solve_program
+from equigrid.solvers.certifying.residuals import TOLERANCE, Residuals
+from equigrid.solvers.multipliers.ranges import ranges, touching
 from equigrid.solvers.options import Options
-from equigrid.solvers.program import Limits, Mask, Program, Vector
-from equigrid.solvers.ranges import ranges, touching
-from equigrid.solvers.residuals import TOLERANCE, Residuals
+from equigrid.solvers.programs.program import Limits, Mask, Program, Vector
 from equigrid.solvers.solution import Solution
+from equigrid.solvers.solving.attempts import solve_program
 
 _NEGLIGIBLE = 1e-9
 

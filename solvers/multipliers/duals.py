@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.options import Options
-from equigrid.solvers.program import Program, Vector, no_pairs
+from equigrid.solvers.programs.program import Program, Vector, no_pairs
 
 if TYPE_CHECKING:
     from equigrid.solvers.smooth.problem import Smooth

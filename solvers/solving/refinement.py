@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.program import Products, Program, Vector
-from equigrid.solvers.residuals import Residuals
-from equigrid.solvers.scaling import Scaled
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.programs.program import Products, Program, Vector
+from equigrid.solvers.solving.scaling import Scaled
 
 _ROUNDING = 1e-15
 # Residuals below this share of the worst are left for a later round.

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.backends import Outline
-from equigrid.solvers.polish import projector
-from equigrid.solvers.program import Indices, Program, Sparse, Vector, weighted_rows
-from equigrid.solvers.residuals import RESIDUE, residue_levels
-from equigrid.solvers.scaling import Scaled
-from equigrid.solvers.trimming import FAR
+from equigrid.solvers.certifying.residuals import RESIDUE, residue_levels
+from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector, weighted_rows
+from equigrid.solvers.solving.polish import projector
+from equigrid.solvers.solving.scaling import Scaled
+from equigrid.solvers.solving.trimming import FAR
 
 # Terms cancel if this share of them is left, and a margin counts from this share of its terms.
 _CANCELS, _MARGIN = 1e-11, 1e-9

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import null_space
 
-from equigrid.solvers import diagnosis
-from equigrid.solvers.attempts import solve_program
+from equigrid.solvers.certifying import diagnosis
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.program import Mask, Program, Vector
+from equigrid.solvers.programs.program import Mask, Program, Vector
+from equigrid.solvers.solving.attempts import solve_program
 
 _CANCELS = 1e-9
 

@@ -11,9 +11,9 @@ from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.repn import generate_standard_repn
 
-from equigrid.solvers.numbers import Numbers
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Products, Sparse, Vector
+from equigrid.solvers.programs.numbers import Numbers
+from equigrid.solvers.programs.program import Products, Sparse, Vector
 
 _VARIABLES = {VarData, ScalarVar}
 _SUMS = {nodes.LinearExpression, nodes.SumExpression}

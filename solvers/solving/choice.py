@@ -6,7 +6,7 @@ from importlib import import_module
 
 from equigrid.solvers.backends import Run
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Program
+from equigrid.solvers.programs.program import Program
 
 INSTALL = {
     "highs": "pip install highspy",

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.program import Limits, Mask, Program, Vector, rows_of, sum_of
+from equigrid.solvers.programs.program import Limits, Mask, Program, Vector, rows_of, sum_of
 
 #: At a point: the objective, and each row's limits less its value there.
 Reader = Callable[[Vector], tuple[float, Limits]]

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers import duals
 from equigrid.solvers.backends import Answer, Run
-from equigrid.solvers.certificate import Certificate, certify
+from equigrid.solvers.certifying.certificate import Certificate, certify
+from equigrid.solvers.multipliers import duals
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
-from equigrid.solvers.polish import Judged, polish, scaled_error
-from equigrid.solvers.program import Program, Vector
-from equigrid.solvers.refinement import Zoom, on_the_error
-from equigrid.solvers.scaling import Scaled, scale_at
-from equigrid.solvers.trimming import FAR, far_limits, trimmed
+from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.solving.polish import Judged, polish, scaled_error
+from equigrid.solvers.solving.refinement import Zoom, on_the_error
+from equigrid.solvers.solving.scaling import Scaled, scale_at
+from equigrid.solvers.solving.trimming import FAR, far_limits, trimmed
 
 _REFINEMENTS = 4
 

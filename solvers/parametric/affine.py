@@ -10,7 +10,7 @@ import operator
 from dataclasses import dataclass, field
 from typing import Any
 
-from equigrid.solvers.program import Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.tracing import Operation, Traced, value_of
 
 Formula = tuple[float, float, float]

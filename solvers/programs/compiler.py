@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from equigrid.solvers.numbers import Numbers
 from equigrid.solvers.options import SolverError
-from equigrid.solvers.program import Indices, Limits, Mask, Program, Vector, symmetric
-from equigrid.solvers.terms import Sources, Terms
+from equigrid.solvers.programs.numbers import Numbers
+from equigrid.solvers.programs.program import Indices, Limits, Mask, Program, Vector, symmetric
+from equigrid.solvers.programs.terms import Sources, Terms
 
 UNDERSTOOD = {
     pyo.Block,

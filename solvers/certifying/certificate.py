@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.solvers.program import Program, Vector
-from equigrid.solvers.residuals import TOLERANCE as TOLERANCE
-from equigrid.solvers.residuals import Residuals
+from equigrid.solvers.certifying.residuals import TOLERANCE as TOLERANCE
+from equigrid.solvers.certifying.residuals import Residuals
+from equigrid.solvers.programs.program import Program, Vector
 
 
 @dataclass(frozen=True)

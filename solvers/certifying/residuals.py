@@ -9,7 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from equigrid.solvers.program import Indices, Mask, Program, Vector, largest_of, rows_of, sum_of
+from equigrid.solvers.programs.program import (
+    Indices,
+    Mask,
+    Program,
+    Vector,
+    largest_of,
+    rows_of,
+    sum_of,
+)
 
 TOLERANCE = 1e-6
 #: A number this small in the model's own units is left over from arithmetic, as 0.1 + 0.2 - 0.3 is.
