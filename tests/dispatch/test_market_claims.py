@@ -9,16 +9,20 @@ import pytest
 
 import equigrid
 from equigrid.solvers import Options
-from equigrid.verify.dispatch import CLAIMS
-from equigrid.verify.dispatch.markets import theorems
-from equigrid.verify.dispatch.markets.cases import markets
-from equigrid.verify.dispatch.markets.conditions import Trading
-from equigrid.verify.dispatch.markets.timetable import Timetable
+from equigrid.verify import dispatch as claims
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.market_cases import markets
+from equigrid.verify.dispatch.program import Program
 from support import scale_column
 
 
+def named(name):
+    (claim,) = (claim for claim in claims.CLAIMS if claim.id == f"dispatch/{name}")
+    return claim
+
+
 def refuted(name):
-    (claim,) = (claim for claim in CLAIMS if claim.id == f"dispatch/{name}")
+    claim = named(name)
     cases = (case for case in markets() if case in claim.cases())
     return any(not c.holds for case in cases for c in claim.compare(case, Options()).comparisons)
 
@@ -64,7 +68,7 @@ def test_a_fault_in_the_model_is_caught(claim, place, right, wrong, monkeypatch)
 
 @pytest.mark.parametrize("factor", [0.98, 1.02])
 def test_a_wrong_price_is_not_the_marginal_cost(factor, monkeypatch):
-    scale_column(monkeypatch, theorems, "solve", "buses", "price", factor)
+    scale_column(monkeypatch, claims, "solve", "buses", "price", factor)
     assert refuted("price-is-marginal-cost")
 
 
@@ -82,17 +86,17 @@ def test_the_storage_rule_turns_at_the_losses(efficiency, holds, monkeypatch):
         }
     )
     lossless = equigrid.solve(case)
-    monkeypatch.setattr(theorems, "solve", lambda *_: lossless)
+    monkeypatch.setattr(claims, "solve", lambda *_: lossless)
     lossy = case.replace(storage=store | {"charge_efficiency": [efficiency]})
-    (comparison,) = theorems.CLAIMS[0].compare(lossy, Options()).comparisons
+    (comparison,) = named("storage-spread").compare(lossy, Options()).comparisons
     assert comparison.holds == holds
 
 
 def test_each_limit_of_a_market_binds():
     at_most, at_least = set(), set()
     for case in markets():
-        p = Trading(Timetable(case), equigrid.solve(case))
-        for name, m in p.margins(1e-6, p.price).items():
+        p = Optimum(Program(case), equigrid.solve(case))
+        for name, m in p.margins(p.costs(1e-6), p.duals).items():
             wide = m.low < m.high
             at_most |= {name} if np.any(wide & (m.up < -1e-3)) else set()
             at_least |= {name} if np.any(wide & (m.down < -1e-3)) else set()

@@ -1,6 +1,14 @@
-"""Claims about economic dispatch."""
+"""Claims about economic dispatch. One auditor checks them all, and one hour is one period to it.
+
+timetable.py, grid.py  the inputs that every case has
+parts/                 for each part of a market, all that the checks know of it
+program.py             the linear program that the parts write
+point.py, kkt.py       a result, and its conditions of optimality
+ranges.py, accounts.py its ranges of prices, and all its other figures
+"""
 
 from collections.abc import Callable
+from itertools import count, islice
 
 import numpy as np
 
@@ -9,7 +17,7 @@ from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify.accounts import accounts_claim, own_check
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, answered
-from equigrid.verify.dispatch import explanation
+from equigrid.verify.dispatch import explanation, market_cases
 from equigrid.verify.dispatch.accounts import recompute
 from equigrid.verify.dispatch.cases import (
     assorted,
@@ -21,11 +29,15 @@ from equigrid.verify.dispatch.cases import (
 )
 from equigrid.verify.dispatch.features import every_feature
 from equigrid.verify.dispatch.formulations import SMALL, other_models, shortfall
-from equigrid.verify.dispatch.kkt import kkt_conditions
-from equigrid.verify.dispatch.markets import checks, theorems
-from equigrid.verify.dispatch.markets.cases import assorted_markets, draw_market, markets
-from equigrid.verify.dispatch.markets.timetable import is_market
+from equigrid.verify.dispatch.kkt import Optimum, kkt_conditions
+from equigrid.verify.dispatch.market_cases import draw_market
+from equigrid.verify.dispatch.parts import PARTS
+from equigrid.verify.dispatch.parts.part import Part, Theorem
+from equigrid.verify.dispatch.point import net_cost
+from equigrid.verify.dispatch.probes import affordable, in_one_piece, with_more_load
+from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.reading import IS_THE_EXAMPLE, as_read, example
+from equigrid.verify.own_cases import insisting
 
 _PAPER = "Cherukuri et al., Frequency-driven market mechanisms"
 _PRINTED_OUTPUTS = (
@@ -33,15 +45,9 @@ _PRINTED_OUTPUTS = (
     (74.27, 24.18, 25.54, 20.43, 34.06),
     (89.36, 29.76, 32.98, 26.38),
 )
-_BUSES_PROBED = 6
+_PROBES = 6
 
-
-Compare = Callable[[Dispatch, Options], Evidence]
 Draw = Callable[[np.random.Generator], Dispatch]
-
-
-def _by_kind(plain: Compare, market: Compare) -> Compare:
-    return lambda case, options: (market if is_market(case) else plain)(case, options)
 
 
 def _or_a_market(plain: Draw) -> Draw:
@@ -49,44 +55,75 @@ def _or_a_market(plain: Draw) -> Draw:
 
 
 def _own_cases() -> list[Dispatch]:
-    return [*examples(), *markets()]
+    return [*examples(), *market_cases.markets()]
+
+
+def _assorted_markets(number: int) -> list[Dispatch]:
+    """The same random markets each time. Those in windows may be infeasible, and are left out."""
+    drawn = (Program(draw_market(np.random.default_rng(seed))) for seed in count())
+    return list(islice((t.case for t in drawn if not t.rolling and t.feasible), number))
 
 
 def _kkt(case: Dispatch, options: Options) -> Evidence:
     result = answered(solve(case, options))
-    return Evidence(kkt_conditions(case, result.tables), result.summary["regime"])
+    remark = "At a window's end, what its lookahead made of levels and ramps is not known."
+    looks_on = case.lookahead > 0 and Program(case).rolling
+    return Evidence(kkt_conditions(case, result), result.summary["regime"], remark * looks_on)
 
 
 def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
-    result = answered(solve(case, options))
-    price, load = (result.tables["buses"][column].to_numpy() for column in ("price", "load"))
-    step = 1e-4 * (np.abs(load).max() or 1.0)
+    case, remark = affordable(case)
+    table, result = Program(case), answered(solve(case, options))
+    price = result.tables["buses"]["price"].to_numpy().reshape(table.load.shape)
+    if table.rolling:
+        price = price[: case.window]
+        case = in_one_piece(case.replace(period_count=len(price) + case.lookahead))
+        table, result = Program(case), answered(solve(case, options))
+    step = 1e-4 * (np.abs(table.load).max() or 1.0)
 
-    def slope(bus: int, change: float) -> float:
-        changed = load.copy()
-        changed[bus] += change
-        if change < 0 <= load[bus] and changed[bus] < 0 and case.shed_cost is not None:
+    def slope(t: int, bus: int, change: float) -> float:
+        if case.shed_cost is not None and 0 <= table.load[t, bus] < -change:
             return -np.inf  # a negative load cannot be shed
-        moved = solve(
-            case.replace(buses=case.buses.given() | {"load": changed}, load_scale=1), options
-        )
-        cost = np.inf if moved.status == "infeasible" else answered(moved).summary["cost"]
-        return (cost - result.summary["cost"]) / change
+        moved = solve(with_more_load(table, t, bus, change), options)
+        cost = np.inf if moved.status == "infeasible" else net_cost(answered(moved).summary)
+        return float((cost - net_cost(result.summary)) / (change * table.hours[t, 0]))
 
-    # The cheapest and the dearest bus, and some between.
-    priced = np.argsort(price)[: np.isfinite(price).sum()]
-    picks = np.linspace(0, len(priced) - 1, min(_BUSES_PROBED, len(priced))).astype(int)
-    probed = priced[picks].tolist()
-    scale = np.max(np.abs(price[probed]), initial=0.0) or 1.0
-    more, less = ([slope(bus, change) for bus in probed] for change in (step, -step))
+    # The periods in turn, and in them buses from the cheapest to the dearest.
+    probes = set()
+    for k, t in enumerate(np.linspace(0, len(price) - 1, _PROBES).round().astype(int).tolist()):
+        if len(priced := np.argsort(price[t])[: np.isfinite(price[t]).sum()]):
+            probes.add((t, int(priced[k * (len(priced) - 1) // (_PROBES - 1)])))
+    probed = np.array([price[probe] for probe in probes])
+    more, less = ([slope(*probe, change) for probe in probes] for change in (step, -step))
+    highest = float(np.nanmax(np.abs(np.append(price, 0.0))))
+    scale = highest if highest > 1e-9 else 1e-3
+    if len(price) > _PROBES:
+        remark += f" Prices are probed in {_PROBES} of {len(price):,} periods."
     return Evidence(
         [
-            Comparison(
-                "price against the cost of more load", more, price[probed], 1e-5, "<=", scale
-            ),
-            Comparison("price against the saving on less", less, price[probed], 1e-5, ">=", scale),
+            Comparison("price against the cost of more load", more, probed, 1e-5, "<=", scale),
+            Comparison("price against the saving on less", less, probed, 1e-5, ">=", scale),
         ],
         result.summary["regime"],
+        remark.strip(),
+    )
+
+
+def _claim_of(kind: type[Part], theorem: Theorem) -> Claim[Dispatch]:
+    def compare(case: Dispatch, options: Options) -> Evidence:
+        p = Optimum(Program(case), answered(solve(case, options)))
+        return theorem.compare(p.t.part(kind), p, options)
+
+    return Claim[Dispatch](
+        id=theorem.id,
+        citation="A consequence of duality, and no statement of the paper",
+        statement=theorem.statement,
+        hypotheses=[theorem.hypothesis],
+        compare=compare,
+        cases=lambda: [
+            case for case in market_cases.markets() if theorem.hypothesis.holds(case, Options())
+        ],
+        draw=draw_market,
     )
 
 
@@ -117,7 +154,7 @@ CLAIMS = (
         id="dispatch/kkt",
         citation=f"{_PAPER}, (8a) to (8e)",
         statement="The reported outputs, flows and prices satisfy the KKT conditions.",
-        compare=_by_kind(_kkt, checks.kkt),
+        compare=_kkt,
         cases=_own_cases,
         draw=_or_a_market(draw),
     ),
@@ -126,8 +163,8 @@ CLAIMS = (
         citation=f"{_PAPER}, the multiplier of (4b)",
         statement="A bus's price lies between the saving on a little less load there and the cost "
         "of a little more.",
-        compare=_by_kind(_marginal_cost, theorems.marginal_cost),
-        cases=lambda: [*examples(), *markets()[1:3]],
+        compare=_marginal_cost,
+        cases=lambda: [*examples(), *market_cases.markets()[1:3]],
         draw=_or_a_market(draw),
     ),
     Claim[Dispatch](
@@ -138,19 +175,19 @@ CLAIMS = (
         compare=_printed_figures,
         cases=lambda: [six_bus()],
     ),
-    *theorems.CLAIMS,
+    *insisting(*(_claim_of(part, theorem) for part in PARTS for theorem in part.theorems)),
     accounts_claim(
         "dispatch",
-        _by_kind(recompute, checks.recompute),
-        lambda: [*_own_cases(), *assorted(30), *assorted_markets(4)],
+        recompute,
+        lambda: [*_own_cases(), *assorted(30), *_assorted_markets(4)],
         _or_a_market(draw_anything),
     ),
     own_check(
         "dispatch/formulations",
         "The models `dc` and `clearing`, one whose parameters were changed after it was built, and "
         "one with a block for each period have the optima of the problems that they stand for.",
-        _by_kind(other_models, checks.as_built),
-        lambda: [*every_feature(), markets()[1]],
+        other_models,
+        lambda: [*every_feature(), market_cases.markets()[1]],
         _or_a_market(draw_anything),
         [SMALL],
     ),
@@ -159,8 +196,8 @@ CLAIMS = (
         "At other sizes of the load and without lines, just the infeasible cases are called so. "
         "For one hour of generators, loads and lines, their notes give the least power that is "
         "missing or left over. Over time they name a period or the emission cap.",
-        _by_kind(shortfall, checks.shortfall),
-        lambda: [*every_feature(), markets()[1]],
+        shortfall,
+        lambda: [*every_feature(), market_cases.markets()[1]],
         _or_a_market(draw_anything),
         [SMALL],
     ),

@@ -1,116 +1,169 @@
 """Every figure of a dispatch, from the inputs and the result tables alone."""
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
-from equigrid.solvers.programs.program import Mask
+from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Comparison, Evidence, answered
-from equigrid.verify.dispatch.grid import Grid
-from equigrid.verify.dispatch.kkt import Point, conditions_at
-from equigrid.verify.dispatch.ranges import audit_ranges, margins_at
-
-_BY_THE_CONDITIONS = (
-    *("generators.output", "lines.flow", "lines.shadow_price", "lines.angle_shadow_price"),
-    *("buses.angle", "buses.shed", "buses.injection_price"),
-)
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.point import Books
+from equigrid.verify.dispatch.program import Program
+from equigrid.verify.dispatch.ranges import audit_ranges
 
 
 def recompute(case: Dispatch, options: Options) -> Evidence:
-    grid, result = Grid(case), solve(case, options)
-    return unjust_refusal(grid, result) or evidence([audit(grid, result)], result.summary["regime"])
+    t, result = Program(case), solve(case, options)
+    return unjust_refusal(t, result) or Audit(t, result).evidence()
 
 
-def unjust_refusal(grid: Grid, result: Result) -> Evidence | None:
+def unjust_refusal(t: Program, result: Result) -> Evidence | None:
     """Evidence against an `infeasible` that is wrong. Any other lack of an answer is raised."""
-    if result.status == "infeasible" and grid.feasible:
+    # A window may run into a corner that one piece would have seen coming.
+    if result.status == "infeasible" and not t.rolling and t.is_tractable and t.feasible:
         return Evidence([Comparison("solve: the case is called infeasible", False, True)])
     answered(result)
     return None
 
 
-def audit(grid: Grid, result: Result, run: str = "solve") -> Ledger:
-    ledger, p = Ledger(result, run), Point(grid, result.tables)
-    audit_market(ledger, p)
-    turnover = p.money * float(np.abs(np.r_[grid.demand, p.output]).sum() or 1.0)
-    revenue = np.where(p.output == 0, 0.0, p.price[grid.home] * p.output)
-    paid, earned = np.nansum(p.price * (grid.demand - p.shed)), np.nansum(revenue)
-    ledger.equal("generators.profit", revenue - grid.costs(p.output), p.money * p.power)
-    ledger.equal("load_payments", paid, turnover)
-    ledger.equal("generator_payments", earned, turnover)
-    ledger.equal("congestion_rent", paid - earned, turnover)
+class Audit(Books):
+    #: What is read from a result, and which conditions it must meet.
+    optimum: type[Optimum] = Optimum
+    p: Optimum
 
-    highest, lowest = ledger["max_price"], ledger["min_price"]
-    if p.shed.sum() > 0:
-        regime = "load shed"
-    elif not highest - lowest > 1e-9 * abs(highest):
-        regime = "one price"
-    else:
-        regime = "islands" if len(grid.reference) > 1 and not p.shadow.any() else "congested"
-    ledger.same("regime", regime)
-    return ledger
+    def __init__(self, t: Program, result: Result, run: str = "solve") -> None:
+        super().__init__(self.optimum(t, result), Ledger(result, run))
+        self.t, self.case, self.remark = t, t.case, ""
+        conditions = self.p.conditions()
+        self.ledger.include(conditions)
+        self._periods()
+        self._network()
+        price = self._prices()
+        #: The buses whose price of supply is not unique, in each period.
+        self.not_unique = np.zeros(price.size, bool)
+        self._ranges(price, all(condition.holds for condition in conditions))
+        self.book()
+        self.ledger.savings(self.p.money)
+        self._totals()
+        self.settle(price)
 
+    def evidence(self, *others: Ledger) -> Evidence:
+        found = evidence([self.ledger, *others], self.p.summary["regime"])
+        return replace(found, remark=f"{found.remark} {self.remark}".strip())
 
-def audit_market(ledger: Ledger, p: Point) -> Mask:
-    """The optimum, its prices and its totals. Gives the buses whose price is not unique."""
-    grid, case, conditions = p.grid, p.grid.case, conditions_at(p)
-    ledger.include(conditions, _BY_THE_CONDITIONS)
-    for table, columns in {
-        "buses": ["name"],
-        "generators": ["name", "bus"],
-        "lines": ["name", "from_bus", "to_bus"],
-    }.items():
-        for column in columns:
-            ledger.same(f"{table}.{column}", getattr(getattr(case, table), column))
-    optional = {
-        "buses.angle": grid.is_dc,
-        "buses.shed": case.shed_cost is not None,
-        "lines.angle_shadow_price": bool(grid.angle_limited.any()),
-    }
-    for figure, expected in optional.items():
-        ledger.require(f"there is a column {figure}", expected, figure in ledger)
+    @property
+    def is_congested(self) -> bool:
+        return bool(self.p.shadow.any()) or any(part.is_congested(self.p) for part in self.t.parts)
 
-    price = p.price
-    if case.shed_cost is not None:
-        price = np.where(grid.load >= 0, np.fmin(price, case.shed_cost), price)
-    energy_price = price[grid.reference][grid.island]
-    ledger.equal("buses.load", grid.load, p.power)
-    ledger.equal("buses.price", price, p.money)
-    ledger.equal("buses.energy_price", energy_price, p.money)
-    ledger.equal("buses.congestion_price", price - energy_price, p.money)
-    if grid.is_dc:
-        ledger.require("angle at a reference bus", 0, p.angle[grid.zero_angle], scale=p.widest)
+    def _periods(self) -> None:
+        t, ledger = self.t, self.ledger
+        if self.case.over_time:
+            ledger.same("periods.period", t.labels)
+            ledger.same("periods", t.periods)
+            ledger.equal("periods.hours", t.hours[:, 0])
+            ledger.equal("hours", t.hours.sum())
+        status = "completed" if t.rolling else "optimal"
+        ledger.require(f"the status is {status}", True, ledger.result.status == status)
+        ledger.noted("Each window", t.rolling)
 
-    costs = np.r_[grid.costs(p.output), (case.shed_cost or 0.0) * p.shed]
-    ledger.equal("cost", costs.sum(), float(np.abs(costs).sum()) + p.money * p.power)
-    ledger.equal("load", grid.load.sum(), p.power)
-    ledger.equal("shed", p.shed.sum(), p.power)
-    ledger.equal("min_price", np.fmin.reduce(price), p.money)
-    ledger.equal("max_price", np.fmax.reduce(price), p.money)
-    ledger.same("congested_lines", np.count_nonzero(p.shadow))
-    ledger.savings(p.money)
-    ledger.noted("MW of load is shed", bool(p.shed.sum() > 0))
-    ledger.noted("passes the case's angle limit", False)
-    ledger.noted("has no price", bool(np.isnan(price).any()))
-    _curve_notes(ledger, p)
-    # A range is measured from an optimum.
-    if not all(condition.holds for condition in conditions):
-        return np.zeros(grid.buses, bool)
-    cap = np.where(grid.load >= 0, np.inf if case.shed_cost is None else case.shed_cost, np.inf)
-    not_unique = audit_ranges(ledger, p, cap, grid.equations[0], partial(margins_at, p))
-    ledger.noted("is not unique", bool(np.any(not_unique & ~np.isnan(p.price))))
-    return not_unique
+    def _network(self) -> None:
+        p, ledger, grid = self.p, self.ledger, self.t.grid
+        self.layout("lines", "name from_bus to_bus")
+        self.by_the_conditions("lines", "flow shadow_price angle_shadow_price")
+        self.by_the_conditions("buses", "angle")
+        optional = {
+            "buses.angle": grid.is_dc,
+            "buses.shed": self.case.shed_cost is not None,
+            "lines.angle_shadow_price": bool(grid.angle_limited.any()),
+        }
+        for figure, expected in optional.items():
+            ledger.require(f"there is a column {figure}", expected, figure in ledger)
+        ledger.require("angle at a reference bus", 0, p.angle[:, grid.zero_angle], scale=p.widest)
+        ledger.same("congested_lines", np.count_nonzero(p.shadow.any(axis=0)))
+        self.by_period("congested_lines", np.count_nonzero(p.shadow, axis=1) * 1.0, 1)
+        ledger.noted("passes the case's angle limit", False)
 
+    def _prices(self) -> Vector:
+        t, p, ledger, grid = self.t, self.p, self.ledger, self.t.grid
+        price = np.where(np.isfinite(t.cap), np.fmin(p.price, t.cap), p.price)
+        energy_price = price[:, grid.reference[grid.island]]
+        self.rows("buses.price", price, p.money)
+        self.rows("buses.energy_price", energy_price, p.money)
+        self.rows("buses.congestion_price", price - energy_price, p.money)
+        for figure, end in (("min_price", np.fmin), ("max_price", np.fmax)):
+            ledger.equal(figure, end.reduce(price, axis=None), p.money)
+            self.by_period(figure, end.reduce(price, axis=1), p.money)
+        ledger.noted("has no price", bool(np.any(np.isnan(price) & t.live)))
+        weight = np.maximum(p.consumed, 0) * ~np.isnan(price)
+        bought = np.where(weight.any(axis=1), weight.sum(axis=1), np.nan)
+        self.by_period("mean_price", np.nansum(weight * price, axis=1) / bought, p.money)
+        return price
 
-def _curve_notes(ledger: Ledger, p: Point) -> None:
-    g = p.grid.case.generators.frame().assign(output=p.output).set_index("name")
-    ends = p.grid.case.cost_points.frame().groupby("generator")["output"].agg(["min", "max"])
-    g, near = g.loc[ends.index], 1e-7 * (ends["max"] - ends["min"])
-    ledger.noted("as well as cost_points", g[["marginal_cost", "cost_slope"]].to_numpy().any())
-    ledger.noted("runs past the last", bool((g["output"] > ends["max"] + near).any()))
-    ledger.noted("runs below the first", bool((g["output"] < ends["min"] - near).any()))
+    def _ranges(self, price: Vector, optimal: bool) -> None:
+        t, p, ledger = self.t, self.p, self.ledger
+        looks_on = np.isnan(t.sees_next).any()
+        if optimal and t.is_tractable and not looks_on:  # a range is measured from an optimum
+            self.not_unique = audit_ranges(ledger, p)
+            priced = ~np.isnan(p.price.ravel())
+            ledger.noted("is not unique at bus", bool(np.any(self.not_unique & priced)))
+            return
+        inside = np.clip(price.ravel(), ledger["buses.price_low"], ledger["buses.price_high"])
+        ledger.include(
+            [p.prices("buses.price within its range", price.ravel(), inside, "==")],
+            ["buses.price_low", "buses.price_high"],
+        )
+        why = "windows see periods that they drop" if looks_on else "the case is large"
+        self.remark = f"As {why}, a price's range is only checked to contain it." * optimal
+
+    def book(self) -> None:
+        self.layout("buses", "zone")
+        self.layout("generators", "owner fuel")
+        for part in self.t.parts:
+            part.book(self)
+
+    def _totals(self) -> None:
+        costs = np.hstack([*(own["cost"] for own in self.sellers.values()), *self.costs])
+        self.total("cost", costs, self.turnover)
+        self.by_period("cost", costs.sum(axis=1), self.turnover)
+        if self.worth:
+            self.total("consumer_surplus", np.hstack(self.surplus), self.turnover)
+            self.total("welfare", np.hstack([*self.worth, -costs]), self.turnover)
+
+    def settle(self, price: Vector) -> None:
+        """The regime, and who gets what when all trade at the prices of their buses."""
+        t, p, case = self.t, self.p, self.case
+        lowest, highest = np.fmin.reduce(price, axis=1), np.fmax.reduce(price, axis=1)
+        apart = len(set(t.grid.island[t.live])) > 1 and not self.is_congested
+        regime = "islands" if apart else "congested"
+        if not np.any(highest - lowest > 1e-9 * np.abs(highest)):
+            regime = "one price"
+        self.ledger.same("regime", "load shed" if p.shed.sum() > 0 else regime)
+
+        paid = self.paid * (p.consumed + case.buses.shunt * t.live)
+        for figure, payments in {"load_payments": paid, **self.payments}.items():
+            self.total(figure, payments, self.turnover)
+        self.total("congestion_rent", -np.hstack([-paid, *self.payments.values()]), self.turnover)
+        totals = {}
+        for title, own in self.sellers.items():
+            amounts = own | {"profit": own["revenue"] - own["cost"]}
+            self.rows(f"{title}.profit", amounts["profit"], self.turnover)
+            totals[title] = pd.DataFrame(
+                {k: a.sum(axis=0) for k, a in amounts.items() if k != "cost"}
+            )
+        owners = [owner for title in totals for owner in getattr(case, title).owner]
+        self._groups("owners", owners, pd.concat(totals.values()))
+        self._groups("fuels", list(case.generators.fuel), totals["generators"])
+
+    def _groups(self, title: str, labels: list[str], totals: pd.DataFrame) -> None:
+        if any(labels):
+            sums = totals.groupby(np.array(labels, object), sort=False).sum()
+            self.ledger.same(f"{title}.name", list(sums.index))
+            for column in sums:
+                known = totals[column].notna().any()
+                self.ledger.equal(f"{title}.{column}", sums[column] if known else np.nan)

@@ -14,10 +14,12 @@ from equigrid.models.dispatch.solve import solve
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
-from equigrid.verify.accounts import evidence
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis, answered
-from equigrid.verify.dispatch.accounts import audit
+from equigrid.verify.dispatch.accounts import Audit
 from equigrid.verify.dispatch.grid import Grid, least
+from equigrid.verify.dispatch.point import net_cost
+from equigrid.verify.dispatch.probes import in_one_piece
+from equigrid.verify.dispatch.program import Program
 
 SMALL = Hypothesis[Any](
     "there are at most 300 buses (a limit of this check)", lambda case, _: len(case.buses) <= 300
@@ -62,39 +64,57 @@ def least_payment(grid: Grid, bids: Vector, clearing: Pyomo, options: Options) -
 
 
 def other_models(case: Dispatch, options: Options) -> Evidence:
-    grid, build, other = Grid(case), MODEL.formulations, other_numbers(case)
+    """The Pyomo model that a user gets, which has no windows, against the fast path."""
+    case = in_one_piece(case)
+    (t := Program(case)).require_at_most()
+    fast, built = answered(solve(case, options)), solve(case, options, MODEL.build(case))
+    if built.status in ("infeasible", "unbounded"):
+        return Evidence([Comparison(f"the built model is called {built.status}", False, True)])
+    audit, best = Audit(t, answered(built), "the built model"), net_cost(fast.summary)
+    size = abs(best) + audit.turnover
+    audit.ledger.require("the optimum of `solve`", best, net_cost(built.summary), scale=size)
+    if case.market_inputs:  # the paper's other problems have only generators, loads and lines
+        return audit.evidence()
+
+    build, other = MODEL.formulations, other_numbers(case)
     changed = answered(solve(other, options, changed_to(case, MODEL.build(other))))
-    ledgers = [audit(grid, changed, "a changed model")]
+    ledgers = [Audit(t, changed, "a changed model").ledger]
     reactance = np.nan_to_num(case.lines.reactance, nan=_ASSUMED_REACTANCE)
-    dc = case.replace(lines=case.lines.given() | {"reactance": reactance}, network="dc")
-    if Grid(dc).feasible:
-        ledgers.append(audit(Grid(dc), answered(solve(dc, options, build["dc"](case))), "dc"))
-    found = evidence(ledgers)
-    paid = least_payment(grid, case.generators.marginal_cost, build["clearing"](case), options)
+    dc = Program(case.replace(lines=case.lines.given() | {"reactance": reactance}, network="dc"))
+    if dc.feasible:
+        ledgers.append(Audit(dc, answered(solve(dc.case, options, build["dc"](case))), "dc").ledger)
+    found = audit.evidence(*ledgers)
+    paid = least_payment(t.grid, case.generators.marginal_cost, build["clearing"](case), options)
     return replace(found, comparisons=[*found.comparisons, *paid])
 
 
 def shortfall(case: Dispatch, options: Options) -> Evidence:
+    case = in_one_piece(case)
+    Program(case).require_at_most()
     answered(solve(case, options))
     comparisons, reasons = [], set()
-    stresses: dict[str, dict[str, Any]] = {
-        f"at {factor:g} times the load": {"load_scale": factor * case.load_scale}
+    stresses = {
+        f"at {factor:g} times the load": case.replace(load_scale=factor * case.load_scale)
         for factor in (0, 1.5, 3, 30)
     }
-    stresses["without lines"] = {"lines": []}
-    for where, changes in stresses.items():
-        stressed = case.replace(**changes)
-        grid, result = Grid(stressed), solve(stressed, options)
-        refused = result.status == "infeasible"
-        comparisons.append(Comparison(f"called infeasible {where}", not grid.feasible, refused))
-        if not refused:
+    kept = [name for name in case.outages if name.removeprefix("line ") not in case.lines.name]
+    stresses["without lines"] = case.replace(lines=[], limit_series=None, outages=kept)
+    for where, stressed in stresses.items():
+        t, result = Program(stressed), solve(stressed, options)
+        refused, notes = result.status == "infeasible", " ".join(result.notes)
+        comparisons.append(Comparison(f"called infeasible {where}", not t.feasible, refused))
+        if refused and stressed.over_time and stressed.series.keys() == case.series.keys():
+            timed = "emission_cap" in notes or any(f"'{label}'" in notes for label in t.labels)
+            comparisons.append(Comparison(f"a period or the cap is named {where}", True, timed))
+        if not refused or case.market_inputs:
             continue
-        reason, expected = _missing_power(grid)
+        reason, expected = _missing_power(t.grid)
         patterns = r"(\S+) MW too \w+|(\S+) MW of load and no gen|At best (\S+) MW cannot"
-        named = [float("".join(found)) for found in re.findall(patterns, " ".join(result.notes))]
+        named = [float("".join(found)) for found in re.findall(patterns, notes)]
         if reason == "lines":
-            blamed = any("holds it back" in note for note in result.notes)
-            comparisons.append(Comparison(f"lines are blamed {where}", True, blamed))
+            comparisons.append(
+                Comparison(f"lines are blamed {where}", True, "holds it back" in notes)
+            )
         if reason and len(named) < 10:  # no more islands than that are listed
             comparisons.append(Comparison(f"MW in the notes {where}", expected, sum(named), 1e-5))
             reasons.add(reason)

@@ -1,4 +1,4 @@
-"""A dispatch case as arrays and as a linear program, with no code of the model's."""
+"""The network, and one hour of generators and loads on it, with no code of the model's."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -79,46 +79,6 @@ class Grid:
 
     def _first_marked(self, group: Indices) -> Indices:
         return pd.Series(self.case.buses.reference).groupby(group).idxmax().to_numpy()
-
-    @cached_property
-    def _curves(self) -> dict[int, tuple[Vector, Vector]]:
-        """For each generator with a curve, its pieces' slopes and their heights at 0."""
-        curves, place = {}, pd.Index(self.case.generators.name)
-        for name, points in self.case.cost_points.frame().groupby("generator"):
-            x, first = np.unique(points["output"], return_index=True)
-            y = points["cost"].to_numpy()[first]
-            slopes = np.diff(y) / np.diff(x)
-            curves[int(place.get_indexer([name])[0])] = slopes, y[:-1] - slopes * x[:-1]
-        return curves
-
-    def slopes(self, unit: int) -> Vector:
-        return self._curves[unit][0] if unit in self._curves else np.zeros(1)
-
-    def cost(self, unit: int, output: float) -> float:
-        g = self.case.generators
-        own = (
-            g.fixed_cost[unit] + (g.marginal_cost[unit] + g.cost_slope[unit] * output / 2) * output
-        )
-        slopes, heights = self._curves.get(unit, (0.0, 0.0))
-        return float(own + np.max(slopes * output + heights))
-
-    def costs(self, output: Vector) -> Vector:
-        """Here and below, `output` may have a row for each period."""
-        g = self.case.generators
-        costs = g.fixed_cost + (g.marginal_cost + g.cost_slope * output / 2) * output
-        for unit, (slopes, heights) in self._curves.items():
-            costs[..., unit] += np.max(output[..., unit, None] * slopes + heights, axis=-1)
-        return costs
-
-    def marginal_costs(self, output: Vector, near: float) -> tuple[Vector, Vector]:
-        """The cost of each generator's last and next MW, which differ at a corner of its curve."""
-        last = self.case.generators.marginal_cost + self.case.generators.cost_slope * output
-        following = last.copy()
-        for unit, (slopes, heights) in self._curves.items():
-            for costs, step in ((last, -near), (following, near)):
-                pieces = (output[..., unit, None] + step) * slopes + heights
-                costs[..., unit] += slopes[np.argmax(pieces, axis=-1)]
-        return last, following
 
     @cached_property
     def equations(self) -> tuple[Sparse, Vector]:

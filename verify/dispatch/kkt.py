@@ -1,102 +1,142 @@
 """The KKT conditions (8) from the input and result tables alone, with no code of the model's.
 
-They are widened as the model is: capacities, cost curves, shedding, and angles on a dc network.
+They are widened to every period and every part: each row of the program holds, each variable lies
+within its limits, and at the reported prices it pays to move it neither up nor down. A cost that
+is NaN is unknown: a bus has no price, or a window saw periods that it dropped.
 """
 
-from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Vector
+from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, NotApplicable
-from equigrid.verify.dispatch.grid import Grid
+from equigrid.verify.dispatch.parts.part import BALANCE
+from equigrid.verify.dispatch.point import Found, Point
+from equigrid.verify.dispatch.program import Program
 
-_TOLERANCE = 1e-6
 _MOST_UNSIGNED = 10
 
 
-class Point:
-    """A result's dispatch and multipliers. `price` is what one more MW of supply is worth.
-
-    With `periods`, each array has a row for each.
-    """
-
-    def __init__(self, grid: Grid, tables: Mapping[str, pd.DataFrame], periods: int = 0) -> None:
-        self._tables, self._periods, column = tables, periods, self.column
-        self.grid, self.limit, self.output = grid, grid.limit, column("generators", "output")
-        sheds = grid.case.shed_cost is not None
-        self.price = column("buses", "injection_price" if sheds else "price")
-        self.shed, self.angle = column("buses", "shed"), column("buses", "angle")
-        self.flow, self.shadow = column("lines", "flow"), column("lines", "shadow_price")
-        self.across = self.angle @ grid.incidence
-        self.angle_shadow = column("lines", "angle_shadow_price")
-        # The sizes that errors count against. A cost that sets no price plays no part in them.
-        self.power = float(np.max(np.abs(np.append(grid.load, self.output)))) or 1.0
-        self.money = float(np.nanmax(np.abs(np.append(self.price, 0.0)))) or 1.0
-        self.widest = float(np.max(np.abs(self.across), initial=1e-3))
-
-    def column(self, table: str, name: str) -> Vector:
-        """Zeros stand for a column that is left out."""
-        rows = self._tables.get(table, pd.DataFrame())
-        values = rows[name].to_numpy(float) if name in rows else np.zeros(len(rows))
-        return values.reshape(self._periods, -1) if self._periods else values
-
-    def prices(
-        self, label: str, theory: Vector, computed: Vector, relation: Literal["==", "<=", ">="]
-    ) -> Comparison:
-        known = ~np.isnan(computed)  # a bus without a price has no condition to meet
-        return Comparison(label, theory[known], computed[known], _TOLERANCE, relation, self.money)
-
-    def between(self, label: str, low: Vector | float, values: Vector, high: Vector) -> Comparison:
-        return Comparison(label, np.clip(values, low, high), values, scale=self.power)
+def kkt_conditions(case: Dispatch, tables: Found) -> list[Comparison]:
+    return Optimum(Program(case), tables).conditions()
 
 
-def kkt_conditions(case: Dispatch, tables: Mapping[str, pd.DataFrame]) -> list[Comparison]:
-    return conditions_at(Point(Grid(case), tables))
+class Margins(NamedTuple):
+    """Variables within their limits, the costs of moving each, and the size of its rounding."""
+
+    x: Vector
+    low: Vector
+    high: Vector
+    up: Vector
+    down: Vector
+    size: Vector
 
 
-def conditions_at(p: Point) -> list[Comparison]:
-    grid, g, near = p.grid, p.grid.case.generators, _TOLERANCE * p.power
-    prices, between = p.prices, p.between
-    last, following = grid.marginal_costs(p.output, near)
-    last[p.output <= g.min_output + near] = -np.inf
-    following[p.output >= g.max_output - near] = np.inf
-    supply = grid.at(grid.home) @ p.output - grid.incidence @ p.flow + p.shed
-    conditions = [
-        prices("(8a) price against the cost of the last MW", last, p.price[grid.home], ">="),
-        prices("(8a) price against the cost of the next MW", following, p.price[grid.home], "<="),
-        Comparison("(8c) supply at each bus", grid.demand, supply, scale=p.power),
-        between("(8d) output within its limits", g.min_output, p.output, g.max_output),
-        between("shed load", 0.0, p.shed, grid.sheddable),
-    ]
-    if (cost := grid.case.shed_cost) is not None:
-        served = grid.load - p.shed > near
-        conditions += [
-            prices(
-                "price where load is shed", np.where(p.shed > near, cost, -np.inf), p.price, ">="
-            ),
-            prices("price where it is served", np.where(served, cost, np.inf), p.price, "<="),
-        ]
-    return conditions + network_conditions(p)
+class Optimum(Point):
+    """A result as values and duals of the program."""
+
+    t: Program
+
+    def __init__(self, t: Program, found: Found) -> None:
+        super().__init__(t, found)
+        for part in t.parts:
+            self.x |= part.read(self)
+        self.power = self.power or 1.0
+        self.size = dict.fromkeys([*t.column, *t.row], self.power)
+        for part in t.parts:
+            self.size |= part.sizes(self)
+        # A row with limits has a variable of its name, which is the sum of its other terms.
+        sums = [name for name in t.row if name in t.column]
+        self.values = t.vector(self.x | dict.fromkeys(sums, 0.0))
+        for name in sums:
+            self.x[name] = self._added_up(name) - t.sides[name]
+            self.values[t.column[name]] = self.x[name]
+
+    def _added_up(self, name: str) -> Vector:
+        rows = self.t.row[name]
+        return (self.t.joined[rows.ravel()] @ self.values).reshape(rows.shape)
+
+    @cached_property
+    def duals(self) -> Vector:
+        duals = {name: y for part in self.t.parts for name, y in part.duals(self).items()}
+        return np.concatenate([duals[name] for name in self.t.row], axis=None)
+
+    def costs(self, near: float) -> dict[str, Vector]:
+        """For each name, the cost of the last unit and that of the next."""
+        costs = {name: np.zeros((2, *at.shape)) for name, at in self.t.column.items()}
+        for part in self.t.parts:
+            for name, cost in part.costs(self, near).items():
+                costs[name] += cost
+        return costs
+
+    def margins(self, costs: dict[str, Vector], duals: Vector) -> dict[str, Margins]:
+        """The costs of moving are per MWh, beyond what the duals pay."""
+        paid, found = duals @ self.t.as_solved, {}
+        for name, v in self.t.variables.items():
+            last, following = costs[name] - paid[self.t.column[name]] / v.weight
+            size = np.array(self.size[name])
+            found[name] = Margins(self.x[name], v.low, v.high, following, -last, size)
+        return found
+
+    def all_margins(self, near: float) -> Margins:
+        """Of each column of the program's matrix. Costs are for its whole period."""
+        t, limited = self.t, self.grid.angle_limited
+        own = self.margins(self.costs(near), np.nan_to_num(self.duals))
+        rents = self.shadow * t.hours, 0.0, self.angle_shadow[:, limited] * t.hours
+        up = t.vector({name: m.up * t.variables[name].weight for name, m in own.items()}, *rents)
+        down = t.vector(
+            {name: m.down * t.variables[name].weight for name, m in own.items()}, *rents
+        )
+        x = t.vector(self.x, self.flow, self.angle, self.across[:, limited])
+        # A move that cannot be had at any cost is a limit.
+        low, high = np.where(down == np.inf, x, t.bounds[0]), np.where(up == np.inf, x, t.bounds[1])
+        up, down = (np.where(np.isinf(cost), 0.0, cost) for cost in (up, down))
+        size = t.vector(self.size, self.power, self.widest, self.widest)
+        return Margins(x, low, high, up, down, size)
+
+    def conditions(self) -> list[Comparison]:
+        t, found = self.t, []
+        labels = {name: own for part in t.parts for name, own in part.labels.items()}
+        margins = self.margins(self.costs(self.near), self.duals)
+        for name, (x, low, high, up, down, size) in margins.items():
+            if not x.size:
+                continue
+            moving = f"the gain from moving {name}"
+            usual = f"{name} within its limits", f"{moving} up", f"{moving} down"
+            within, *moves = labels.get(name, usual)
+            found.append(Comparison(within, np.clip(x, low, high), x, scale=float(size)))
+            costs = up[x < high - TOLERANCE * size], down[x > low + TOLERANCE * size]
+            for label, cost in zip(moves, costs, strict=True):
+                found.append(self.prices(label, np.zeros(len(cost)), -cost, "<="))
+        for name in (name for name in t.row if name not in t.column):
+            leaves = self.flow @ self.grid.incidence.T if name == BALANCE else 0.0
+            total = self._added_up(name) - leaves
+            found.append(Comparison(name, t.sides[name], total, scale=self.size[name]))
+        found += [condition for part in t.parts for condition in part.conditions(self)]
+        return found + _network_conditions(self)
 
 
-def network_conditions(p: Point) -> list[Comparison]:
+def _network_conditions(p: Point) -> list[Comparison]:
     grid = p.grid
-    slack = np.abs(p.flow) < p.limit - _TOLERANCE * p.power
+    slack = np.abs(p.flow) < p.t.limit - TOLERANCE * p.power
     conditions = [
-        p.between("(8e) flow within its limit", -p.limit, p.flow, p.limit),
-        Comparison("(8e) shadow prices are not negative", 0, p.shadow, _TOLERANCE, ">=", p.money),
+        p.between("(8e) flow within its limit", -p.t.limit, p.flow, p.t.limit),
+        Comparison("(8e) shadow prices are not negative", 0, p.shadow, TOLERANCE, ">=", p.money),
         Comparison("(8e) shadow price of a slack line", 0, p.shadow[slack], scale=p.money),
+        Comparison(
+            "shadow price of a line that is out", 0, p.shadow[:, ~p.t.lines_on], scale=p.money
+        ),
     ]
     spread = np.where(grid.conducts, -(p.price @ grid.incidence), 0.0)
     if grid.is_dc:
         return conditions + _angle_conditions(p, spread)
     # A line with a limit of 0 has no direction, so its shadow price may act either way.
-    direction = np.sign(np.where(p.limit > 0, p.flow, np.nan_to_num(spread)))
+    direction = np.sign(np.where(p.t.limit > 0, p.flow, np.nan_to_num(spread)))
     return [*conditions, p.prices("(8b) price across a line", p.shadow * direction, spread, "==")]
 
 
@@ -104,16 +144,16 @@ def _angle_conditions(p: Point, spread: Vector) -> list[Comparison]:
     grid, lines = p.grid, p.grid.case.lines
     low = np.where(grid.angle_limited, lines.min_angle, -np.inf)
     high = np.where(grid.angle_limited, lines.max_angle, np.inf)
-    slack = np.minimum(p.across - low, high - p.across) > _TOLERANCE * p.widest
-    physical = (grid.degrees_per_mw * p.flow + grid.shift)[..., grid.conducts]
+    slack = np.minimum(p.across - low, high - p.across) > TOLERANCE * p.widest
+    physical = (grid.degrees_per_mw * p.flow + grid.shift)[:, grid.conducts]
     per_degree = p.money * p.power / p.widest
     return [
         Comparison("(8b) prices around each bus", 0, _least_imbalance(p, spread), scale=p.money),
-        Comparison("angle across a line", physical, p.across[..., grid.conducts], scale=p.widest),
+        Comparison("angle across a line", physical, p.across[:, grid.conducts], scale=p.widest),
         Comparison(
             "angle within its limits", np.clip(p.across, low, high), p.across, scale=p.widest
         ),
-        Comparison("angle shadow prices", 0, p.angle_shadow, _TOLERANCE, ">=", per_degree),
+        Comparison("angle shadow prices", 0, p.angle_shadow, TOLERANCE, ">=", per_degree),
         Comparison("shadow price of a slack angle", 0, p.angle_shadow[slack], scale=per_degree),
     ]
 
@@ -136,9 +176,9 @@ def _least_imbalance(p: Point, spread: Vector) -> Vector:
     moved[moved == 0] = p.power / p.widest
 
     upper = lines.max_angle - p.across < p.across - lines.min_angle
-    rents = np.atleast_2d(np.hstack([p.shadow * grid.conducts, p.angle_shadow]))
-    signs = np.atleast_2d(np.hstack([np.sign(p.flow), np.where(upper, 1.0, -1.0)]))
-    no_width = np.hstack(np.broadcast_arrays(p.limit == 0, lines.min_angle == lines.max_angle))
+    rents = np.hstack([p.shadow * grid.conducts, p.angle_shadow])
+    signs = np.hstack([np.sign(p.flow), np.where(upper, 1.0, -1.0)])
+    no_width = np.hstack(np.broadcast_arrays(p.t.limit == 0, lines.min_angle == lines.max_angle))
     unsigned = no_width & (rents != 0)
     most = int(unsigned.sum(axis=1).max())
     if most > _MOST_UNSIGNED:

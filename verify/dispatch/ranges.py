@@ -5,16 +5,13 @@ prices pay for it: 0 for a marginal generator, infinite at a limit. The cheapest
 change of load is a linear program, and its cost is how far the true slope lies from the price.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 import scipy.sparse as sp
 
-from equigrid.solvers.programs.program import Mask, Sparse, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.dispatch.grid import least
-from equigrid.verify.dispatch.kkt import Point
+from equigrid.verify.dispatch.kkt import Optimum
 
 # A variable within the first share of its limit is at it, and one beyond the second is not.
 _SURELY, _PERHAPS = 1e-11, 1e-7
@@ -22,38 +19,14 @@ _SURELY, _PERHAPS = 1e-11, 1e-7
 _EFFORT, _FEWEST_PROBED = 10_000, 4
 
 
-class Margins(NamedTuple):
-    """Variables within their limits, the costs of moving each, and the size of its rounding."""
-
-    x: Vector
-    low: Vector
-    high: Vector
-    up: Vector
-    down: Vector
-    size: Vector
-
-
-def margins_at(p: Point, near: float) -> Margins:
-    grid, price = p.grid, np.nan_to_num(p.price)
-    last, following = grid.marginal_costs(p.output, near)
-    limited, shedding = grid.angle_limited, (grid.case.shed_cost or 0.0) - price
-    rent = p.angle_shadow[limited]
-    return Margins(
-        grid.vector(p.output, p.flow, p.shed, p.angle, p.across[limited]),
-        *grid.bounds,
-        grid.vector(following - price[grid.home], p.shadow, shedding, 0, rent),
-        grid.vector(price[grid.home] - last, p.shadow, -shedding, 0, rent),
-        grid.vector(p.power, p.power, p.power, p.widest, p.widest),
-    )
-
-
 class Moves:
-    """The first rows of `matrix` are the balances."""
+    """A variable within `share` of its limit is at it."""
 
-    def __init__(self, matrix: Sparse, margins: Margins, money: float, share: float) -> None:
-        x, low, high, up, down, size = margins
+    def __init__(self, p: Optimum, share: float) -> None:
+        x, low, high, up, down, size = p.all_margins(share * p.power)
+        matrix = p.t.matrix
         # Less than this is rounding, which the KKT conditions have allowed.
-        up, down = (np.where(c > 1e-9 * money, c, 0.0) for c in (up, down))
+        up, down = (np.where(c > 1e-9 * p.money, c, 0.0) for c in (up, down))
         # A variable that costs something to move off its limit is at it.
         rises = high - x > size * np.where(down > 0, max(share, _PERHAPS), share)
         falls = x - low > size * np.where(up > 0, max(share, _PERHAPS), share)
@@ -77,21 +50,14 @@ class Moves:
         return known - self.excess(-one), known + self.excess(one)
 
 
-def audit_ranges(
-    ledger: Ledger,
-    p: Point,
-    cap: Vector,
-    matrix: Sparse,
-    margins: Callable[[float], Margins],
-    hours: Vector | float = 1.0,
-) -> Mask:
+def audit_ranges(ledger: Ledger, p: Optimum) -> Mask:
     """Checks `price_low` and `price_high`. Gives the buses whose price of supply is not unique.
 
-    `cap` is the cost of shedding more load. Over time, a bus counts once in each period.
+    Over time, a bus counts once in each period.
     """
     price, supply, buses = ledger["buses.price"], p.price.ravel(), p.price.size
     low, high = ledger["buses.price_low"], ledger["buses.price_high"]
-    cap, lengths = cap.ravel(), np.broadcast_to(hours, p.price.shape).ravel()
+    cap, lengths = p.t.cap.ravel(), np.broadcast_to(p.t.hours, p.price.shape).ravel()
     # The model leaves a range empty where rounding hides it, and says so.
     known = ~np.isnan(low)
     ledger.noted("rounding hides its range", not known.all())
@@ -100,7 +66,7 @@ def audit_ranges(
     ledger.require("buses.price within its range", inside, price[priced], scale=p.money)
 
     # The fewer limits hold, the narrower the ranges. Rounding may leave open which do.
-    narrow, wide = (Moves(matrix, margins(s * p.power), p.money, s) for s in (_SURELY, _PERHAPS))
+    narrow, wide = (Moves(p, s) for s in (_SURELY, _PERHAPS))
     # Were any of these prices not unique, a random change at all of them would cost more than the
     # prices say, in one direction or in the other.
     unique = (low == high) & (supply < cap - 1e-9 * p.money)

@@ -10,10 +10,13 @@ from equigrid.data.result import Result
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger
-from equigrid.verify.dispatch.accounts import audit_market
-from equigrid.verify.dispatch.grid import Grid, least
-from equigrid.verify.dispatch.kkt import Point
+from equigrid.verify.dispatch.accounts import Audit
+from equigrid.verify.dispatch.grid import least
+from equigrid.verify.dispatch.parts.core import Core
+from equigrid.verify.dispatch.parts.curves import Curves
+from equigrid.verify.dispatch.program import Program
 from equigrid.verify.nash.deviations import Deviations
+from equigrid.verify.nash.hour import Hour
 from equigrid.verify.nash.owners import audit_owners
 from equigrid.verify.nash.physics import secure_angles, strengths, virtual_limits
 
@@ -22,12 +25,22 @@ _EFFORT, _FEWEST_TRIED = 2000, 3
 _NEGLIGIBLE = 1e-7
 
 
+class _Audit(Audit):
+    def book(self) -> None:
+        """The game's tables have no labels and no emissions."""
+        for kind in (Core, Curves):
+            self.t.part(kind).book(self)
+
+    def settle(self, price: Vector) -> None:
+        """Generators are paid their bids, and the regime is that of the game."""
+
+
 def audit(case: Nash, result: Result, run: str = "solve", own_rules: str = "") -> Ledger:
-    ledger, limit = Ledger(result, run), virtual_limits(case)
+    limit = result.tables["lines"]["virtual_limit"].to_numpy(float)
+    market = _Audit(Program(case, limit), result, run)
+    ledger, p = market.ledger, Hour(market.p)
     ledger.equal("lines.limit", case.lines.limit)
-    ledger.equal("lines.virtual_limit", limit)
-    p = Point(Grid(case, ledger["lines.virtual_limit"]), result.tables)
-    open_price = audit_market(ledger, p)
+    ledger.equal("lines.virtual_limit", virtual_limits(case))
     _physical_flows(ledger, case, p)
 
     low, high, bid = efficient_bids(case, p)
@@ -35,32 +48,32 @@ def audit(case: Nash, result: Result, run: str = "solve", own_rules: str = "") -
     for name, values in {"bid_low": low, "bid_high": high, "bid": bid}.items():
         ledger.equal(f"generators.{name}", values, p.money, where=~np.isnan(values))
     bid, size = ledger["generators.bid"], p.money * p.power
-    ledger.equal("generators.profit", bid * p.output - p.grid.costs(p.output), size)
+    ledger.equal("generators.profit", bid * p.output - p.costs.at(p.output), size)
     ledger.equal("payment", bid @ p.output, size + float(np.abs(bid * p.output).sum()))
     needed = False
     if all(comparison.holds for comparison in ledger.comparisons):  # else the LPs may be unbounded
         _gains(ledger, p)
         needed = audit_owners(ledger, p)
-    _verdict(ledger, p, bool(open_price[p.grid.home].any()), needed)
+    _verdict(ledger, p, bool(market.not_unique[p.grid.home].any()), needed)
     _assumptions(ledger, case, p, own_rules)
     return ledger
 
 
-def _near(p: Point) -> float:
+def _near(p: Hour) -> float:
     return _NEGLIGIBLE * (float(np.max(np.abs(p.output), initial=0.0)) or 1.0)
 
 
-def efficient_bids(case: Nash, p: Point) -> tuple[Vector, Vector, Vector]:
+def efficient_bids(case: Nash, p: Hour) -> tuple[Vector, Vector, Vector]:
     """The lowest, the highest and the case's own choice of the bids that meet Definition 3.2."""
     g, price, near = case.generators, p.price[p.grid.home], _near(p)
-    last, following = p.grid.marginal_costs(p.output, near)
+    last, following = p.costs.marginal(p.output, near)
     high = np.where(p.output <= g.min_output + near, np.maximum(price, following), price)
     low = np.where(p.output >= g.max_output - near, np.minimum(price, last), price)
     low = np.maximum(low, np.minimum(high, 0))  # no bid is negative unless it has to be
     return low, high, high if case.idle_bid == "cost" else np.clip(price, low, high)
 
 
-def _physical_flows(ledger: Ledger, case: Nash, p: Point) -> None:
+def _physical_flows(ledger: Ledger, case: Nash, p: Hour) -> None:
     strength = strengths(case)
     across = None if np.isnan(strength).any() else secure_angles(p.grid, strength, p.flow)
     reported = ledger["lines.physical_flow"]
@@ -86,13 +99,13 @@ def audit_overloads(ledger: Ledger, case: Nash, physical: Vector, slack: float) 
     ledger.noted("physical flow passes the limit", bool(over.any()))
 
 
-def _gains(ledger: Ledger, p: Point) -> None:
+def _gains(ledger: Ledger, p: Hour) -> None:
     names = [f"generators.{n}" for n in ("flexible_gain", "deviation_bid", "deviation_output")]
     bids, reported = ledger["generators.bid"], np.transpose([ledger[name] for name in names])
     count = min(p.grid.units, max(_EFFORT // p.grid.buses, _FEWEST_TRIED))
     ranked = np.argsort(reported[:, 0], kind="stable")
     for unit in ranked[np.linspace(0, len(ranked) - 1, count).astype(int)].tolist():
-        tried, (gain, bid, output) = Deviations(p.grid, bids, p.output, unit), reported[unit]
+        tried, (gain, bid, output) = Deviations(p, bids, unit), reported[unit]
         needed, who = tried.needed(), f"of generator {p.grid.case.generators.name[unit]}"
         best = tried.best_gain(needed)
         size = p.money * p.power + (best if best < np.inf else 0.0)
@@ -112,7 +125,7 @@ def _gains(ledger: Ledger, p: Point) -> None:
     ledger.require("gains are not negative", 0, reported[:, 0], ">=", covers=names)
 
 
-def _is_needed(p: Point, unit: int) -> bool:
+def _is_needed(p: Hour, unit: int) -> bool:
     """Whether the load would need a generator that had no min_output."""
     low, high = (ends.copy() for ends in p.grid.bounds)
     low[unit] = 0.0
@@ -120,7 +133,7 @@ def _is_needed(p: Point, unit: int) -> bool:
     return best is not None and bool(best[unit] > _near(p))
 
 
-def _verdict(ledger: Ledger, p: Point, open_price: bool, pivotal_owner: bool) -> None:
+def _verdict(ledger: Ledger, p: Hour, open_price: bool, pivotal_owner: bool) -> None:
     g, near = p.grid.case.generators, _near(p)
     gain = np.where(g.min_output > near, np.inf, ledger["generators.flexible_gain"])
     low, high = ledger["generators.bid_low"], ledger["generators.bid_high"]
@@ -150,7 +163,7 @@ def _verdict(ledger: Ledger, p: Point, open_price: bool, pivotal_owner: bool) ->
     ledger.noted("Pivotal only as", not all(needed))
 
 
-def _assumptions(ledger: Ledger, case: Nash, p: Point, own_rules: str) -> None:
+def _assumptions(ledger: Ledger, case: Nash, p: Hour, own_rules: str) -> None:
     grid, g = p.grid, case.generators
 
     def named(kind: str, names: Sequence[str], chosen: Mask | list[bool]) -> str:
@@ -167,8 +180,8 @@ def _assumptions(ledger: Ledger, case: Nash, p: Point, own_rules: str) -> None:
         "no capacities": units(g.max_output < np.inf),
         "minimum outputs of 0": units(g.min_output != 0),
         "strictly convex costs": units(g.cost_slope == 0),
-        "smooth costs": units([len(grid.slopes(unit)) > 1 for unit in range(grid.units)]),
-        "no negative marginal cost": units(grid.marginal_costs(0 * p.output, 0)[1] < 0),
+        "smooth costs": units([len(p.costs.slopes(unit)) > 1 for unit in range(grid.units)]),
+        "no negative marginal cost": units(p.costs.marginal(0 * p.output, 0)[1] < 0),
         "a connected network": named("bus", case.buses.name, cut_off),
         "flows bound only by line limits": "the dc network"
         * bool(grid.is_dc and (looped or grid.angle_limited.any())),

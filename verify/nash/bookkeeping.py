@@ -16,16 +16,17 @@ from equigrid.verify.claim import Evidence, NotApplicable, answered, simulated
 from equigrid.verify.dispatch.accounts import unjust_refusal
 from equigrid.verify.dispatch.formulations import SMALL, changed_to, least_payment, other_numbers
 from equigrid.verify.dispatch.grid import Grid
+from equigrid.verify.dispatch.program import Program
 from equigrid.verify.nash import accounts, histories
 from equigrid.verify.nash.features import changed_markets, draw_anything, every_feature
 from equigrid.verify.nash.physics import virtual_limits
 
 
 def _accounts(case: Nash, options: Options) -> Evidence:
-    grid = Grid(case, virtual_limits(case))
+    program = Program(case, virtual_limits(case))
     try:
         result = solve(case, options)
-        if refusal := unjust_refusal(grid, result):
+        if refusal := unjust_refusal(program, result):
             return refusal
         ledgers = [accounts.audit(case, result)]
         if histories.can_simulate(case) and (len(case.events) or case.disturbance or case.duration):

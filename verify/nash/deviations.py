@@ -7,7 +7,8 @@ from scipy.optimize import minimize_scalar
 
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import NoAnswer
-from equigrid.verify.dispatch.grid import Grid, least
+from equigrid.verify.dispatch.grid import least
+from equigrid.verify.nash.hour import Hour
 
 
 class Cleared(NamedTuple):
@@ -21,10 +22,11 @@ class Cleared(NamedTuple):
 
 
 class Deviations:
-    """Of generator `unit`, while the others keep to `bids`, which give the dispatch `output`."""
+    """Of generator `unit`, while the others keep to `bids`, which give the dispatch `p`."""
 
-    def __init__(self, grid: Grid, bids: Vector, output: Vector, unit: int) -> None:
-        self.grid, self.bids, self.unit = grid, bids, unit
+    def __init__(self, p: Hour, bids: Vector, unit: int) -> None:
+        grid, output = p.grid, p.output
+        self.grid, self.costs, self.bids, self.unit = grid, p.costs, bids, unit
         self.now = float(bids[unit]), float(output[unit])
         #: What is bought at any bid. `flexible_gain` has it paid at the present one.
         self.floor = max(float(grid.case.generators.min_output[unit]), 0.0)
@@ -50,7 +52,7 @@ class Deviations:
         return Cleared(float(best[self.unit]), float(cost @ best))
 
     def gain(self, bid: float, output: float) -> float:
-        (present, sold), cost = self.now, self.grid.cost
+        (present, sold), cost = self.now, self.costs.of
         earned = bid * (output - self.floor) - present * (sold - self.floor)
         return earned - cost(self.unit, output) + cost(self.unit, sold)
 

@@ -16,10 +16,12 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import NotApplicable, answered
 from equigrid.verify.dispatch.grid import Grid
-from equigrid.verify.dispatch.kkt import Point, conditions_at
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.program import Program
 from equigrid.verify.nash.accounts import audit_overloads, efficient_bids
 from equigrid.verify.nash.cases import after_events
 from equigrid.verify.nash.equations import Loop, State, swing
+from equigrid.verify.nash.hour import Hour
 from equigrid.verify.nash.physics import secure_angles, strengths, virtual_limits
 
 _STATE = (
@@ -81,8 +83,9 @@ def _times(ledger: Ledger, case: Nash, moments: list[float]) -> tuple[list[Vecto
 
 
 def _loop(ledger: Ledger, case: Nash, market: Nash, strength: Vector, options: Options) -> Loop:
-    p = Point(Grid(market), answered(solve(market, options)).tables)
-    ledger.include(conditions_at(p))
+    optimum = Optimum(Program(market), answered(solve(market, options)))
+    ledger.include(optimum.conditions())
+    p = Hour(optimum)
     physical = Grid(case)  # whose phase shifts count, whatever the operator's network is
     if (across := secure_angles(physical, strength, p.flow)) is None or np.isnan(p.price).any():
         raise NotApplicable("each stage has a price at every bus, and angles below 90 degrees")

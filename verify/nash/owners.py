@@ -7,10 +7,10 @@ from equigrid.solvers.programs.program import Mask
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import NoAnswer
 from equigrid.verify.dispatch.grid import least
-from equigrid.verify.dispatch.kkt import Point
+from equigrid.verify.nash.hour import Hour
 
 
-def audit_owners(ledger: Ledger, p: Point) -> bool:
+def audit_owners(ledger: Ledger, p: Hour) -> bool:
     """Gives whether some owner is pivotal."""
     grid, g = p.grid, p.grid.case.generators
     names, owner = [name for name in dict.fromkeys(g.owner) if name], np.array(g.owner, object)

@@ -9,7 +9,7 @@ from equigrid.data.errors import InputError
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.loading import load_as
 from equigrid.models.oligopoly.inputs import Oligopoly
-from equigrid.verify.dispatch.markets.cases import draw_market, markets
+from equigrid.verify.dispatch.market_cases import draw_market, markets
 
 _NAMES = np.array(["a", "b", "c", "d"])
 

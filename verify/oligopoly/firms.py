@@ -9,12 +9,15 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.solvers.programs.program import Indices, Vector
-from equigrid.verify.dispatch.markets.conditions import Trading
-from equigrid.verify.dispatch.markets.timetable import Timetable, places
-from equigrid.verify.dispatch.ranges import Margins
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.parts.elastic import DEMAND, Elastic
+from equigrid.verify.dispatch.parts.links import Links
+from equigrid.verify.dispatch.parts.storage import Storage
+from equigrid.verify.dispatch.program import Program
+from equigrid.verify.dispatch.timetable import places
 
 
-class Firms(Timetable):
+class Firms(Program):
     """`case` is the market of price takers, with each owner under the name of its firm.
 
     Plants are the generators and then the stores.
@@ -31,19 +34,19 @@ class Firms(Timetable):
         super().__init__(_price_takers(given, self.firm_names))
 
         grid, rows = self.grid, given.owners.frame().set_index("name")
-        starts = np.r_[grid.start[grid.conducts], self.link_start[self.linked]]
+        links, stores, self.demand = self.part(Links), self.part(Storage), self.part(Elastic)
+        starts = np.r_[grid.start[grid.conducts], links.start[links.on]]
         self.island = _groups(
-            grid.buses, starts, np.r_[grid.end[grid.conducts], self.link_end[self.linked]]
+            grid.buses, starts, np.r_[grid.end[grid.conducts], links.end[links.on]]
         )
-        price = np.where(self.elastic, self.reference_price, 1.0)
         #: MW less for each currency/MWh more, at each bus and on each island.
-        self.slope = np.where(self.on_curve, self.elasticity * self.load / price, 0.0)
+        self.slope = 1 / np.where(self.demand.on_curve, self.demand.fall, np.inf)
         self.response = self.by_island(self.slope)
 
         own = rows["conduct"].reindex(names).fillna(given.conduct)
         self.conduct = own.groupby(joined.to_numpy()).max().to_dict() | {"": 0.0}
-        where = self.island[np.r_[grid.home, self.store_bus]]
-        on = np.r_[self.running, self._in_service(given.storage, "store", "bus")]
+        where = self.island[np.r_[grid.home, stores.bus]]
+        on = np.r_[self.running, stores.on]
         sells = on & (owner != "").to_numpy() & self.response[:, where].any(axis=0)
         #: The plants of each (firm, island), and what is sold ahead there.
         self.plants = {
@@ -62,13 +65,14 @@ class Firms(Timetable):
         return at_buses @ (self.island[:, None] == np.arange(self.island.max() + 1))
 
 
-class Selling(Trading):
+class Selling(Optimum):
     """A result's trades, with the loss on a firm's other sales as a cost of each plant."""
 
-    def __init__(self, table: Timetable, result: Result) -> None:
+    def __init__(self, table: Program, result: Result) -> None:
         assert isinstance(table, Firms)
         super().__init__(table, result)
-        given = np.hstack([self.output, self.discharge - self.charge])
+        self.elastic = self.x[DEMAND]
+        given = np.hstack([self.output, self.x["discharge"] - self.x["charge"]])
         self.net = {seller: given[:, own].sum(axis=1) for seller, own in table.plants.items()}
         self.margin, self._by_plant = {}, np.zeros_like(given)
         for (firm, island), own in table.plants.items():
@@ -77,13 +81,11 @@ class Selling(Trading):
             self.margin[firm, island] = table.conduct[firm] * exposed / response
             self._by_plant[:, own] = self.margin[firm, island][:, None]
 
-    def margins(self, near: float, price: Vector) -> dict[str, Margins]:
-        found = super().margins(near, price)
+    def costs(self, near: float) -> dict[str, Vector]:
+        found = super().costs(near)
         made, stored = np.split(self._by_plant, [self.grid.units], axis=1)
         for name, loss in (("output", made), ("discharge", stored), ("charge", -stored)):
-            found[name] = found[name]._replace(
-                up=found[name].up + loss, down=found[name].down - loss
-            )
+            found[name] += loss
         return found
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from equigrid.models.model import Pyomo
@@ -11,7 +12,9 @@ from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.models.oligopoly.solve import solve
 from equigrid.solvers import Options, games
 from equigrid.solvers.programs.program import Vector
-from equigrid.verify.claim import Comparison, Evidence, NoAnswer, NotApplicable, answered
+from equigrid.verify.claim import Comparison, Evidence, NoAnswer, answered
+from equigrid.verify.dispatch.parts.curves import Costs
+from equigrid.verify.dispatch.parts.emissions import Emissions
 from equigrid.verify.oligopoly.firms import Firms, Selling
 
 # Buses times periods, up to which best responses are found, and the game is solved directly.
@@ -20,17 +23,14 @@ _MOST_CHECKED, _MOST_SOLVED = 2000, 200
 
 def is_the_game(case: Oligopoly, options: Options) -> Evidence:
     case = case.replace(window=None, lookahead=0)
-    t = Firms(case)
-    if t.load.size > _MOST_CHECKED:
-        raise NotApplicable(
-            f"buses times periods are at most {_MOST_CHECKED:,} (a limit of this check)"
-        )
+    (t := Firms(case)).require_at_most(_MOST_CHECKED)
     result = answered(solve(case, options))
     p, m = Selling(t, result), build_players(case)
     _load(m, t, p)
     responses = games.best_responses(m, options)
     if any(response.verdict == "unknown" for response in responses):
         raise NoAnswer(" ".join(note for response in responses for note in response.notes))
+    permit_price, tonnes = p.summary.get("emission_price", 0.0), t.part(Emissions).tonnes
     turnover = p.money * p.power * float(t.hours.sum())
     comparisons = [
         *(Comparison(f"the gain of {r.name}", 0, r.gain, scale=turnover) for r in responses),
@@ -39,11 +39,11 @@ def is_the_game(case: Oligopoly, options: Options) -> Evidence:
     if any(t.firm_names):
         owners = result.tables["owners"]
         earned = [pyo.value(m.firm[name or FRINGE].profit) for name in owners["name"]]
-        reported = owners["profit"] - p.emission_price * owners["emissions"].fillna(0)
+        reported = owners["profit"] - permit_price * owners["emissions"].fillna(0)
         comparisons.append(Comparison("each firm's profit", earned, reported, scale=turnover))
     if case.emission_cap is not None:
-        unused = pyo.value(m.unused_permits) / (p.tonnes * p.power * float(t.hours.sum()))
-        slack = min(unused, p.emission_price * p.tonnes / p.money)
+        unused = pyo.value(m.unused_permits) / (tonnes * p.power * float(t.hours.sum()))
+        slack = min(unused, permit_price * tonnes / p.money)
         comparisons.append(Comparison("permits are used up, or free", 0, slack))
     if t.load.size > _MOST_SOLVED:
         return Evidence(comparisons, "best responses")
@@ -71,26 +71,30 @@ def _values(component: Pyomo) -> Vector:
 def _load(m: Pyomo, t: Firms, p: Selling) -> None:
     """Put a result into the game's variables."""
     g, buyers, operator = t.case.generators, m.buyers, m.operator
+    none = pd.DataFrame(columns=["generator", "accepted"])
+    bids, offers = (p.tables.get(title, none) for title in ("bids", "offers"))
     _set(m.price, np.nan_to_num(p.price))
     _set(buyers.consumption, p.elastic)
     _set(buyers.shed, p.shed[:, : len(buyers.shedding)])
-    _set_steps(buyers.bought, p.bought)
+    _set_steps(buyers.bought, bids["accepted"])
     _set(operator.flow, p.flow)
-    _set(operator.link_flow, p.link_flow)
+    _set(operator.link_flow, p.column("links", "flow"))
     if t.grid.is_dc:
         _set(operator.angle, p.angle)
     if t.case.emission_cap is not None:
-        m.permit_price.set_value(p.emission_price)
-    on_curves = t.grid.costs(p.output) - g.fixed_cost
+        m.permit_price.set_value(p.summary["emission_price"])
+    on_curves = Costs(t.case).at(p.output) - g.fixed_cost
     on_curves -= (g.marginal_cost + g.cost_slope * p.output / 2) * p.output
     for name in dict.fromkeys(t.firm_names):
         firm = m.firm[name or FRINGE]
         generators, stores = np.split(t.firm_names == name, [len(g)])
         _set(firm.output, p.output[:, generators])
         _set(firm.curve_cost, on_curves[:, [g.name.index(i) for i in firm.curved]])
-        _set_steps(firm.sold, p.sold[generators[p.offers.trader]])
+        _set_steps(
+            firm.sold, offers["accepted"][offers["generator"].isin(np.array(g.name)[generators])]
+        )
         for column in ("charge", "discharge", "spill", "energy"):
-            _set(firm.component(column), getattr(p, column)[:, stores])
+            _set(firm.component(column), p.column("storage", column)[:, stores])
     _set(m.expected, _values(m.sales))
 
 
@@ -99,7 +103,7 @@ def _set(variable: Any, values: Vector) -> None:
         each.set_value(value, skip_validation=True)
 
 
-def _set_steps(variable: Any, accepted: Vector) -> None:
+def _set_steps(variable: Any, accepted: pd.Series) -> None:
     """A result leaves out the steps that are empty."""
     filled = np.array([step.ub > 0 for step in variable.values()], dtype=bool)
     values = np.zeros(len(filled))

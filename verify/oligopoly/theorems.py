@@ -8,8 +8,8 @@ from equigrid.models.oligopoly.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
-from equigrid.verify.dispatch.markets.checks import net_cost
-from equigrid.verify.dispatch.markets.conditions import TOLERANCE, Trading
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.point import net_cost
 from equigrid.verify.oligopoly.firms import Firms, Selling
 
 
@@ -17,7 +17,7 @@ def is_textbook(case: Oligopoly, options: Options) -> bool:
     g, others = case.generators, (case.cost_points, case.offers, case.bids)
     if len(case.buses) > 1 or case.over_time or any(map(len, others)) or case.buses.shunt.any():
         return False
-    return bool(Firms(case).on_curve.all()) and not np.any([g.cost_slope, g.min_output])
+    return bool(Firms(case).demand.on_curve.all()) and not np.any([g.cost_slope, g.min_output])
 
 
 def all_are_strategic(case: Oligopoly, options: Options) -> bool:
@@ -31,7 +31,10 @@ def closed_form(case: Oligopoly, options: Options) -> Evidence:
     So supply is a broken line in the price, and it crosses demand between two of its corners.
     """
     t, g = Firms(case), case.generators
-    response, choke = t.response[0, 0], t.reference_price[0] * (1 + 1 / t.elasticity[0])
+    response, choke = (
+        t.response[0, 0],
+        t.demand.reference_price[0] * (1 + 1 / t.demand.elasticity[0]),
+    )
     cost = g.marginal_cost + case.carbon_price * g.emissions
     capacity = t.max_output[0]
     rank, together = np.argsort(np.argsort(cost)), t.firm_names[:, None] == t.firm_names
@@ -65,8 +68,8 @@ def lerner_index(case: Oligopoly, options: Options) -> Evidence:
     """The marginal cost holds the worth of a ramp or an emission cap that binds."""
     t, result = Firms(case), answered(solve(case, options))
     p, theory, computed = Selling(t, result), [], []
-    near, price = TOLERANCE * p.power, p.price[:, t.grid.home]
-    output, low, high, up, down, _ = Trading.margins(p, near, p.price)["output"]
+    near, price = p.near, p.price[:, t.grid.home]
+    output, low, high, up, down, _ = p.margins(Optimum.costs(p, near), p.duals)["output"]
     free = (output > low + near) & (output < high - near) & (np.abs(up + down) <= 1e-9 * p.money)
     free &= np.abs(price) > 1e-2 * p.money
     bought = t.by_island(p.consumed)
@@ -88,15 +91,20 @@ def price_takers(case: Oligopoly, options: Options) -> Evidence:
     case = case.replace(conduct=0, owners=owners, window=None, lookahead=0)
     t = Firms(case)
     theirs, ours = answered(dispatch(t.case, options)), answered(solve(case, options))
-    p = Trading(t, theirs)
-    size = abs(net_cost(theirs)) + p.money * p.power * float(t.hours.sum())
+    p = Selling(t, theirs)
+    size = abs(net_cost(theirs.summary)) + p.money * p.power * float(t.hours.sum())
     fair, price = (np.nan_to_num(r.tables["buses"]["price"], nan=np.inf) for r in (theirs, ours))
     return Evidence(
         [
-            Comparison("the cost, less the worth", net_cost(theirs), net_cost(ours), scale=size),
+            Comparison(
+                "the cost, less the worth",
+                net_cost(theirs.summary),
+                net_cost(ours.summary),
+                scale=size,
+            ),
             Comparison("the prices", fair, price, scale=p.money),
             Comparison(
-                "what elastic demand buys", p.elastic, Trading(t, ours).elastic, scale=p.power
+                "what elastic demand buys", p.elastic, Selling(t, ours).elastic, scale=p.power
             ),
             Comparison("welfare_lost", 0, ours.summary["welfare_lost"], scale=size),
         ],

@@ -24,8 +24,8 @@ from equigrid.verify.dispatch.explanation.congestion import audit_congestion
 from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin, Run
 from equigrid.verify.dispatch.explanation.movers import audit_movers, on_slopes
 from equigrid.verify.dispatch.explanation.words import audit_words
-from equigrid.verify.dispatch.markets.cases import draw_market
-from equigrid.verify.dispatch.markets.checks import small
+from equigrid.verify.dispatch.market_cases import draw_market
+from equigrid.verify.dispatch.program import Program
 
 _PROBES = 6
 _PRICES = ("price", "energy_price", "congestion_price", "price_low", "price_high")
@@ -34,7 +34,7 @@ _NUMBERS = {"marginal": ("share", "cost"), "congestion": ("shift_factor", "shado
 
 
 def recompute(case: Dispatch, options: Options) -> Evidence:
-    table = small(case)
+    (table := Program(case)).require_at_most()
     run, ledgers = Run(table, answered(solve(case, options)), options), []
     probes = _probes(run)
     for number, (t, bus) in enumerate(probes):

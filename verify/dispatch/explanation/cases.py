@@ -2,7 +2,7 @@
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.verify.dispatch.features import kink, meshed, scarce, steps
-from equigrid.verify.dispatch.markets.cases import markets
+from equigrid.verify.dispatch.market_cases import markets
 
 
 def explained() -> list[Dispatch]:

@@ -15,7 +15,7 @@ from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin
-from equigrid.verify.dispatch.markets.timetable import places
+from equigrid.verify.dispatch.timetable import places
 
 _MOST_WIDENED = 3
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, answered
-from equigrid.verify.dispatch.markets.checks import net_cost
-from equigrid.verify.dispatch.markets.conditions import Trading
-from equigrid.verify.dispatch.markets.program import Program
-from equigrid.verify.dispatch.markets.theorems import raised, with_more_load
-from equigrid.verify.dispatch.markets.timetable import Timetable
+from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.point import net_cost
+from equigrid.verify.dispatch.probes import raised, with_more_load
+from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.ranges import Moves
 from equigrid.verify.findings import strain
 
@@ -32,7 +31,7 @@ SLOPE = 1e-5
 class Run:
     """A case, and what `solve` makes of it."""
 
-    table: Timetable
+    table: Program
     result: Result
     options: Options
 
@@ -41,23 +40,20 @@ class Run:
         return self.result.tables["buses"][name].to_numpy(float).reshape(self.table.load.shape)
 
     @cached_property
-    def trading(self) -> Trading:
-        return Trading(self.table, self.result)
+    def optimum(self) -> Optimum:
+        return Optimum(self.table, self.result)
 
     def window_of(self, t: int) -> tuple["Run", int]:
         """The solve that sets this period's prices as a case of its own, and the place in it."""
-        table, case, p = self.table, self.table.case, self.trading
+        table, case, p = self.table, self.table.case, self.optimum
         if not table.rolling:
             return self, t
         assert case.window is not None
         first = t - t % case.window
         count = min(case.window + case.lookahead, table.periods - first)
-        before = {}
-        if first:
-            before["generators"] = case.generators.given() | {"initial_output": p.output[first - 1]}
-        if first and len(case.storage):
-            energy = np.clip(p.energy[first - 1], 0, case.storage.capacity)
-            before["storage"] = case.storage.given() | {"initial_energy": energy}
+        before: dict[str, Any] = {}
+        for part in table.parts if first else ():
+            before |= part.resumed(p, first - 1)
         # With a series, the periods keep their labels.
         window = with_more_load(table, t, 0, 0.0) if not case.series else case
         window = window.replace(
@@ -66,15 +62,14 @@ class Run:
         return self.of(window), t - first
 
     def of(self, case: Dispatch) -> "Run":
-        return Run(Timetable(case), answered(solve(case, self.options)), self.options)
+        return Run(Program(case), answered(solve(case, self.options)), self.options)
 
 
 class Slope(NamedTuple):
-    """For each MWh of a change: its cost, and the MWh of each output and elastic demand."""
+    """For each MWh of a change: its cost, and the MWh of each variable whose cost has a slope."""
 
     price: float
-    output: Vector
-    elastic: Vector
+    rates: dict[str, Vector]
 
 
 class Margin:
@@ -83,12 +78,9 @@ class Margin:
     def __init__(self, whole: Run, period: int, bus: int) -> None:
         self.run, self.now = whole.window_of(period)
         self.bus, self.listed = bus, float(whole.column("price")[period, bus])
-        self.t, self.p, self.case = self.run.table, self.run.trading, whole.table.case
-        t, self.length = self.t, float(self.t.hours[self.now, 0])
-        can_shed = t.live & ~t.elastic & (t.load[self.now] >= 0)
-        shed_cost = np.inf if self.case.shed_cost is None else self.case.shed_cost
-        #: What it costs to shed more load at each bus.
-        self.cap = np.where(can_shed, shed_cost, np.inf)
+        self.t, self.p, self.case = self.run.table, self.run.optimum, whole.table.case
+        self.length, self.cap = float(self.t.hours[self.now, 0]), self.t.cap[self.now]
+        self.movers = {kind: mover for part in self.t.parts for kind, mover in part.movers.items()}
         ends = np.r_[
             self.run.column("price_low")[self.now], self.run.column("price_high")[self.now]
         ]
@@ -104,11 +96,10 @@ class Margin:
         return min(tried, key=lambda comparisons: max(map(strain, comparisons)))
 
     def with_load(self, change: float) -> Slope:
-        t, p, cap = self.t, self.p, self.cap[self.bus]
-        found = None
+        t, cap, found = self.t, self.cap[self.bus], None
         if t.live[self.bus]:
             found = self._slope(with_more_load(t, self.now, self.bus, change), change)
-        found = found or Slope(np.sign(change) * np.inf, np.nan * p.output, np.nan * p.elastic)
+        found = found or Slope(np.sign(change) * np.inf, {})
         return found._replace(price=min(found.price, cap))
 
     def saving(self, line: int, room: float) -> float:
@@ -119,37 +110,24 @@ class Margin:
         found = self._slope(t.case.replace(**series), room)
         return -found.price if found else np.nan
 
-    def worth_of_energy(self, store: int) -> tuple[float, float]:
-        """The least and the most that a MWh in a store can be said to be worth."""
-        t = self.t
-        row = t.periods * t.grid.equations[0].shape[0] + self.now * len(t.store_bus) + store
-        value = self.p.energy_value[self.now, store]
-        return value - self._beyond_the_prices(row, -1), value + self._beyond_the_prices(row, 1)
-
-    def worth_of_a_tonne(self) -> tuple[float, float]:
-        price = self.p.emission_price
-        return price - self._beyond_the_prices(-1, 1), price + self._beyond_the_prices(-1, -1)
-
-    @cached_property
-    def program(self) -> Program:
-        return Program(self.t, self.p.bids)
-
-    def _beyond_the_prices(self, row: int, change: float) -> float:
-        matrix, p = self.program.matrix, self.p
-        sides = np.zeros(matrix.shape[0])
-        sides[row] = change
-        margins = self.program.margins(p, TOLERANCE * p.power)
-        return Moves(matrix, margins, p.money, TOLERANCE).excess(sides)
+    def worth(self, name: str, place: int, sign: int) -> Vector:
+        """The least and the most that the dual of a row can be said to be."""
+        rows, moves = self.t.row[name], Moves(self.p, TOLERANCE)
+        row = rows[self.now % len(rows), place]
+        one = 1.0 * (np.arange(row + 1) == row)
+        return np.sort(
+            sign * (self.p.duals[row] + np.array([-moves.excess(-one), moves.excess(one)]))
+        )
 
     def _slope(self, case: Dispatch, change: float) -> Slope | None:
-        t, p, g = self.t, self.p, self.case.generators
         if (result := solve(case, self.run.options)).status == "infeasible":
             return None
-        after, energy = Trading(Timetable(case), answered(result)), change * self.length
-        output, elastic = after.output[:, : len(g)] - p.output, after.elastic - p.elastic
-        # Rising marginal costs add a term in the square of the step, which is no part of the slope.
-        falling = p.willingness(0 * elastic) - p.willingness(elastic)
-        square = np.sum(t.hours * g.cost_slope * output**2) + np.sum(t.hours * falling * elastic)
-        price = (net_cost(result) - net_cost(self.run.result) - square / 2) / energy
-        rates = (moved * t.hours / energy for moved in (output, elastic))
-        return Slope(float(price), *rates)
+        after, energy = Optimum(Program(case), answered(result)), change * self.length
+        cost, rates = net_cost(result.summary) - net_cost(self.p.summary), {}
+        for name, v in self.t.variables.items():
+            if v.slope.any():
+                moved = after.x[name][:, : v.slope.shape[1]] - self.p.x[name]
+                # A slope adds a term in the square of the step, which is no part of the price.
+                cost -= float(np.sum(v.weight * v.slope * moved**2)) / 2
+                rates[name] = moved * v.weight / energy
+        return Slope(cost / energy, rates)

@@ -1,7 +1,6 @@
 """The sentences of an explanation say what its tables do."""
 
 import re
-from functools import partial
 
 import numpy as np
 
@@ -11,15 +10,9 @@ from equigrid.verify.dispatch.explanation.margin import Margin
 _FIGURE = r"(-?\d(?:[\d,.]*\d)?(?:e[+-]\d+)?)"
 # Prices are printed to six digits, and shares to four.
 _PRICE, _SHARE = 1e-5, 1e-3
-#: For each kind of mover, its words up to the amount, and whether "more" is a positive share.
-_DOES = {
-    "generator": ("{} makes", 1),
-    "discharge": ("store {} gives", 1),
-    "charge": ("store {} charges", -1),
-    "link": ("link {} carries", 1),
-    "bid": ("bid at {} buys", -1),
-    "shedding": ("bus {} sheds", 1),
-}
+_AMOUNT = rf"(?P<share>{_FIGURE}) MWh?"
+#: How a sentence goes on after a mover's words.
+_MOVES = (rf"{_AMOUNT} (?P<way>more|less)", rf"(?P<way>falls|rises) by {_AMOUNT}")
 
 
 def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
@@ -39,16 +32,11 @@ def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
     figure("one MW less would save {}", float(ledger["price_low"]))
     figure("energy price of {}", float(ledger["energy_price"]))
     figure("`solve` lists {}", margin.listed)
-    figure("carbon price of {}", margin.case.carbon_price)
-    worths = {"a tonne is worth": margin.worth_of_a_tonne} | {
-        f"store {re.escape(name)} helps set the price: a MWh in it is then worth": partial(
-            margin.worth_of_energy, k
-        )
-        for k, name in enumerate(margin.case.storage.name)
-    }
-    for words, ends in worths.items():
-        for (amount,) in said(f"{words} {_FIGURE}"):
-            inside = np.clip(worth := _number(amount), *ends())
+    for words, value in (pair for part in margin.t.parts for pair in part.quoted().items()):
+        figure(words + " {}", value)
+    for words, dual in (pair for part in margin.t.parts for pair in part.worths().items()):
+        for (amount,) in said(f"{re.escape(words)} {_FIGURE}"):
+            inside = np.clip(worth := _number(amount), *margin.worth(*dual))
             size = max(margin.money, abs(inside))
             ledger.require(f"the words '{words}'", inside, worth, "==", size, _PRICE)
     for name, part in tables["congestion"][["line", "part"]].to_numpy():
@@ -58,16 +46,12 @@ def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
                 ledger.require(label, part, sign * _number(amount), "==", None, _PRICE)
 
     for (kind, name), rows in tables["marginal"].groupby(["kind", "name"]):
-        if kind == "elastic demand":
-            doing = (
-                rf"demand at {re.escape(name)} (?P<way>falls|rises) by (?P<share>{_FIGURE}) MWh?"
-            )
-            sign = -1
-        else:
-            words, sign = _DOES.get(kind, ("{}", 1))
-            doing = "(?:, | and |generator |the |a )" + words.format(re.escape(name))
-            doing += rf" (?P<share>{_FIGURE}) MWh? (?P<way>more|less)"
-        for found in re.finditer(rf"{doing}(?: at (?P<cost>{_FIGURE}))?", text):
+        if kind not in margin.movers:
+            continue  # which `audit_movers` has found
+        _, _, sign, words = margin.movers[kind]
+        doing = words.format(re.escape(name))
+        patterns = (rf"{doing} {moves}(?: at (?P<cost>{_FIGURE}))?" for moves in _MOVES)
+        for found in (found for pattern in patterns for found in re.finditer(pattern, text)):
             share = _number(found["share"]) * (sign if found["way"] in ("more", "rises") else -sign)
             cost = _number(found["cost"] or "0")
             misses = np.abs(rows["share"] / (share or np.inf) - 1)

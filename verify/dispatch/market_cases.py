@@ -1,15 +1,12 @@
 """Markets in which each constraint binds, and random ones with every feature."""
 
 from functools import cache
-from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.verify.dispatch.cases import draw_anything
-from equigrid.verify.dispatch.markets.checks import is_feasible
-from equigrid.verify.dispatch.markets.timetable import Timetable
 
 _TIMES = [f"2031-03-04 {minutes // 60:02}:{minutes % 60:02}" for minutes in range(300, 600, 45)]
 
@@ -136,12 +133,6 @@ def one_hour() -> Dispatch:
         reference_price=38,
         carbon_price=7,
     )
-
-
-def assorted_markets(number: int) -> list[Dispatch]:
-    """The same random markets each time. Those in windows may be infeasible, and are left out."""
-    drawn = (Timetable(draw_market(np.random.default_rng(seed))) for seed in count())
-    return list(islice((t.case for t in drawn if not t.rolling and is_feasible(t)), number))
 
 
 def draw_market(rng: np.random.Generator) -> Dispatch:

@@ -1,0 +1,81 @@
+"""Generators, and fixed load that may be shed: what every dispatch has beside its network."""
+
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from equigrid.solvers.programs.program import Vector
+from equigrid.verify.dispatch.parts.part import BALANCE, OUTPUT, Cost, Mover, Part, Term
+from equigrid.verify.dispatch.point import Books, Point
+
+SHED = "shed load"
+
+
+class Core(Part):
+    movers: ClassVar = {
+        "generator": Mover("generators", OUTPUT, 1, "(?:, | and |generator |the |a ){} makes"),
+        "shedding": Mover("buses", SHED, 1, "bus {} sheds"),
+    }
+    labels: ClassVar = {
+        OUTPUT: (
+            "(8d) output within its limits",
+            "(8a) price against the cost of the next MW",
+            "(8a) price against the cost of the last MW",
+        ),
+        SHED: (
+            "shed load within its limits",
+            "price where it is served",
+            "price where load is shed",
+        ),
+    }
+
+    def set_up(self) -> None:
+        t, case = self.t, self.case
+        self.vary(OUTPUT, t.min_output, t.max_output, slope=case.generators.cost_slope * t.running)
+        self.vary(SHED, 0.0, np.maximum(t.firm, 0) * (case.shed_cost is not None))
+        self.sides[BALANCE] = t.firm + case.buses.shunt * t.live
+        self.terms += [
+            Term(BALANCE, OUTPUT, t.grid.home, 1.0),
+            Term(BALANCE, SHED, np.arange(t.grid.buses), 1.0),
+        ]
+
+    def read(self, p: Point) -> dict[str, Vector]:
+        return {OUTPUT: p.output, SHED: p.shed}
+
+    def costs(self, p: Point, near: float) -> dict[str, Cost]:
+        return {OUTPUT: self.t.marginal_cost, SHED: self.case.shed_cost or 0.0}
+
+    def duals(self, p: Point) -> dict[str, Vector]:
+        return {BALANCE: p.price * self.t.hours}
+
+    def book(self, books: Books) -> None:
+        t, p, case, ledger = self.t, books.p, self.case, books.ledger
+        books.layout("buses", "name")
+        books.layout("generators", "name bus")
+        books.by_the_conditions("buses", "shed injection_price")
+        books.by_the_conditions("generators", "output")
+        revenue = books.payments["generator_payments"] = books.paid[:, t.grid.home] * p.output
+        varies = pd.Index(case.generators.name).isin(getattr(case.max_output_series, "names", ()))
+        curtailed = np.where(np.isfinite(t.available) & varies, t.available - p.output, 0.0)
+        books.enter(
+            "generators",
+            energy=p.output * t.energy_hours,
+            revenue=revenue,
+            cost=t.marginal_cost * p.output * t.hours,
+            curtailment=curtailed * t.energy_hours,
+        )
+        if case.max_output_series is not None:
+            books.rows("generators.curtailed", curtailed, p.power)
+            books.by_period("curtailed", curtailed.sum(axis=1), p.power)
+            books.total("curtailment", curtailed * t.energy_hours, books.energy)
+
+        books.costs.append((case.shed_cost or 0) * p.shed * t.hours)
+        books.rows("buses.load", t.load, p.power)
+        for name, power in (("load", t.load), ("shed", p.shed)):
+            ledger.equal(name, np.sum(power * t.hours) / t.hours.sum(), p.power)
+            books.by_period(name, power.sum(axis=1), p.power)
+        if case.over_time:
+            books.total("energy", p.consumed * t.energy_hours, books.energy)
+            books.total("shed_energy", p.shed * t.energy_hours, books.energy)
+        ledger.noted(f"{'MWh' if case.over_time else 'MW'} of load is shed", bool(p.shed.sum() > 0))

@@ -1,0 +1,108 @@
+"""The inputs that every dispatch has, as arrays with a row for each period."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.tables.series import Periods
+from equigrid.solvers.programs.program import Indices, Mask, Vector
+from equigrid.verify.dispatch.grid import Grid
+
+
+def places(names: Sequence[str], chosen: Any) -> Indices:
+    return pd.Index(names).get_indexer(list(chosen))
+
+
+class Timetable:
+    """What is out of service has limits of 0. `limit` takes the place of the lines' own limits."""
+
+    def __init__(self, case: Dispatch, limit: Vector | None = None) -> None:
+        self.case, g, buses, lines = case, case.generators, case.buses, case.lines
+        self._set_periods()
+        self.live = buses.in_service > 0
+        self.running = self.in_service(g, "generator", "bus")
+        self.lines_on = self.in_service(lines, "line", "from_bus", "to_bus")
+        self.grid = grid = Grid(case, limit, self.lines_on)
+        self.limit = self.series("limit_series", lines.name, grid.limit, grid.conducts)
+        self.load = case.load_scale * self.series("load_series", buses.name, buses.load, self.live)
+        self.marginal_cost = self.series("marginal_cost_series", g.name, g.marginal_cost, True)
+        self.available = self.series("max_output_series", g.name, g.max_output, self.running)
+
+        # Parts may change these: the limits of output, the buses whose load does not answer to
+        # the price and that load, and whether anything ties one period to another.
+        self.min_output = self.series("min_output_series", g.name, g.min_output, self.running)
+        self.max_output = self.available
+        self.fixed, self.firm = np.ones(len(buses), bool), self.load
+        self.tied = False
+
+    @property
+    def cap(self) -> Vector:
+        """What it costs to shed more load at each bus."""
+        cost = np.inf if self.case.shed_cost is None else self.case.shed_cost
+        return np.where(self.live & self.fixed & (self.load >= 0), cost, np.inf)
+
+    @property
+    def rolling(self) -> bool:
+        return self.tied and (self.case.window or self.periods) + self.case.lookahead < self.periods
+
+    @cached_property
+    def sees_next(self) -> Vector:
+        """1, but 0 where a window ends, or NaN if it saw a next period and dropped its prices."""
+        sees = np.ones(self.periods)
+        if self.rolling and (window := self.case.window):
+            sees[window - 1 : -1 : window] = np.nan if self.case.lookahead else 0.0
+        return sees
+
+    def _set_periods(self) -> None:
+        case = self.case
+        timed: list[Any] = [*case.series.values(), *filter(None, [case.period_lengths])]
+        if not timed:
+            dated = (getattr(table, "period", ()) for table in case.tables().values())
+            named = list(dict.fromkeys(label for labels in dated for label in labels if label))
+            labels = _in_order(named) or list(range(1, (case.period_count or 1) + 1))
+            timed = [Periods.read({"period": labels})]
+        self.calendar, self._starts = list(timed[0].period), timed[0].starts
+        first = 0 if case.first_period is None else self.place(case.first_period)
+        self.periods = case.period_count or len(self.calendar) - first
+        self.rows = slice(first, first + self.periods)
+        self.labels = self.calendar[self.rows]
+        hours = np.full(len(self.calendar), case.period_hours or timed[0].step_hours or 1.0)
+        self.hours = (case.period_lengths.hours if case.period_lengths else hours)[self.rows, None]
+        own = (case.period_lengths.energy_hours if case.period_lengths else hours)[self.rows, None]
+        self.energy_hours = np.where(np.isnan(own), self.hours, own)
+
+    def place(self, label: str) -> int:
+        if label in self.calendar:
+            return self.calendar.index(label)
+        moment = pd.Timestamp(label)
+        return list(self._starts if moment.tzinfo else self._starts.tz_localize(None)).index(moment)
+
+    def in_service(self, table: Any, kind: str, *ends: str) -> Mask:
+        out = set(self.case.outages)
+        on = np.array([not {name, f"{kind} {name}"} & out for name in table.name], bool)
+        for end in ends:
+            on &= self.live[places(self.case.buses.name, getattr(table, end))]
+        return on & (table.in_service > 0)
+
+    def series(
+        self, key: str, names: Sequence[str], fixed: Vector | float, on: Mask | bool
+    ) -> Vector:
+        values = np.zeros((self.periods, len(names))) + fixed
+        if (series := getattr(self.case, key)) is not None:
+            values[:, places(names, series.names)] = series.values[self.rows]
+        return np.where(on, values, 0.0)
+
+
+def _in_order(labels: list[str]) -> list[Any]:
+    """Numbers and times have an order of their own. Other labels keep that of their table."""
+    for key in (int, pd.Timestamp):
+        try:
+            if all(label[0].isdigit() for label in labels):
+                return sorted(labels, key=key)
+        except ValueError:
+            continue
+    return labels
