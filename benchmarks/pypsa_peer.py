@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from equigrid.models.dispatch.parts.elastic import ElasticDemand
+from equigrid.models.dispatch.parts.ramps import Ramps
+from equigrid.models.dispatch.parts.storage import Stores
 from equigrid.models.dispatch.periods.market import Market
 
 
@@ -36,11 +39,11 @@ def _beyond_the_peer(case, market):
     return {
         "cost_points": len(case.cost_points),
         "offers and bids": len(case.offers) + len(case.bids),
-        "elastic demand": market.elastic.any(),
+        "elastic demand": ElasticDemand(market).takes_over.any(),
         "fixed costs": g.fixed_cost.any(),
         "phase shifts and angle limits": case.is_dc
         and (market.network.shift.any() or market.network.angle_limited.any()),
-        "ramps over unequal periods": market.ramping.any() and np.ptp(market.hours) > 0,
+        "ramps over unequal periods": Ramps(market).limited.any() and np.ptp(market.hours) > 0,
     }
 
 
@@ -77,7 +80,7 @@ def _add_generators(n, case, market):
         limits["carrier"] = g.name
     for name, ramp in (("ramp_limit_up", g.ramp_up), ("ramp_limit_down", g.ramp_down)):
         share = ramp * market.horizon.hours[0] / limits["p_nom"]
-        limits[name] = np.where(market.ramping & np.isfinite(ramp), share, np.nan)
+        limits[name] = np.where(Ramps(market).limited & np.isfinite(ramp), share, np.nan)
     _add(
         n,
         "Generator",
@@ -106,7 +109,7 @@ def _add_branches(n, case, market):
         n,
         "Link",
         links.name,
-        market.service.links,
+        market.service["links"],
         bus0=links.from_bus,
         bus1=links.to_bus,
         efficiency=links.efficiency,
@@ -122,7 +125,7 @@ def _add_storage(n, case, market):
         n,
         "StorageUnit",
         s.name,
-        market.service.storage,
+        market.service["storage"],
         bus=s.bus,
         max_hours=s.capacity / limits["p_nom"],
         efficiency_store=s.charge_efficiency,
@@ -132,6 +135,6 @@ def _add_storage(n, case, market):
         cyclic_state_of_charge=s.cyclic > 0,
         standing_loss=s.standing_loss,
         marginal_cost=s.marginal_cost,
-        inflow=market.inflow,
+        inflow=Stores(market).inflow,
         **limits,
     )

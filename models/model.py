@@ -76,6 +76,8 @@ class Model(Generic[C]):
     is_program: Callable[[C], bool] = lambda case: True
     #: For such a case, a quicker or finer way to its regime than that.
     regime_of: Callable[[C, Options], Reported] | None = None
+    #: From itself and a subclass of its inputs, the model for that subclass, if that is enough.
+    extend: "Callable[[Model[Any], type[Any]], Model[Any]] | None" = None
 
     @property
     def packages(self) -> set[str]:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.param import IndexedParam, ParamData
 
 from equigrid.models.model import C, Pyomo
-from equigrid.solvers.programs.program import Indices, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
 def by_name(names: Iterable[Any], values: Any) -> dict[Any, Any]:
@@ -55,6 +55,10 @@ def grouped(groups: Pyomo, names: Sequence[Any], position: Indices, doc: str) ->
     for name, group in zip(names, position.tolist(), strict=True):
         members[group].append(name)
     return parameter(groups, members, doc)
+
+
+def picked(names: Any, chosen: Mask | Indices) -> list[str]:
+    return np.array(names, dtype=object)[chosen].tolist()
 
 
 def worked_out(case: C, name: str, compute: Callable[[C], float], least: float = -np.inf) -> Any:

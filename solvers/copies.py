@@ -1,19 +1,21 @@
 """Many copies of one Pyomo model, such as the hours of a year, from a single compilation.
 
 The copies differ in the values of some mutable parameters. A variable of each copy may stand for
-another of the copy before, which ties them into a chain.
+another of an earlier copy, which ties them into a chain, and all may share variables and rows.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 import scipy.sparse as sp
 
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.programs.compiler import Compiled, Structure
-from equigrid.solvers.programs.numbers import Numbers
+from equigrid.solvers.programs.numbers import Numbers, Varying
 from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector, sum_of, symmetric
 from equigrid.solvers.solution import Solution
 from equigrid.solvers.solving.attempts import solve_program
@@ -21,12 +23,13 @@ from equigrid.solvers.solving.attempts import solve_program
 
 @dataclass(frozen=True)
 class Tie:
-    """`before` is the previous copy's `after`. In the first copy it keeps its own bounds, or,
-    if `cyclic`, is the last copy's `after`."""
+    """`before` is the `after` of the copy that lies so many `back`. Where there is none it keeps
+    its own bounds, or, if `cyclic`, goes round to the last copies."""
 
     before: Any
     after: Any
     cyclic: bool = False
+    back: int = 1
 
 
 @dataclass(frozen=True)
@@ -46,17 +49,42 @@ class Layout:
 
 class Copies:
     """`series` gives each varying parameter a row of values for each copy, and the objective is
-    the sum of the copies' own, each times its weight."""
+    the sum of the copies' own, each times its weight.
+
+    A variable among `common` is one for all copies, and a constraint holds for their weighted sum.
+    """
 
     def __init__(
-        self, model: Any, series: Sequence[tuple[Any, Vector]], weights: Vector, ties: Sequence[Tie]
+        self,
+        model: Any,
+        series: Sequence[tuple[Any, Vector]],
+        weights: Vector,
+        ties: Sequence[Tie],
+        common: Sequence[Any] = (),
     ) -> None:
         one = self._one = Compiled(Structure(model))
-        if (program := one.program()).products or program.integer.any() or one.sense < 0:
-            raise SolverError("Only a continuous minimisation with linear constraints is copied.")
-        self._weights, self._size = weights, (program.rows, program.columns)
-        varying: dict[int, Vector] = {}
-        for parameter, values in series:
+        program = self._first = one.program()
+        if program.products or one.sense < 0:
+            raise SolverError("Only a minimisation with linear constraints is copied.")
+        self._weights, self._series = weights, series
+        self._shared, self._summed = (
+            np.concatenate([np.zeros(0, int), *(find(c) for c in common if c.ctype is kind)])
+            for kind, find in ((pyo.Var, one.columns), (pyo.Constraint, one.rows))
+        )
+        self._before, self._after = (
+            np.array([one.columns(getattr(tie, end))[0] for tie in ties], dtype=int)
+            for end in ("before", "after")
+        )
+        self._cyclic = np.array([tie.cyclic for tie in ties], dtype=bool)
+        self._back = np.array([tie.back for tie in ties], dtype=int)
+        self._shapes: dict[int, tuple[Layout, Sparse]] = {}
+        # Then the model is the program as it stands.
+        self._is_alone = weights.tolist() == [1] and not ties
+
+    @cached_property
+    def _numbers(self) -> dict[str, Varying]:
+        one, varying = self._one, dict[int, Vector]()
+        for parameter, values in self._series:
             entries = list(parameter.values())
             differing = np.flatnonzero(np.any(values != values[:1], axis=0))
             varying |= {id(entries[k]): values[:, k] for k in differing}
@@ -72,13 +100,18 @@ class Copies:
             "squares": one.objective.quadratic,
             "offset": one.objective.constants,
         }
-        self._numbers = {name: each.over(varying, len(weights)) for name, each in numbers.items()}
-        self._before, self._after = (
-            np.array([one.columns(getattr(tie, end))[0] for tie in ties], dtype=int)
-            for end in ("before", "after")
-        )
-        self._cyclic = np.array([tie.cyclic for tie in ties], dtype=bool)
-        self._shapes: dict[int, tuple[Layout, Sparse]] = {}
+        return {name: each.over(varying, len(self._weights)) for name, each in numbers.items()}
+
+    @cached_property
+    def is_linear(self) -> bool:
+        squares = self._numbers["squares"]
+        return not (squares.fixed.any() or squares.moving.any() or self._first.integer.any())
+
+    def constants(self, copies: range) -> Vector:
+        """Each one's part in the objective's constant."""
+        if self._is_alone:
+            return np.array([self._one.offset])
+        return self._numbers["offset"].at(copies)[:, 0] * self._weights[copies.start : copies.stop]
 
     def solve(
         self,
@@ -87,63 +120,92 @@ class Copies:
         start: Vector | None = None,
         previous: Solution | None = None,
     ) -> Solution:
-        """`start` holds the first copy's `before` variables. `previous` lends its basis."""
-        layout, program = self._program(copies, start)
+        """`start` is from `end_of`, for the ties that reach back. `previous` lends its basis."""
+        layout, program = (
+            (self._layout(1), self._first) if self._is_alone else self._program(copies, start)
+        )
         alike = previous is not None and previous.compiled is layout
         outcome = solve_program(
             program, options, previous.outcome if previous and alike else None, alike=alike
         )
-        offset = (
-            self._numbers["offset"].at(copies)[:, 0] @ self._weights[copies.start : copies.stop]
-        )
-        return Solution(layout, program, outcome, 1.0, float(offset))
+        return Solution(layout, program, outcome, 1.0, float(self.constants(copies).sum()))
 
-    def end_of(self, solution: Solution, copy: int) -> Vector:
-        """What one copy of a solution hands on, as the `start` of the next."""
+    def end_of(self, solution: Solution, copy: int, start: Vector | None = None) -> Vector:
+        """What a solution hands on up to this copy, as the `start` of the next.
+
+        Where a tie reaches back further than that, it needs the solution's own `start`.
+        """
         assert isinstance(solution.compiled, Layout)
-        return solution.x[solution.compiled.column[copy, self._after]]
+        handed = solution.x[solution.compiled.column[: copy + 1, self._after]]
+        earlier = self._history(start)
+        return np.vstack([earlier, handed])[-len(earlier) :].ravel()
+
+    def _history(self, start: Vector | None) -> Vector:
+        """The `after` variables of the last copies before a solve; NaN where there was none."""
+        shape = int(self._back.max(initial=1)), len(self._back)
+        return np.full(shape, np.nan) if start is None else np.reshape(start, shape)
 
     def _program(self, copies: range, start: Vector | None) -> tuple[Layout, Program]:
         now = {name: numbers.at(copies) for name, numbers in self._numbers.items()}
         layout, matrix = self._shapes.get(len(copies)) or (self._layout(len(copies)), None)
-        column, one = layout.column, self._one
-        size = int(column.max(initial=-1)) + 1
-        if matrix is None or len(self._numbers["entries"].places):
+        column, one, weights = (
+            layout.column,
+            self._one,
+            self._weights[copies.start : copies.stop, None],
+        )
+        size, count = (int(places.max(initial=-1)) + 1 for places in (column, layout.row))
+        factor = np.ones(layout.row.shape)
+        factor[:, self._summed] = weights
+        if matrix is None or len(self._numbers["entries"].places) or len(self._summed):
             indices, starts = one.bodies.pattern
-            rows = layout.row[:, np.repeat(np.arange(self._size[0]), np.diff(starts))]
-            places = rows.ravel(), column[:, indices].ravel()
-            matrix = sp.csr_array((now["entries"].ravel(), places), (layout.row.size, size))
+            rows = np.repeat(np.arange(self._first.rows), np.diff(starts))
+            entries = now["entries"] * factor[:, rows] if len(self._summed) else now["entries"]
+            places = layout.row[:, rows].ravel(), column[:, indices].ravel()
+            matrix = sp.csr_array((entries.ravel(), places), (count, size))
             matrix.eliminate_zeros()
             self._shapes[len(copies)] = layout, matrix
 
-        if start is not None:
-            now["lower"][0, self._before] = now["upper"][0, self._before] = start
-        own = np.ones(column.shape, dtype=bool)
-        own[1:, self._before] = own[0, self._before[self._cyclic]] = False
-        lower, upper = np.zeros((2, size))
-        lower[column[own]], upper[column[own]] = now["lower"][own], now["upper"][own]
+        # A `before` that stands for an `after` has that one's bounds.
+        copy, tie = np.indices((len(copies), len(self._back)))
+        reach, history = copy - self._back, self._history(start)
+        held = np.where(reach < 0, history[np.minimum(reach, -1), tie], np.nan)
+        lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+        for name, limits, tighter in (("lower", lower, np.maximum), ("upper", upper, np.minimum)):
+            own = np.where(np.isnan(held), now[name][:, self._before], held)
+            now[name][:, self._before] = np.where((reach >= 0) | self._cyclic, limits[0], own)
+            tighter.at(limits, column.ravel(), now[name].ravel())
+        integer = np.zeros(size, dtype=bool)
+        integer[column[:, self._first.integer]] = True
         row_upper = now["row_upper"] - now["constants"]
         row_lower = np.where(one.equal, row_upper, now["row_lower"] - now["constants"])
-        weights = self._weights[copies.start : copies.stop, None]
         first, second = (column[:, places].ravel() for places in one.objective.triples[1:])
         slopes = column[:, one.objective.pattern[0]].ravel(), (weights * now["slopes"]).ravel()
         return layout, Program(
             cost=sum_of(*slopes, size),
             hessian=symmetric(first, second, (weights * now["squares"]).ravel(), size),
             matrix=matrix,
-            row_lower=row_lower.ravel(),
-            row_upper=row_upper.ravel(),
+            row_lower=sum_of(layout.row.ravel(), (factor * row_lower).ravel(), count),
+            row_upper=sum_of(layout.row.ravel(), (factor * row_upper).ravel(), count),
             lower=lower,
             upper=upper,
-            integer=np.zeros(size, dtype=bool),
+            integer=integer,
         )
 
     def _layout(self, count: int) -> Layout:
-        rows, columns = self._size
-        column = np.arange(count * columns).reshape(count, columns)
-        column[1:, self._before] = column[:-1, self._after]
-        column[0, self._before[self._cyclic]] = column[-1, self._after[self._cyclic]]
-        used = np.zeros(count * columns, dtype=bool)
-        used[column] = True
-        row = np.arange(count * rows).reshape(count, rows)
-        return Layout(self._one, (np.cumsum(used) - 1)[column], row)
+        row, column = (
+            np.arange(count * n).reshape(count, n) for n in (self._first.rows, self._first.columns)
+        )
+        row[:, self._summed], column[:, self._shared] = (
+            row[0, self._summed],
+            column[0, self._shared],
+        )
+        copy, tie = np.nonzero((np.arange(count)[:, None] >= self._back) | self._cyclic)
+        column[copy, self._before[tie]] = column[(copy - self._back[tie]) % count, self._after[tie]]
+        return Layout(self._one, _numbered(column), _numbered(row))
+
+
+def _numbered(places: Indices) -> Indices:
+    """Anew, without the numbers that are no longer used."""
+    used = np.zeros(places.size, dtype=bool)
+    used[places] = True
+    return (np.cumsum(used) - 1)[places]

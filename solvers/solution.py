@@ -119,9 +119,11 @@ class Solution:
     def dual_ranges(self, constraint: Any, options: Options | None = None) -> "DualRanges":
         """How far each dual of `constraint` could differ at the same optimum.
 
-        An end that was not found within the time limit of `options` is NaN.
+        A list of constraints is taken together, side by side. An end that was not found within the
+        time limit of `options` is NaN.
         """
-        rows = self.compiled.rows(constraint)
+        several = constraint if isinstance(constraint, list) else [constraint]
+        rows = np.concatenate([self.compiled.rows(each) for each in several], axis=-1)
         asked = np.zeros(self.program.rows, dtype=bool)
         asked[rows[rows >= 0]] = True
         found = ranges(self.program, self._answered, asked, options)

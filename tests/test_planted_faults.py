@@ -8,7 +8,8 @@ import pytest
 
 from equigrid.models.dispatch import MODEL
 from equigrid.models.dispatch import explanation as explaining
-from equigrid.models.dispatch.explanation.margin import Margin
+from equigrid.models.dispatch.periods import run as running
+from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.models.nash.bidding import market_power, owners
 from equigrid.models.nash.loop.dynamics import ClosedLoop
 from equigrid.models.oligopoly.firms.comparison import _Comparison
@@ -29,16 +30,15 @@ def capacities_dropped(monkeypatch):
         m.output.setub(None)
         return m
 
-    distort(monkeypatch, dispatch_solve, "build", uncapped)
+    distort(monkeypatch, running, "period_of", uncapped)
 
 
 def cheap_shedding(monkeypatch):
-    def cheaper(m, case):
-        if case.shed_cost is not None:
-            m.shed_cost.set_value(case.shed_cost / 100)
+    def cheaper(m, _):
+        m.shed_cost.set_value(m.shed_cost.value / 100)
         return m
 
-    distort(monkeypatch, dispatch_solve, "build", cheaper)
+    distort(monkeypatch, running, "period_of", cheaper)
 
 
 def no_deviation_gains(monkeypatch):

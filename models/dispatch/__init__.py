@@ -2,28 +2,44 @@
 
 Start at inputs.py, formulation.py, solve.py and charts.py. Behind them:
 
-tables/     the columns of each input table
-parts/      what a market adds to the formulation: storage, offers, ramps and the rest
-periods/    many periods: their numbers, their ties, and solving them in windows
-reporting/  a solution as tables, totals, notes and a merit order
+parts/      all that a market adds to problem (4), each in one place. Nothing else names one
+tables/     the inputs that every dispatch has
+grid/       the network as arrays and in Pyomo, what is in service, and why a load cannot be served
+periods/    a run's numbers, its Pyomo blocks, and solving it in one piece or in windows
+reporting/  a solution as accounts, tables, totals, notes and a merit order
 explanation/  why a price is what it is, and the formulation as `show` states it
 ties/       which of several optimal answers is shown, and what more room would save
-curves/     whether a cost curve is convex, and the notes on its use
-grid/       the network as arrays, what is in service, and why it cannot serve a load
 """
+
+from collections import ChainMap
+from dataclasses import replace
+from typing import Any
 
 from equigrid.models.dispatch.charts import charts
 from equigrid.models.dispatch.explanation import explain
-from equigrid.models.dispatch.explanation.limits import LIMITS, with_congestion
 from equigrid.models.dispatch.explanation.statement import every_part, likewise, one_period
 from equigrid.models.dispatch.formulation import build, build_clearing, build_dc
 from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.reporting.limits import LIMITS, with_congestion
+from equigrid.models.dispatch.reporting.tables import UNITS
 from equigrid.models.dispatch.reporting.words import LABELS, story
-from equigrid.models.dispatch.solve import UNITS, solve
-from equigrid.models.dispatch.ties import savings
+from equigrid.models.dispatch.solve import solve
 from equigrid.models.model import Model
 
-MODEL = Model(
+
+def with_parts(model: Model[Any], inputs: type[Any]) -> Model[Any]:
+    """The model for cases of this class, with the words of all its parts."""
+    words = {
+        field: ChainMap(getattr(model, field), *(getattr(part, field) for part in inputs.parts()))
+        for field in ("limits", "units", "labels")
+    }
+    fields: dict[str, Any] = {field: dict(each) for field, each in words.items()}
+    if inputs is not model.inputs:  # a new part may build on the load as it is scaled
+        fields["reuses_build"] = lambda case: False
+    return replace(model, inputs=inputs, extend=with_parts, **fields)
+
+
+_CORE = Model(
     inputs=Dispatch,
     paper="Cherukuri, Stegink, De Persis, van der Schaft and Cortés, "
     '"Frequency-driven market mechanisms for optimal dispatch in power networks" '
@@ -37,11 +53,11 @@ MODEL = Model(
         "parts": every_part,
     },
     solve=solve,
-    labels=LABELS | savings.LABELS,
+    labels=LABELS,
     story=story,
     explain=explain,
     charts=charts,
-    units=UNITS | savings.UNITS,
+    units=UNITS,
     ranked_by={"buses": "price", "generators": "output", "lines": "shadow_price"}
     | {"marginal": "share", "congestion": "part", "periods": "max_price"},
     parameters=("load_scale",),
@@ -50,3 +66,4 @@ MODEL = Model(
     is_program=lambda case: case.window is None,
     regime_of=lambda case, options: with_congestion(solve(case, options)),
 )
+MODEL = with_parts(_CORE, Dispatch)

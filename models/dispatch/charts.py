@@ -1,7 +1,6 @@
 """The pictures of a dispatch: of one hour, or over time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,21 @@ import pandas as pd
 from equigrid.data.figures import brief
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart, NetworkMap, Panel, Series
-from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.periods.horizon import Horizon
+from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.reporting.merit_order import Supply
+from equigrid.models.dispatch.reporting.time_axis import MOST_LINES, Time, wide
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.solvers.programs.program import Vector
 
 PRICE = "price (currency/MWh)"
-_MOST_BARS, _MOST_LAYERS, _MOST_LINES, _MOST_STEPS = 15, 9, 6, 400
+_MOST_BARS, _MOST_LAYERS = 15, 9
 # Numbers in the palette. A fuel whose name holds one of these words gets its colour, if free.
 _FUELS = {"hydro": 0, "gas": 1, "ng": 1, "bio": 2, "oil": 3, "nuclear": 4, "wind": 5, "coal": 6}
 _FUELS |= {"solar": 7}
 
 
-def charts(case: Dispatch, result: Result) -> list[Chart]:
+def charts(case: Basics, result: Result) -> list[Chart]:
     if "marginal" in result.tables:
         return []
     time = Time.of(case, result) if "periods" in result.tables else None
@@ -31,53 +31,16 @@ def charts(case: Dispatch, result: Result) -> list[Chart]:
         generators = result.tables["generators"]
         outputs = [_outputs(generators)] if len(generators) <= _MOST_BARS else []
         return [*price_map(case, result), *merit_order(case, result), *outputs]
-    drawn: list[Chart] = [_stack(case, result, time), *_prices(case, result, time)]
-    drawn += [_levels(case, result, time)] if "storage" in result.tables else []
+    parts = Parts(Market(case))
+    drawn: list[Chart] = [_stack(parts, result, time), *_prices(case, result, time)]
+    drawn += [chart for part in parts for chart in part.charts(result, time)]
     return [*drawn, *price_map(case, result), *merit_order(case, result)]
 
 
-@dataclass(frozen=True)
-class Time:
-    """The periods of a result, in groups where there are too many to tell apart."""
-
-    hours: Vector
-    #: The first period of each group, and the groups' edges on the axis.
-    firsts: Any
-    edges: Any
-    label: str
-    grouping: str
-
-    @classmethod
-    def of(cls, case: Dispatch, result: Result) -> "Time":
-        hours, horizon = result.tables["periods"]["hours"].to_numpy(), Horizon.of(case)
-        edges, label, starts = np.r_[0, np.cumsum(hours)], "time (h)", horizon.calendar.starts
-        if starts is not None and case.period_lengths is None:
-            first = starts[horizon.rows.start]
-            edges = (first.tz_localize(None) + pd.to_timedelta(edges, unit="h")).to_numpy()
-            label = f"time, from {first:%Y-%m-%d %H:%M %Z}".strip()
-        size, day = -(-len(hours) // _MOST_STEPS), max(1, round(24 / hours.mean()))
-        size = -(-size // day) * day if size > day / 6 and size > 1 else size
-        span = size * hours.mean()
-        grouping = "" if size == 1 else ", by day" if span == 24 else f", by {span:.3g} h"
-        firsts = np.arange(0, len(hours), size)
-        return cls(hours, firsts, edges[np.r_[firsts, len(hours)]], label, grouping)
-
-    def mean(self, values: Vector) -> Vector:
-        totals = (np.add.reduceat(each, self.firsts) for each in (values * self.hours, self.hours))
-        return np.divide(*totals)
-
-    def steps(self, label: str, values: Vector, style: Any = "step", colour: Any = None) -> Series:
-        return Series(label, self.edges, np.r_[values, values[-1]], style, colour)
-
-
-def _wide(result: Result, table: str, column: str, periods: int) -> Vector:
-    return result.tables[table][column].to_numpy(dtype=float).reshape(periods, -1)
-
-
-def _stack(case: Dispatch, result: Result, time: Time) -> Panel:
-    count, g = len(time.hours), case.generators
+def _stack(parts: Parts, result: Result, time: Time) -> Panel:
+    count, g = len(time.hours), parts.market.case.generators
     kinds = [fuel or "other" for fuel in g.fuel] if any(g.fuel) else g.name
-    output = pd.DataFrame(_wide(result, "generators", "output", count).T).groupby(np.array(kinds))
+    output = pd.DataFrame(wide(result, "generators", "output", count).T).groupby(np.array(kinds))
     layers = output.sum().T
     layers = layers.loc[:, layers.any()]
     if layers.shape[1] > _MOST_LAYERS - 1:
@@ -86,9 +49,13 @@ def _stack(case: Dispatch, result: Result, time: Time) -> Panel:
     # The steadiest lie at the bottom.
     layers = layers[(layers.std() / layers.abs().mean()).sort_values(kind="stable").index]
     flows = [(str(name), layers[name].to_numpy()) for name in layers]
-    if "storage" in result.tables:
-        given, taken = (_wide(result, "storage", way, count) for way in ("discharge", "charge"))
-        flows.append(("storage", given.sum(axis=1) - taken.sum(axis=1)))
+    others: dict[str, Any] = {}
+    for trade in parts.trades:
+        is_shown = trade.variable in result.tables.get(trade.account, ())
+        if is_shown and trade.account not in ("generators", "buses") and not trade.is_grid:
+            given = trade.sign * wide(result, trade.account, trade.variable, count).sum(axis=1)
+            others[trade.account] = others.get(trade.account, 0.0) + given
+    flows += others.items()
     periods = result.tables["periods"]
     if periods["shed"].any():
         flows.append(("shed", periods["shed"].to_numpy()))
@@ -110,10 +77,10 @@ def _colours(names: list[str]) -> dict[str, int]:
     return {name: chosen[name] if name in chosen else next(free) for name in names}
 
 
-def _prices(case: Dispatch, result: Result, time: Time) -> Iterator[Panel]:
+def _prices(case: Basics, result: Result, time: Time) -> Iterator[Panel]:
     """Each bus if there are few, or else the range and the mean that load pays."""
-    prices, periods = _wide(result, "buses", "price", len(time.hours)), result.tables["periods"]
-    if len(case.buses) <= _MOST_LINES:
+    prices, periods = wide(result, "buses", "price", len(time.hours)), result.tables["periods"]
+    if len(case.buses) <= MOST_LINES:
         alike: dict[bytes, list[int]] = {}
         for k, column in enumerate(prices.T.round(6) + 0.0):
             alike.setdefault(column.tobytes(), []).append(k)
@@ -137,39 +104,28 @@ def _prices(case: Dispatch, result: Result, time: Time) -> Iterator[Panel]:
     yield Panel("Price duration", "hours at this price or above (h)", PRICE, series)
 
 
-def _levels(case: Dispatch, result: Result, time: Time) -> Panel:
-    s, energy = case.storage, _wide(result, "storage", "energy", len(time.hours))
-    levels = np.vstack([np.where(s.cyclic, energy[-1], s.initial_energy), energy])
-    stores = dict(zip(s.name, levels.T, strict=True))
-    if len(s) > _MOST_LINES:
-        stores = {f"all {len(s)} stores": levels.sum(axis=1)}
-    series = [
-        time.steps(name, time.mean(level[1:])) if time.grouping else Series(name, time.edges, level)
-        for name, level in stores.items()
-    ]
-    return Panel(f"Stored energy{time.grouping}", time.label, "energy (MWh)", series)
-
-
 def _hours(result: Result) -> Vector:
     periods = result.tables.get("periods")
     return np.ones(1) if periods is None else periods["hours"].to_numpy()
 
 
-def price_map(case: Dispatch, result: Result) -> Iterator[NetworkMap]:
-    """Links are drawn like lines. One bus makes no map."""
+def price_map(case: Basics, result: Result) -> Iterator[NetworkMap]:
+    """All that joins two buses is drawn like a line. One bus makes no map."""
     if len(case.buses) == 1:
         return
     hours, buses = _hours(result), case.buses
-    edges = {name: getattr(case, name) for name in ("lines", "links") if name in result.tables}
+    edges = {
+        name: getattr(case, name) for name, rows in result.tables.items() if "from_bus" in rows
+    }
     starts, ends = (
         np.concatenate([table.positions(side, buses.name, "bus") for table in edges.values()])
         for side in ("from_bus", "to_bus")
     )
     flows, worth = (
-        np.hstack([_wide(result, name, column, len(hours)) for name in edges])
+        np.hstack([wide(result, name, column, len(hours)) for name in edges])
         for column in ("flow", "shadow_price")
     )
-    prices = _wide(result, "buses", "price", len(hours))
+    prices = wide(result, "buses", "price", len(hours))
     priced = hours @ np.isfinite(prices)
     places = None
     if np.isfinite(buses.longitude + buses.latitude).all() and np.ptp(buses.longitude) + np.ptp(
@@ -188,16 +144,17 @@ def price_map(case: Dispatch, result: Result) -> Iterator[NetworkMap]:
     yield NetworkMap(title, PRICE, *grid, unknown_label="no price")
 
 
-def merit_order(case: Dispatch, result: Result) -> Iterator[Panel]:
+def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
     """Of the dearest period. Where what runs lies above the order, cheaper plant is held back."""
     count, period, title = len(_hours(result)), 0, "Merit order"
     if count > 1:
         periods = result.tables["periods"]
         period = int(np.argmax(periods["mean_price"].fillna(-np.inf)))
         title += f" in the dearest period, {periods['period'].iloc[period]}"
-    output = _wide(result, "generators", "output", count)[period]
-    carbon = case.carbon_price + (result.summary.get("emission_price") or 0.0)
-    supply, total = Supply.of(Market(case), period, output, carbon), float(output.sum())
+    output = wide(result, "generators", "output", count)[period]
+    parts = Parts(Market(case))
+    steps = [part.marginal_costs(period, result) for part in parts]
+    supply, total = Supply.of(parts.market, period, output, steps), float(output.sum())
     x, y = supply.curve()
     if not len(x) or not output.any():
         return
@@ -214,7 +171,7 @@ def merit_order(case: Dispatch, result: Result) -> Iterator[Panel]:
     x_marks = {f"must run: {brief(x[0])}": x[0]} if 0 < x[0] < total else {}
     x_marks[f"output: {brief(total)}"] = total
 
-    prices = _wide(result, "buses", "price", count)[period]
+    prices = wide(result, "buses", "price", count)[period]
     prices, y_marks = prices[np.isfinite(prices)], {}
     if len(prices):
         ends = {"highest\nprice": prices.max(), "lowest\nprice": prices.min()}
@@ -227,7 +184,7 @@ def merit_order(case: Dispatch, result: Result) -> Iterator[Panel]:
     yield Panel(title, "total output (MW)", up, series, x_marks, y_marks, names=names)
 
 
-def _entries(case: Dispatch, supply: Supply, output: Vector) -> dict[str, Any]:
+def _entries(case: Basics, supply: Supply, output: Vector) -> dict[str, Any]:
     """Where each generator enters what runs or, if it is idle, what is on offer."""
     together: dict[tuple[bool, float], list[int]] = {}
     for k in np.unique(supply.generator, return_index=True)[1]:

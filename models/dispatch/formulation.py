@@ -4,44 +4,32 @@ Problem (4) is one period. Whatever else a market has is a part, in parts/, that
 balance and to the cost. Many periods are copies of this model, tied by what each carries on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
-from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.parts.demand import bids, elastic_demand, shedding
-from equigrid.models.dispatch.parts.links import links
-from equigrid.models.dispatch.parts.network import add_network as add_network
-from equigrid.models.dispatch.parts.part import Part, add_varying
-from equigrid.models.dispatch.parts.storage import storage
-from equigrid.models.dispatch.parts.supply import cost_curves, emissions, offers, ramps
-from equigrid.models.dispatch.periods.blocks import in_blocks
-from equigrid.models.dispatch.periods.market import M, Market
+from equigrid.models.dispatch.grid.flows import add_network as add_network
+from equigrid.models.dispatch.parts.part import Part, Parts
+from equigrid.models.dispatch.periods.blocks import handed_over, remembered
+from equigrid.models.dispatch.periods.market import Market, add_varying
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import bounds, grouped, parameter
 
-#: The model's own constraints. Any other was added by a user.
-CONSTRAINTS = (
-    *("balance", "kirchhoff", "angle_limit", "above_segment"),
-    *("from_offers", "ramp", "emission_total", "level", "carried_on"),
-)
-#: Each adds nothing unless the case has it.
-PARTS = (shedding, cost_curves, offers, bids, elastic_demand, links, storage, ramps, emissions)
 
-
-def build(case: Dispatch) -> Pyomo:
+def build(case: Basics) -> Pyomo:
     """Serve the load at the least cost (4), in each period if there are several."""
-    market = Market(case)
-    return in_blocks(market, period_of) if case.over_time else period_of(market)
+    return handed_over(Parts(Market(case)), period_of)
 
 
-def period_of(market: M, more: Sequence[Callable[[Pyomo, M], Part | None]] = ()) -> Pyomo:
-    """Problem (4) with its parts and any `more`, and the numbers of the first period."""
-    case, g = market.case, market.case.generators
-    title = "economic dispatch" + " on a dc network" * case.is_dc
-    m, parts = _feasible(market, title, (*PARTS, *more))
-    add_varying(m, "marginal_cost", m.generators, market, "c, currency/MWh")
+def period_of(parts: Parts) -> Pyomo:
+    """Problem (4) with its parts, and the numbers of the first period."""
+    market, g = parts.market, parts.market.case.generators
+    m = _feasible(parts, parts, "economic dispatch" + " on a dc network" * market.case.is_dc)
+    add_varying(m, "marginal_cost", m.generators, market.marginal_cost, "c, currency/MWh")
     m.cost_slope = parameter(m.generators, g.cost_slope, "q, currency/MWh/MW", mutable=True)
     m.fixed_cost = parameter(m.generators, g.fixed_cost * market.running, "C^0, currency/h")
 
@@ -52,58 +40,64 @@ def period_of(market: M, more: Sequence[Callable[[Pyomo, M], Part | None]] = ())
             + m.marginal_cost[i] * m.output[i]
             + m.cost_slope[i] / 2 * m.output[i] ** 2
             for i in m.generators
-        ) + sum(part.cost(m) for part in parts)
+        ) + _other_costs(m, parts)
 
     return m
 
 
-def build_dc(case: Dispatch) -> Pyomo:
+def build_dc(case: Basics) -> Pyomo:
     """The same dispatch where flows follow angles. Lines without a reactance get 0.1 p.u."""
     lines = case.lines.given() | {"reactance": np.nan_to_num(case.lines.reactance, nan=0.1)}
-    return period_of(Market(case.replace(lines=lines, network="dc")))
+    parts = Parts(Market(case.replace(lines=lines, network="dc")))
+    return remembered(period_of(parts), parts)
 
 
-def build_clearing(case: Dispatch, bids: Sequence[float] | None = None) -> Pyomo:
+def build_clearing(case: Basics, bids: Sequence[float] | None = None) -> Pyomo:
     """Serve the load at the least payment for given bids (5); by default, the marginal costs."""
-    unpriced = [part for part in PARTS if part is not cost_curves]
-    m, parts = _feasible(Market(case), "clearing of bids", unpriced)
-    g = case.generators
+    parts = Parts(Market(case))
+    unpriced = [part for part in parts if part.title]
+    m, g = _feasible(parts, unpriced, "clearing of bids"), case.generators
     offered = g.marginal_cost if bids is None else bids
     m.bid = parameter(m.generators, offered, "b, currency/MWh", mutable=True)
 
     @m.Objective(doc="(5a) the payment to generators, and the cost of lost load")
     def payment(m: Pyomo) -> Expression:
-        return sum(m.bid[i] * m.output[i] for i in m.generators) + sum(
-            part.cost(m) for part in parts
-        )
+        return sum(m.bid[i] * m.output[i] for i in m.generators) + _other_costs(m, unpriced)
 
     return m
 
 
-def _feasible(
-    market: M, title: str, additions: Sequence[Callable[[Pyomo, M], Part | None]]
-) -> tuple[Pyomo, list[Part]]:
-    m, case, g = pyo.ConcreteModel(title), market.case, market.case.generators
-    m.network, m.varying, m.carried = market.network, [], []
+def _other_costs(m: Pyomo, used: Sequence[Part[Any]]) -> Expression:
+    lost_load = sum(m.shed_cost * m.shed[k] for k in m.shedding_buses)
+    return lost_load + sum(part.cost(m) for part in used)
+
+
+def _feasible(parts: Parts, used: Sequence[Part[Any]], title: str) -> Pyomo:
+    m, market = pyo.ConcreteModel(title), parts.market
+    case, g = market.case, market.case.generators
+    m.network, m.varying = market.network, {}
     add_network(m, case, market.network, market)
     m.generators = pyo.Set(initialize=g.name, doc="N")
     m.generators_at = grouped(m.buses, g.name, market.network.generator_bus, doc="G")
-    add_varying(m, "demand", m.buses, market, "P_d, MW; the load that does not answer to the price")
+    demand = np.where(parts.taken_over, np.minimum(market.load, 0), market.load)
+    add_varying(m, "demand", m.buses, demand, "P_d, MW; the load that does not answer to the price")
     m.load_scale = pyo.Param(initialize=case.load_scale, mutable=True, doc="alpha")
     m.shunt = parameter(m.buses, market.shunt, "P_s, MW")
-    limits = bounds(g.name, market.first("min_output"), market.first("max_output"))
-    if case.over_time:
-        m.hours = pyo.Param(initialize=float(market.hours[0, 0]), mutable=True, doc="h, h")
-        m.varying.append("hours")
-        add_varying(m, "min_output", m.generators, market, "P^min, MW")
-        add_varying(m, "max_output", m.generators, market, "P^max, MW")
+    limits: Any = bounds(g.name, market.min_output[0], market.max_output[0])
+    if market.over_time:
+        add_varying(m, "hours", None, market.hours, "h, h")
+        add_varying(m, "min_output", m.generators, market.min_output, "P^min, MW")
+        add_varying(m, "max_output", m.generators, market.max_output, "P^max, MW")
+        limits = _output_limits
     m.output = pyo.Var(
         m.generators,
-        bounds=(lambda m, i: (m.min_output[i], m.max_output[i])) if case.over_time else limits,
+        bounds=limits,
         doc="P_g, MW; (4c) between min_output and max_output; multiplier: mu, mu^max",
     )
-    parts = [part for add in additions if (part := add(m, market))]
-    supplies = [part.supply for part in parts if part.supply]
+    _add_shedding(m, case.shed_cost)
+    for part in used:
+        part.add(m)
+    suppliers = [part for part in used if type(part).supply is not Part.supply]
 
     @m.Constraint(
         m.buses,
@@ -114,8 +108,31 @@ def _feasible(
             sum(m.output[i] for i in m.generators_at[k])
             + sum(m.flow[line] for line in m.lines_into[k])
             - sum(m.flow[line] for line in m.lines_out_of[k])
-            + sum(supply(m, k) for supply in supplies)
+            + m.shed[k]
+            + sum(part.supply(m, k) for part in suppliers)
             == m.load_scale * m.demand[k] + m.shunt[k]
         )
 
-    return m, parts
+    # A user may add to the model later. These are what the case itself has.
+    m.own_constraints = list(m.component_map(pyo.Constraint))
+    m.own_variables = [name for name in m.component_map(pyo.Var) if name not in ("flow", "angle")]
+    m.summed = [name for part in used for name in part.summed]
+    m.shared = [name for part in used for name in part.shared]
+    return m
+
+
+def _output_limits(m: Pyomo, i: str) -> tuple[Expression, Expression]:
+    return m.min_output[i], m.max_output[i]
+
+
+def _add_shedding(m: Pyomo, shed_cost: float | None) -> None:
+    m.shedding_buses = pyo.Set(initialize=[] if shed_cost is None else m.buses, doc="V^s")
+    m.shed_cost = pyo.Param(initialize=shed_cost or 0.0, mutable=True, doc="c^s, currency/MWh")
+    if shed_cost is None:
+        m.shed = parameter(m.buses, [0] * len(m.buses), "s, MW; 0 unless the case has a shed_cost")
+    else:
+        m.shed = pyo.Var(
+            m.buses,
+            bounds=lambda m, k: (0, NPV_MaxExpression((0, m.load_scale * m.demand[k]))),
+            doc="s, MW; load that is not served; multiplier: xi^-, xi^+",
+        )

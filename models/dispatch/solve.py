@@ -1,96 +1,66 @@
-"""Solve a dispatch and report it in market terms."""
+"""Solve a dispatch and report it in market terms. One hour is a run of one period."""
 
-from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
 from equigrid import solvers
 from equigrid.data.errors import quoted
 from equigrid.data.result import Result
-from equigrid.models.dispatch.formulation import build
 from equigrid.models.dispatch.grid.infeasibility import added_constraints, explain
-from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.periods.infeasibility import explain_periods
+from equigrid.models.dispatch.parts.part import Parts
+from equigrid.models.dispatch.periods.blocks import InBlocks, blocks_of, money_in
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.periods.run import Piece, Run
-from equigrid.models.dispatch.reporting.accounts import Accounts
-from equigrid.models.dispatch.reporting.notes import added_cost, notes_of
-from equigrid.models.dispatch.reporting.readings import Readings, Solved, read
-from equigrid.models.dispatch.reporting.summary import UNITS as UNITS
-from equigrid.models.dispatch.reporting.summary import UNITS_OVER_TIME, summary_of
-from equigrid.models.dispatch.reporting.tables import tables_of
-from equigrid.models.dispatch.ties import savings
+from equigrid.models.dispatch.reporting.readings import read
+from equigrid.models.dispatch.reporting.solved import Readings, Solved
+from equigrid.models.dispatch.reporting.tables import filled
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.dispatch.ties.shedding import leave_in_model
 from equigrid.models.model import Interrupted, Pyomo, result_of
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Options, Solution
-from equigrid.solvers.programs.program import Indices, Vector
-from equigrid.solvers.solution import Places
+from equigrid.solvers.programs.program import Vector
 
 
-def solve(case: Dispatch, options: Options, model: Pyomo | None = None) -> Result:
-    if model is None and case.over_time:
+def solve(case: Basics, options: Options, model: Pyomo | None = None) -> Result:
+    if model is None:
         return solve_periods(Run(case, options))
-    m = build(case) if model is None else model
-    return report(case, m, solvers.solve(m, options), options)
+    return report(case, model, solvers.solve(model, options), options)
 
 
-def report(
-    case: Dispatch, m: Pyomo, solution: Solution, options: Options, unpaid: float = 0.0
-) -> Result:
-    """The tables of a solved dispatch model, or the reason why it has none.
-
-    `unpaid` is a part of the objective that is no cost.
-    """
-    blocks = list(m.period.values()) if case.over_time else [m]
-    market, first = Market(case, blocks[0].network), blocks[0]
+def report(case: Basics, m: Pyomo, found: Solution, options: Options) -> Result:
+    """The tables of a solved model from `build`, or the reason why it has none."""
+    blocks = blocks_of(m)
+    first, parts = blocks[0], Parts(Market(case, blocks[0].network))
 
     def number(name: str) -> Vector:
         return np.array([numbers_of(block.component(name)) for block in blocks])
 
-    found = solution
-    if case.over_time:
-        solution = replace(solution, compiled=_Blocks(solution.compiled, blocks))
+    solution = replace(found, compiled=InBlocks(found.compiled, blocks))
+    hours = np.ones((1, 1)) if first is m else number("hours")
+    solved = Solved(parts.market, first, solution, range(len(blocks)), number, hours, options)
     if not solution.ok:
-        load = (number("load_scale") * number("demand"))[0]
-        if not case.over_time:
-            why = explain(case, market.network, m, load, solution, options)
-        elif solution.status != "infeasible" or not (why := added_constraints(m, options)):
-            why = explain_periods(market, first, solution, range(len(blocks)), options)
-        return result_of(case, solution, notes=why)
-    hours = number("hours") if case.over_time else np.ones((1, 1))
-    readings, shown = read(market, Solved(first, solution, number, hours, options))
+        added = added_constraints(m, options) if solution.status == "infeasible" else []
+        return result_of(case, solution, notes=added or explain(parts, solved))
+    readings, shown = read(parts, solved, partial(money_in, m, parts=parts))
     leave_in_model(found, shown)
-    return _filled(result_of(case, shown), market, first, readings, shown.objective - unpaid)
-
-
-@dataclass(frozen=True)
-class _Blocks:
-    """Finds a component of the first period in every period."""
-
-    whole: Places
-    blocks: list[Pyomo]
-
-    def columns(self, variable: Any) -> Indices:
-        return np.array([self.whole.columns(b.component(variable.local_name)) for b in self.blocks])
-
-    def rows(self, constraint: Any) -> Indices:
-        return np.array([self.whole.rows(b.component(constraint.local_name)) for b in self.blocks])
+    return filled(result_of(case, shown), parts, first, readings, shown.objective)
 
 
 def solve_periods(run: Run) -> Result:
     """Periods that were finished are kept if a later one fails."""
-    pieces, done = [], 0
+    pieces, done, count = [], 0, len(run.market.horizon)
+    progress = run.options.progress if count > 1 else Options.progress
     try:
-        run.options.progress(0, len(run.market.horizon))
+        progress(0, count)
         for piece in run.pieces():
             pieces.append(piece)
             if piece.status != "optimal":
                 break
             done += len(piece.readings["hours"])
-            run.options.progress(done, len(run.market.horizon))
+            progress(done, count)
     except KeyboardInterrupt:
         raise Interrupted(_joined(run, pieces, "interrupted")) from None
     status = pieces[-1].status
@@ -117,26 +87,15 @@ def _joined(run: Run, pieces: list[Piece], status: str) -> Result:
             "certified on its own. What a store holds beyond that sight counts for nothing, so "
             "the cost can be above that of one piece."
         )
-    return _filled(replace(result, notes=tuple(notes)), run.market, run.m, readings, None)
+    return filled(replace(result, notes=tuple(notes)), run.parts, run.m, readings)
 
 
 def _stacked(parts: list[Readings]) -> Readings:
     """Empties the parts as it goes, which saves memory."""
+    if len(parts) == 1:
+        return parts[0]
     counts, whole = [len(part["hours"]) for part in parts], {}
     for name, width in {k: v.shape[1] for part in parts for k, v in part.items()}.items():
         rows = zip(parts, counts, strict=True)
         whole[name] = np.vstack([p.pop(name, np.zeros((n, width), bool)) for p, n in rows])
     return whole
-
-
-def _filled(
-    result: Result, market: Market, m: Pyomo, readings: Readings, objective: float | None
-) -> Result:
-    accounts = Accounts(market, readings)
-    return replace(
-        result,
-        summary=summary_of(accounts, objective) | savings.summary_of(readings),
-        tables=tables_of(accounts),
-        notes=(*result.notes, *notes_of(accounts, m), *added_cost(accounts, objective)),
-        units=UNITS_OVER_TIME if market.case.over_time else {},
-    )

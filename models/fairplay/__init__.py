@@ -7,7 +7,7 @@ allocation/  who is served in each interval: requests, scarcity prices and the l
 words.py     an answer in words
 """
 
-from equigrid.models.dispatch.explanation.limits import NETWORK_LIMITS
+from equigrid.models.dispatch.reporting.limits import NETWORK_LIMITS
 from equigrid.models.fairplay.charts import charts, sweep_charts
 from equigrid.models.fairplay.formulation import build, build_projection
 from equigrid.models.fairplay.inputs import FairPlay

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result
-from equigrid.models.dispatch.ties.savings import KINDS, Savings, not_unique
+from equigrid.models.dispatch.ties.savings import Savings, shadows_of
 from equigrid.models.fairplay.formulation import build
 from equigrid.models.fairplay.grid.market import Market
 from equigrid.models.fairplay.grid.operator import Operator, State
@@ -73,7 +73,7 @@ def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Resul
         notes.append(f"marginal_weight is not unique at node {where}; shown is that of more load.")
     if (loose := savings.loose("flow")).any():
         tables["lines"]["saving"] = savings.saving("flow")
-        notes.append(not_unique(KINDS["flow"], listed(lines.name, loose)))
+        notes.append(shadows_of(case, market.network)[0].not_unique(listed(lines.name, loose)))
     if np.any(state.demand * m.regularisation.value > current(m.weight) * market.base):
         notes.append(
             "(15) gives a node and tier at most weight / regularisation times power_base, which "

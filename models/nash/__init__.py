@@ -9,7 +9,7 @@ words.py    an answer in words
 """
 
 from equigrid.models.dispatch import MODEL as DISPATCH
-from equigrid.models.dispatch.explanation.limits import LIMITS, with_congestion
+from equigrid.models.dispatch.reporting.limits import with_congestion
 from equigrid.models.model import Model
 from equigrid.models.nash.bidding.players import build_efficient_bids, build_players
 from equigrid.models.nash.charts import charts
@@ -52,7 +52,7 @@ MODEL = Model(
     charts=charts,
     units=_UNITS,
     ranked_by={**DISPATCH.ranked_by, "generators": "flexible_gain", "owners": "pivotal_output"},
-    limits=LIMITS,
+    limits=DISPATCH.limits,
     is_program=lambda case: False,
     regime_of=lambda case, options: with_congestion(solve(case, options)),
 )

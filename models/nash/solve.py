@@ -6,7 +6,6 @@ import pyomo.environ as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result
-from equigrid.models.dispatch.formulation import CONSTRAINTS
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.solve import report
 from equigrid.models.dispatch.ties.shedding import leave_in_model, shedding_least
@@ -46,7 +45,7 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
     verdict = found.verdict(open_price=bool(ambiguous[network.generator_bus].any()))
     rows = m.component_data_objects(pyo.Constraint, active=True)
     rules = [c.name for c in dict.fromkeys(row.parent_component() for row in rows)]
-    assumed = assumptions(case, network, bids, [c for c in rules if c not in CONSTRAINTS])
+    assumed = assumptions(case, network, bids, [c for c in rules if c not in m.own_constraints])
     status, notes, by_owner = found.status, found.notes(), {}
     if any(case.generators.owner):
         owners = screen_owners(case, network, lp, bids, dispatch.tables["buses"], options)

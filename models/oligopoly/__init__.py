@@ -7,7 +7,7 @@ words.py    an answer in words
 """
 
 from equigrid.models.dispatch import MODEL as DISPATCH
-from equigrid.models.dispatch.explanation.limits import with_congestion
+from equigrid.models.dispatch.reporting.limits import with_congestion
 from equigrid.models.model import Model
 from equigrid.models.oligopoly.charts import charts
 from equigrid.models.oligopoly.firms.comparison import UNITS
@@ -27,12 +27,13 @@ MODEL = Model(
     formulations={"oligopoly": build, "players": build_players},
     shown={"oligopoly": one_period},
     solve=solve,
-    labels=LABELS,
+    labels={**DISPATCH.labels, **LABELS},
     story=story,
     charts=charts,
     units={**DISPATCH.units, **UNITS},
     ranked_by={**DISPATCH.ranked_by, "owners": "profit_gained", "sales": "margin"},
     limits=DISPATCH.limits,
+    extend=DISPATCH.extend,
     is_program=DISPATCH.is_program,
     regime_of=lambda case, options: with_congestion(solve(case, options)),
 )

@@ -5,7 +5,8 @@ import pandas as pd
 
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart, Panel, Series
-from equigrid.models.dispatch.charts import PRICE, Time, price_map
+from equigrid.models.dispatch.charts import PRICE, price_map
+from equigrid.models.dispatch.reporting.time_axis import Time
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 _MOST_BARS, _MOST_OWNERS = 20, 8

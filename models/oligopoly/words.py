@@ -6,16 +6,12 @@ import numpy as np
 
 from equigrid.data.figures import percent, rounded
 from equigrid.data.result import Result
-from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
 from equigrid.models.dispatch.reporting.words import oversized
-from equigrid.models.dispatch.ties import savings
 from equigrid.models.dispatch.ties.names import foremost
 from equigrid.models.oligopoly.firms.notes import TIED
 from equigrid.models.oligopoly.inputs import Oligopoly
 
 LABELS = {
-    **DISPATCH,
-    **savings.LABELS,
     "markup": "Price above the competitive one, as a share",
     "hhi": "Concentration, up to 10,000",
     "welfare_lost": "Welfare lost",

@@ -1,6 +1,7 @@
 """Why a price is what it is: who moves for one more MW, and what each full line adds."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,12 @@ import pandas as pd
 from equigrid.data.errors import quoted, suggestion
 from equigrid.data.result import Result
 from equigrid.models.dispatch.explanation.congestion import congestion_of
-from equigrid.models.dispatch.explanation.margin import Margin
 from equigrid.models.dispatch.explanation.movers import movers_of
 from equigrid.models.dispatch.explanation.words import sentences
-from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.periods.run import Run
+from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.models.dispatch.solve import solve
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import result_of
 from equigrid.solvers import Options
 
@@ -23,7 +24,7 @@ _UNITS = {
 }
 
 
-def explain(case: Dispatch, options: Options, bus: str, period: str | None) -> Result:
+def explain(case: Basics, options: Options, bus: str, period: str | None) -> Result:
     """Without a `period`, that in which the bus's price is highest."""
     if bus not in case.buses.name:
         raise case.error(f"there is no bus {quoted(bus)}. {suggestion(bus, case.buses.name)}")
@@ -37,16 +38,18 @@ def explain(case: Dispatch, options: Options, bus: str, period: str | None) -> R
         notes.append("No period was asked for, so this is the first with the bus's highest price.")
     solution, seen = run.around(t)
     if not solution.ok:
-        why = run.piece(solution, seen, 0) if case.over_time else solve(case, options)
+        why = run.piece(solution, seen, 0)
         return Result(case.model, why.status, why.solver, notes=why.notes)
 
-    margin = Margin(run, solution, seen, t, k)
+    solved, parts = run.solved(solution, seen), run.parts
+    priced = partial(solved.priced, solution, parts.markets, parts.shadows)
+    margin = Margin(solved, t - seen.start, k, parts.trades_in(run.m), priced, parts.taken_over)
     if margin.way and margin.move is None:
         status = "not-converged" if options.seconds_left else "time-limit"
         notes = [f"The price is {margin.price:g}, but who sets it could not be certified."]
         return Result(case.model, status, solution.solver, notes=tuple(notes))
     movers, lines = movers_of(margin), congestion_of(margin)
-    summary = {"bus": bus, **({"period": margin.label} if case.over_time else {})}
+    summary = {"bus": bus, "period": margin.label}
     figures = {
         "price": margin.price,
         "energy_price": margin.energy_price,
@@ -55,9 +58,14 @@ def explain(case: Dispatch, options: Options, bus: str, period: str | None) -> R
         "price_high": margin.high,
         "reference_bus": case.buses.name[margin.reference],
     }
-    notes = [*sentences(margin, movers, lines), *notes]
+    notes = [*sentences(margin, movers, lines, parts), *notes]
+    if run.is_rolling and margin.way:
+        notes.append(
+            f"This is the price of its own window, which saw {margin.labels[0]} to "
+            f"{margin.labels[-1]} and took what came before as given."
+        )
     if not case.over_time:
-        movers = movers.drop(columns="period")
+        del movers["period"], summary["period"]
     tables: dict[str, pd.DataFrame] = {"marginal": movers, "congestion": lines}
     result = result_of(case, margin.solution, summary | figures, tables, notes)
     return replace(result, units=_UNITS)

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from equigrid.models.dispatch.explanation.margin import Margin
 from equigrid.models.dispatch.grid.network import Network
+from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.solvers.programs.program import Mask, Vector
 
 _NEGLIGIBLE = 1e-9

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from equigrid.models.dispatch.explanation.margin import Margin
-from equigrid.models.dispatch.reporting.readings import added_up
+from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.solvers.programs.program import Vector
 
 
@@ -26,23 +25,18 @@ def movers_of(margin: Margin) -> pd.DataFrame:
 
 
 def _kinds(margin: Margin) -> Iterator[tuple[str, Sequence[str], Vector, Vector]]:
-    case, market = margin.case, margin.market
-    generators, buses = case.generators.name, case.buses.name
-    if margin.has("output"):
-        spent = margin.spent("output")
-        if margin.has("sold"):
-            spent += added_up(margin.spent("sold"), market.offers.trader, len(generators))
-        if margin.has("curve_cost"):
-            curved = pd.Index(generators).get_indexer(list(margin.m.curved_generators))
-            spent[:, curved] += margin.spent("curve_cost")
-        yield "generator", generators, margin.moved("output"), spent
-    for variable, kind, sign, names in (
-        ("discharge", "discharge", 1, case.storage.name),
-        ("charge", "charge", -1, case.storage.name),
-        ("link_flow", "link", 1, case.links.name),
-        ("bought", "bid", -1, [buses[k] for k in market.bids.trader] if len(case.bids) else []),
-        ("consumption", "elastic demand", -1, [buses[k] for k in np.flatnonzero(market.elastic)]),
-        ("shed", "shedding", 1, buses),
-    ):
-        if margin.has(variable):
-            yield kind, names, sign * margin.moved(variable), margin.spent(variable)
+    """A variable that is only a cost counts with the first of its account that has a kind."""
+    costs = [trade for trade in margin.trades if trade.account and not trade.kind]
+    for trade in margin.trades:
+        name, members = trade.variable, list(margin.m.component(trade.variable))
+        share, spent = trade.sign * margin.moved(name), margin.spent(name)
+        if not trade.account:
+            yield name, list(map(str, members)), share * (spent != 0), spent
+        elif trade.kind:
+            names = getattr(margin.case, trade.account).name
+            for cost in (each for each in costs if each.account == trade.account):
+                spent += cost.by_owner(margin.spent(cost.variable), len(names))
+            costs = [each for each in costs if each.account != trade.account]
+            if trade.owner is not None:
+                names, share = [names[k] for k in trade.owner], share * (trade.owner >= 0)
+            yield trade.kind, names, share, spent

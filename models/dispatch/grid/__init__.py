@@ -1,1 +1,1 @@
-"""The network as arrays, and why it cannot serve a load."""
+"""The network as arrays and in Pyomo, what is in service, and why it cannot serve a load."""

@@ -1,40 +1,52 @@
-"""Why a dispatch has no answer, in the user's names and MW."""
+"""Why a dispatch has no answer, in the user's names and MW, and which period is the first."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
+import scipy.sparse as sp
 
 from equigrid import solvers
 from equigrid.data.errors import some
-from equigrid.models.dispatch.formulation import CONSTRAINTS
-from equigrid.models.dispatch.grid.network import Network
-from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.ties.savings import holding_back
+from equigrid.models.dispatch.parts.part import Parts
+from equigrid.models.dispatch.reporting.solved import Solved
+from equigrid.models.dispatch.tables.basics import Basics
+from equigrid.models.dispatch.ties.savings import holding_back, shadows_of
 from equigrid.models.model import Pyomo
-from equigrid.solvers import Options, Solution
+from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 
 
-def explain(
-    case: Dispatch, network: Network, m: Pyomo, load: Vector, failed: Solution, options: Options
-) -> list[str]:
-    if failed.status == "unbounded":
-        return ["The cost has no lower bound. Give the generators a min_output and a max_output."]
-    if failed.status != "infeasible":
-        return []
-    return (
-        added_constraints(m, options)
-        # Links and responsive demand let an island balance in other ways.
-        or ([] if case.market_inputs else _islands(case, network, m, load, failed))
-        or _bottlenecks(case, m, load, options)
-        or _loops(case, m, options)
+def explain(parts: Parts, failed: Solved) -> list[str]:
+    status, count = failed.solution.status, len(failed.periods)
+    span = (
+        f"period {failed.label(0)}"
+        if count == 1
+        else f"the periods {failed.label(0)} to {failed.label(count - 1)}"
     )
+    within = f" in {span}" * failed.market.over_time
+    if status == "unbounded":
+        return [
+            f"The cost has no lower bound{within}. Give all that trades its limits, such "
+            "as min_output and max_output."
+        ]
+    if status != "infeasible":
+        return [f"The run stopped at {span}."] if within else []
+    reasons: list[Callable[[Solved], list[str]]] = [part.shortfall for part in parts]
+    reasons += [_islands, partial(_bottlenecks, parts), *(p.contradiction for p in parts), _loops]
+    notes = next(filter(None, (reason(failed) for reason in reasons)), [])
+    if failed.periods.start and parts.are_tied:
+        notes.append("An earlier window may have left too little for it. A lookahead can help.")
+    return notes
 
 
 def added_constraints(m: Pyomo, options: Options) -> list[str]:
     added = [
         constraint
         for constraint in m.component_data_objects(pyo.Constraint, active=True)
-        if constraint.parent_component().local_name not in CONSTRAINTS
+        if constraint.parent_component().local_name not in m.own_constraints
     ]
     misses = solvers.least_violation(m, added, options)[1] if added else []
     blamed = [
@@ -44,22 +56,22 @@ def added_constraints(m: Pyomo, options: Options) -> list[str]:
     return [note] if blamed else []
 
 
-def _islands(
-    case: Dispatch, network: Network, m: Pyomo, load: Vector, failed: Solution
-) -> list[str]:
-    count, columns = len(network.reference), failed.compiled.columns(m.output)
+def _islands(failed: Solved) -> list[str]:
+    case, network, p = failed.market.case, failed.market.network, failed.solution.program
+    # Any other supply lets an island balance in other ways.
+    if len(failed.periods) > 1 or set(failed.m.own_variables) - {"output", "shed", "curve_cost"}:
+        return []
+    count, columns, load = len(network.reference), failed.columns("output")[0], failed.load[0]
     home = network.island[network.generator_bus]
-    least, most = (
-        np.bincount(home, limits[columns], count)
-        for limits in (failed.program.lower, failed.program.upper)
-    )
-    demand = np.bincount(network.island, load + case.buses.shunt)
+    least, most = (np.bincount(home, limits[columns], count) for limits in (p.lower, p.upper))
+    demand = np.bincount(network.island, load + failed.market.shunt)
     firm = demand - np.bincount(network.island, np.maximum(load, 0)) * (case.shed_cost is not None)
     notes = []
     faulty = np.flatnonzero((firm > most) | (demand < least))
     for island in faulty[:10]:
         names = some([case.buses.name[k] for k in np.flatnonzero(network.island == island)])
-        where = "The grid" if count == 1 else f"The island of bus {names}"
+        where = "grid" if count == 1 else f"island of bus {names}"
+        where = f"{failed.during(0)} the {where}" if failed.market.over_time else f"The {where}"
         if island not in home:
             notes.append(f"{where} has {demand[island]:g} MW of load and no generator.")
         elif firm[island] > most[island]:
@@ -77,62 +89,82 @@ def _islands(
     return notes + _shedding_hint(case, bool(np.any(firm > most)))
 
 
-def _bottlenecks(case: Dispatch, m: Pyomo, load: Vector, options: Options) -> list[str]:
-    nearest, misses = solvers.least_violation(m, [m.balance], options)
-    if not nearest.ok or not misses[0].any():
-        return []
-    notes, digits = [], 6 if nearest.status == "optimal" else 4
-    for miss, words in ((misses[0], "cannot be delivered"), (-misses[0], "cannot be carried away")):
-        if np.any(miss > 0):
-            buses = [f"{case.buses.name[k]} ({miss[k]:.{digits}g} MW)" for k in _ranked(miss, 0)]
-            total = float(f"{miss[miss > 0].sum():.{digits}g}")
-            where = located(buses, words == "cannot be delivered" and exceeds(miss, load, case))
-            notes.append(f"At best {total:g} MW {words}{where}.")
-
-    nearest = holding_back(nearest, m, options)
-    flow, position = nearest.values(m.flow), {name: k for k, name in enumerate(case.lines.name)}
-    blamed = [
-        f"{_line(case, k)} at its limit of {abs(flow[k]):.6g} MW"
-        for k in _ranked(np.abs(nearest.bound_duals(m.flow)), 1e-6)
-    ]
-    if case.is_dc:
-        limited = [position[name] for name in m.angle_limited]
-        blamed += [
-            f"{_line(case, limited[k])} at its angle limit, carrying {abs(flow[limited[k]]):.6g} MW"
-            for k in _ranked(np.abs(nearest.duals(m.angle_limit)), 1e-6)
-        ]
-    if blamed:
-        notes.append(f"What holds it back: {some(blamed)}.")
-    return notes + _shedding_hint(case, bool(np.any(misses[0] > 0)))
-
-
-def exceeds(lacking: Vector, load: Vector, case: Dispatch) -> bool:
-    return bool(np.any(lacking > np.maximum(load + case.buses.shunt, 0) * (1 + 1e-6)))
-
-
-def located(buses: list[str], beyond_their_load: bool) -> str:
-    """Supply at one bus can relieve a line by more than shedding all its load would."""
-    if beyond_their_load:
-        return f". That much new supply would be enough, if it stood at bus {some(buses)}"
-    return f", at bus {some(buses)}"
-
-
-def _loops(case: Dispatch, m: Pyomo, options: Options) -> list[str]:
-    """Phase shifts and angle limits can contradict the flow limits whatever the buses inject."""
-    if not case.is_dc:
-        return []
-    nearest, misses = solvers.least_violation(m, [m.kirchhoff, m.angle_limit], options)
-    if not nearest.ok:
-        nearest, misses = solvers.least_violation(
-            m, [m.kirchhoff, m.angle_limit, m.balance], options
+def _bottlenecks(parts: Parts, failed: Solved) -> list[str]:
+    market, case, p = failed.market, failed.market.case, failed.solution.program
+    # What ties periods can move a shortfall in time. These weights put it as late as it can be.
+    rows, weight = failed.rows("balance"), np.ones(p.rows)
+    if parts.are_tied and not p.products:
+        weight[rows] = np.linspace(1.001, 1, len(rows))[:, None]
+        matrix = sp.csr_array(sp.diags_array(weight) @ p.matrix)
+        p = replace(
+            p, matrix=matrix, row_lower=weight * p.row_lower, row_upper=weight * p.row_upper
         )
-    blamed = [
-        f"{_line(case, case.lines.name.index(names.at(k + 1)))} by {abs(miss[k]):.6g} degrees"
-        for names, miss in zip((m.conducting, m.angle_limited), misses, strict=False)
-        for k in _ranked(np.abs(miss), 0)[:20]
-    ]
-    note = f"Phase shifts, angle limits and flow limits conflict around a loop: {some(blamed)}."
-    return [note] if blamed else []
+    nearest, found = solvers.nearest(
+        failed.solution.compiled, p, [failed.m.balance], failed.options
+    )
+    if not nearest.ok or not found[0].any():
+        return []
+    misses, digits = found[0] / weight[rows], 6 if nearest.status == "optimal" else 4
+    t, *later = np.flatnonzero(misses.any(axis=1)).tolist()
+    notes, load = [], case.load_scale * market.load[(failed.periods.start + t) % len(market.load)]
+    for miss, words in ((misses[t], "delivered"), (-misses[t], "carried away")):
+        if np.any(miss > 0):
+            buses = some(
+                [f"{case.buses.name[k]} ({miss[k]:.{digits}g} MW)" for k in _ranked(miss, 0)]
+            )
+            total, where = float(f"{miss[miss > 0].sum():.{digits}g}"), f", at bus {buses}"
+            # Supply at one bus can relieve a line by more than shedding all its load would.
+            if words == "delivered" and np.any(
+                miss > np.maximum(load + market.shunt, 0) * (1 + 1e-6)
+            ):
+                where = f". That much new supply would be enough, if it stood at bus {buses}"
+            notes.append(f"{failed.during(t)} {total:g} MW cannot be {words}{where}.")
+    if blamed := list(_holding_back(parts, replace(failed, solution=nearest), t)):
+        notes.append(f"What holds it back: {some(blamed)}.")
+    if later:
+        sizes = np.abs(misses).sum(axis=1)
+        worst = [
+            f"{failed.label(k)} ({sizes[k]:.6g} MW)" for k in sorted(later, key=lambda k: -sizes[k])
+        ]
+        notes.append(f"Later periods cannot balance either, the worst first: {some(worst)}.")
+    return notes + _shedding_hint(case, bool(np.any(misses > 0)))
+
+
+def _holding_back(parts: Parts, nearest: Solved, t: int) -> Iterator[str]:
+    case, m = nearest.market.case, nearest.m
+    shadows = [*shadows_of(case, nearest.market.network), *parts.shadows]
+    savings = holding_back(nearest.solution, m, shadows, nearest.options)
+    flow, row = (
+        np.abs(nearest.values("flow")[t]),
+        {name: k for k, name in enumerate(case.lines.name)},
+    )
+    for shadow in (each for each in shadows if each.thing):
+        members = list(m.component(shadow.component))
+        for name in (members[k] for k in _ranked(np.abs(savings.dual(shadow.component)[t]), 1e-6)):
+            if shadow.table != "lines":
+                yield f"{shadow.thing} {name}"
+            else:
+                limit = "angle limit, carrying" if shadow.prefix else "limit of"
+                yield f"{_line(case, row[name])} at its {limit} {flow[row[name]]:.6g} MW"
+
+
+def _loops(failed: Solved) -> list[str]:
+    """Phase shifts and angle limits can contradict the flow limits whatever the buses inject."""
+    case, m, rows = failed.market.case, failed.m, ("kirchhoff", "angle_limit")
+    misses = (failed.nearest(*rows)[1] or failed.nearest(*rows, "balance")[1]) if case.is_dc else []
+    for t in np.flatnonzero(np.hstack(misses[:2]).any(axis=1))[:1] if misses else ():
+        blamed = [
+            f"{_line(case, case.lines.name.index(names.at(k + 1)))} by "
+            f"{abs(miss[t, k]):.6g} degrees"
+            for names, miss in zip((m.conducting, m.angle_limited), misses, strict=False)
+            for k in _ranked(np.abs(miss[t]), 0)[:20]
+        ]
+        when = failed.market.when(failed.periods.start + t)
+        return [
+            f"Phase shifts, angle limits and flow limits conflict around a loop{when}: "
+            f"{some(blamed)}."
+        ]
+    return []
 
 
 def _ranked(values: Vector, above: float) -> list[int]:
@@ -140,10 +172,10 @@ def _ranked(values: Vector, above: float) -> list[int]:
     return order[values[order] > above].tolist()
 
 
-def _line(case: Dispatch, k: int) -> str:
+def _line(case: Basics, k: int) -> str:
     return f"line {case.lines.name[k]} (bus {case.lines.from_bus[k]} to {case.lines.to_bus[k]})"
 
 
-def _shedding_hint(case: Dispatch, short: bool) -> list[str]:
+def _shedding_hint(case: Basics, short: bool) -> list[str]:
     hint = "Set shed_cost to let load be shed at a price."
     return [hint] if short and case.shed_cost is None else []

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.models.dispatch.grid.service import Service
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.grid.service import in_service
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
@@ -29,14 +29,14 @@ class Network:
     #: The reference buses, but only one for islands that an angle limit ties together.
     zero_angle: Indices
     angle_limited: Mask
-    service: Service
+    service: dict[str, Mask]
 
     @classmethod
-    def of(cls, case: Dispatch) -> "Network":
+    def of(cls, case: Basics) -> "Network":
         buses, lines = case.buses, case.lines
         start, end = (lines.positions(side, buses.name, "bus") for side in ("from_bus", "to_bus"))
-        service = Service.of(case)
-        conducts, angle_limited = service.lines, lines.angle_limited & service.lines
+        service = in_service(case)
+        conducts, angle_limited = service["lines"], lines.angle_limited & service["lines"]
         reactance, shift = lines.reactance * lines.tap, lines.phase_shift
         if case.is_dc and case.susceptance == "series":
             x, r = lines.reactance, lines.resistance
@@ -62,7 +62,7 @@ class Network:
         )
 
 
-def _islands(case: Dispatch, start: Indices, end: Indices) -> tuple[Indices, Indices]:
+def _islands(case: Basics, start: Indices, end: Indices) -> tuple[Indices, Indices]:
     """The island of each bus, and each island's reference bus."""
     joined = sp.coo_array((np.ones(len(start)), (start, end)), (len(case.buses),) * 2)
     _, island = connected_components(joined, directed=False)

@@ -1,1 +1,1 @@
-"""What a market adds to problem (4). Each part brings its own variables and constraints."""
+"""What a market adds to problem (4). Each is one file or folder, and part.py says what it holds."""

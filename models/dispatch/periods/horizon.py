@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.errors import InputError, quoted
-from equigrid.models.dispatch.inputs import SERIES, Dispatch
-from equigrid.models.dispatch.tables.series import Periods
-from equigrid.models.dispatch.tables.traders import Steps
+from equigrid.models.dispatch.tables.basics import Basics
+from equigrid.models.dispatch.tables.series import Periods, Steps
 from equigrid.models.memory import require_room
 from equigrid.solvers.programs.program import Indices, Vector
 
@@ -59,7 +58,7 @@ class Horizon:
     hours: Vector
 
     @classmethod
-    def of(cls, case: Dispatch) -> "Horizon":
+    def of(cls, case: Basics) -> "Horizon":
         calendar = _calendar(case)
         first = 0 if case.first_period is None else calendar.find(case.first_period)
         if first < 0:
@@ -74,7 +73,7 @@ class Horizon:
             )
         rows = range(first, first + (case.period_count or left))
         # A series stands for its whole column, however few of the rows it names.
-        cells = sum(len(getattr(case, SERIES[name][0])) for name in case.series)
+        cells = sum(len(getattr(case, series.of)) for series in case.series.values())
         require_room(case, len(rows), 8 * cells, "for their series", FEWER)
         return cls(calendar, rows, _hours(case, calendar)[first : rows.stop])
 
@@ -110,14 +109,14 @@ class _Numbered(Sequence[str]):
         return list(map(str, found)) if isinstance(place, slice) else str(found)
 
 
-def _calendar(case: Dispatch) -> Calendar:
+def _calendar(case: Basics) -> Calendar:
     timed: list[Any] = [*case.series.values(), *filter(None, [case.period_lengths])]
     if not timed:
-        named = [label for label in dict.fromkeys(case.offers.period + case.bids.period) if label]
-        if not named:
+        dated = [steps for steps in case.of_kind(Steps).values() if any(steps.period)]
+        if not dated:
             return Calendar(_Numbered(case.period_count or 1))
-        source = (case.offers if any(case.offers.period) else case.bids).source
-        timed = [Periods.read({"period": _in_order(named)}, "periods", source)]
+        named = [*filter(None, dict.fromkeys(label for steps in dated for label in steps.period))]
+        timed = [Periods.read({"period": _in_order(named)}, "periods", dated[0].source)]
     for table in timed:
         if not len(table):
             raise InputError(f"{table.source}: the series has no periods.")
@@ -156,7 +155,7 @@ def _require_the_same(one: Any, other: Any) -> None:
     raise other.error(k, f"{one.source} has the period {quoted(one.period[k])} in this place")
 
 
-def _hours(case: Dispatch, calendar: Calendar) -> Vector:
+def _hours(case: Basics, calendar: Calendar) -> Vector:
     if case.period_lengths is not None:
         if case.period_hours is not None:
             raise case.error("give either period_hours or period_lengths, not both")

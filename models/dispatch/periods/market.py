@@ -1,16 +1,19 @@
-"""The numbers of a market in each period, under the names of the formulation's parameters."""
+"""The numbers of a market in each period. A part's own are in that part."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
+from equigrid.data.errors import quoted
 from equigrid.models.dispatch.grid.network import Network
-from equigrid.models.dispatch.inputs import SERIES, Dispatch
 from equigrid.models.dispatch.periods.horizon import Horizon
-from equigrid.models.dispatch.tables.traders import Steps
+from equigrid.models.dispatch.tables.basics import Basics, noun_of
+from equigrid.models.dispatch.tables.series import Steps
+from equigrid.models.model import Pyomo
+from equigrid.models.parts import parameter
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
@@ -27,126 +30,92 @@ class Stack:
 class Market:
     """Each array has a column for each thing, and a row for each period or one row for all."""
 
-    def __init__(self, case: Dispatch, network: Network | None = None) -> None:
-        self.case, self.network, self.horizon = case, network or Network.of(case), Horizon.of(case)
-        self.service = self.network.service
+    def __init__(self, given: Basics, network: Network | None = None) -> None:
+        self.given, self.case, self.over_time = given, given.as_traded(), given.over_time
+        self._network = network
 
-    def first(self, name: str) -> Vector:
-        return getattr(self, name)[0]
+    @cached_property
+    def network(self) -> Network:
+        return self._network or Network.of(self.case)
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon.of(self.case)
+
+    @property
+    def service(self) -> dict[str, Mask]:
+        return self.network.service
+
+    @property
+    def running(self) -> Mask:
+        return self.service["generators"]
 
     @property
     def hours(self) -> Vector:
         return self.horizon.hours[:, None]
 
+    @property
+    def energy_hours(self) -> Vector:
+        """The hours by which energy and emissions are added up. As a rule they are the same."""
+        if (lengths := self.case.period_lengths) is None:
+            return self.hours
+        rows = self.horizon.rows
+        own = lengths.energy_hours[rows.start : rows.stop, None]
+        return np.where(np.isnan(own), self.hours, own)
+
     @cached_property
     def load(self) -> Vector:
-        return self._varied("load_series", self.case.buses.load, self.service.buses)
+        return self.varied("load_series", self.case.buses.load, self.service["buses"])
 
     @property
     def shunt(self) -> Vector:
-        return self.case.buses.shunt * self.service.buses
-
-    @cached_property
-    def demand(self) -> Vector:
-        """The load that does not answer to the price."""
-        return np.where(self.elastic, np.minimum(self.load, 0), self.load)
+        return self.case.buses.shunt * self.service["buses"]
 
     @cached_property
     def min_output(self) -> Vector:
-        return self._varied("min_output_series", self.case.generators.min_output, self.running)
+        return self.varied("min_output_series", self.case.generators.min_output, self.running)
 
     @cached_property
     def max_output(self) -> Vector:
-        return self._varied("max_output_series", self.case.generators.max_output, self.running)
+        return self.varied("max_output_series", self.case.generators.max_output, self.running)
 
     @cached_property
     def marginal_cost(self) -> Vector:
-        return self._varied("marginal_cost_series", self.case.generators.marginal_cost, True)
+        return self.varied("marginal_cost_series", self.case.generators.marginal_cost, True)
 
     @cached_property
     def limit(self) -> Vector:
-        return self._varied("limit_series", self.case.lines.limit, self.network.conducts)
+        return self.varied("limit_series", self.case.lines.limit, self.network.conducts)
 
-    @cached_property
-    def inflow(self) -> Vector:
-        return self._varied("inflow_series", np.zeros(len(self.case.storage)), self.service.storage)
+    def when(self, period: int) -> str:
+        """For a message. A single hour needs no name."""
+        return f" in period {quoted(self.horizon.labels[period])}" * self.over_time
 
-    @property
-    def running(self) -> Mask:
-        return self.service.generators
+    def check(self) -> None:
+        _ = self.horizon
+        self.require_least_below(self.max_output, "max_output")
 
-    @cached_property
-    def ramping(self) -> Mask:
-        return self.case.generators.ramp_limited & self.running & self.case.over_time
+    def require_least_below(self, limit: Vector, what: str) -> None:
+        least, most = np.broadcast_arrays(self.min_output, limit)
+        for t, i in np.argwhere(least > most + 1e-9 * np.abs(most))[:1]:
+            raise self.case.error(
+                f"generator {self.case.generators.name[i]}'s min_output {least[t, i]:g} is above "
+                f"its {what} {most[t, i]:g}{self.when(t)}"
+            )
 
-    @property
-    def is_tied(self) -> bool:
-        """Whether one period's answer depends on another's."""
-        case = self.case
-        return bool(len(case.storage) or self.ramping.any() or case.emission_cap is not None)
-
-    @cached_property
-    def emission_cap(self) -> Vector:
-        """The cap is on the running total, so it holds only at the end."""
-        return np.r_[np.full(len(self.horizon) - 1, np.inf), self.case.emission_cap or 0][:, None]
-
-    @cached_property
-    def elasticity(self) -> Vector:
-        return self._by_bus("elasticity", 0.0)
-
-    @cached_property
-    def reference_price(self) -> Vector:
-        return self._by_bus("reference_price", np.nan)
-
-    @cached_property
-    def elastic(self) -> Mask:
-        return (self.elasticity > 0) & (self.case.load_scale > 0)
-
-    @cached_property
-    def demand_slope(self) -> Vector:
-        """How fast an elastic bus's price falls with its consumption, before `load_scale`."""
-        load = self.load[:, self.elastic]
-        price, elasticity = self.reference_price[self.elastic], self.elasticity[self.elastic]
-        return price / (elasticity * np.where(load > 0, load, np.inf))
-
-    @cached_property
-    def most_consumption(self) -> Vector:
-        return np.where(self.demand_slope > 0, np.inf, 0.0)
-
-    @cached_property
-    def offers(self) -> Stack:
-        steps = self.case.offers
-        trader = steps.positions("generator", self.case.generators.name, "generator")
-        return self._stack(steps, trader, self.running)
-
-    @cached_property
-    def bids(self) -> Stack:
-        steps = self.case.bids
-        return self._stack(
-            steps, steps.positions("bus", self.case.buses.name, "bus"), self.service.buses
-        )
-
-    offer_quantity = property(lambda self: self.offers.quantity)
-    offer_price = property(lambda self: self.offers.price)
-    bid_quantity = property(lambda self: self.bids.quantity)
-    bid_price = property(lambda self: self.bids.price)
-
-    def _varied(self, name: str, fixed: Vector, in_service: Mask | bool) -> Vector:
-        values, rows = fixed[None], self.horizon.rows
+    def varied(self, name: str, fixed: Vector, in_service: Mask | bool = True) -> Vector:
+        """`fixed`, but for the columns of the series `name`; and 0 out of service."""
+        values = fixed[None]
         if (series := getattr(self.case, name)) is not None:
-            title, kind = SERIES[name]
+            table, rows = getattr(self.case, series.of), self.horizon.rows
             values = np.repeat(values, len(rows), axis=0).astype(
                 np.result_type(fixed, series.values)
             )
-            columns = series.columns_in(getattr(self.case, title).name, kind)
+            columns = series.columns_in(table.name, noun_of(table))
             values[:, columns] = series.values[rows.start : rows.stop]
         return np.where(in_service, values, 0.0)
 
-    def _by_bus(self, name: str, otherwise: float) -> Vector:
-        column, given = getattr(self.case.buses, name), getattr(self.case, name)
-        return np.where(np.isnan(column), otherwise if given is None else given, column)
-
-    def _stack(self, steps: Steps, trader: Indices, in_service: Mask) -> Stack:
+    def stack(self, steps: Steps, trader: Indices, in_service: Mask) -> Stack:
         """A trader's n-th step in each period takes the same column."""
         period, rows = self.horizon.periods_of(steps), self.horizon.rows
         always = period < 0
@@ -166,5 +135,18 @@ class Market:
         return Stack(owners, quantity * in_service[owners], price)
 
 
-#: A model on top of dispatch has a market with more numbers.
-M = TypeVar("M", bound=Market)
+def add_varying(m: Pyomo, name: str, index: Pyomo, values: Vector, doc: str) -> None:
+    """A parameter with a row of `values` for each period, or one for all. `index` may be None."""
+    first = values[0]
+    if index is None:
+        m.add_component(name, pyo.Param(initialize=first.item(0), mutable=True, doc=doc))
+    else:
+        m.add_component(name, parameter(index, first, doc, mutable=True))
+    m.varying[name] = values
+
+
+def added_up(values: Vector, owner: Indices, count: int) -> Vector:
+    """In each period, the sum of the columns that belong to each of `count` owners."""
+    totals = np.zeros((count, len(values)), np.result_type(values.dtype, float))  # or symbols
+    np.add.at(totals, owner, np.asarray(values).T)
+    return totals.T

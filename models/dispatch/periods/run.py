@@ -1,20 +1,23 @@
-"""Solve many periods: in one piece, window by window, or apart where nothing ties them."""
+"""Solve one period or many: in one piece, window by window, or apart where nothing ties them."""
 
 import platform
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from equigrid.models.dispatch.formulation import period_of
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.grid.infeasibility import explain
+from equigrid.models.dispatch.parts.part import Part, Parts
 from equigrid.models.dispatch.periods.horizon import FEWER
-from equigrid.models.dispatch.periods.infeasibility import explain_periods
 from equigrid.models.dispatch.periods.market import Market
-from equigrid.models.dispatch.reporting.readings import Readings, Solved, read
+from equigrid.models.dispatch.reporting.accounts import Money
+from equigrid.models.dispatch.reporting.readings import read
+from equigrid.models.dispatch.reporting.solved import Readings, Solved
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.memory import require_room
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import numbers_of
@@ -45,28 +48,28 @@ class Piece:
 
 
 class Run:
-    """A model on top of dispatch gives its own `market` and `m` in a subclass."""
+    """Of a case with all its parts, or `without` one."""
 
-    def __init__(self, case: Dispatch, options: Options) -> None:
-        self.case, self.options = case, options
+    def __init__(
+        self, case: Basics, options: Options, without: type[Part[Any]] | None = None
+    ) -> None:
+        self.case, self.options, self.without = case, options, without
+        self.market = Market(case)
+        self.parts = Parts(self.market, without)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker compiles the period again, and gets the time that is left."""
         left = None if self.options.time_limit is None else self.options.seconds_left
-        return _revived, (type(self), self.case, self.options.solver, left, _now())
-
-    @cached_property
-    def market(self) -> Market:
-        return Market(self.case)
+        return _revived, (self.case, self.without, self.options.solver, left, _now())
 
     @cached_property
     def m(self) -> Pyomo:
-        return period_of(self.market)
+        return period_of(self.parts)
 
     @property
     def is_rolling(self) -> bool:
         window = self.case.window or np.inf
-        return self.market.is_tied and window + self.case.lookahead < len(self.market.horizon)
+        return self.parts.are_tied and window + self.case.lookahead < len(self.market.horizon)
 
     def pieces(self) -> Iterator[Piece]:
         """In order of time. The caller stops at the first that is not optimal."""
@@ -79,7 +82,7 @@ class Run:
         elif self.is_rolling:
             for solution, seen in self._windows():
                 yield self.piece(solution, seen, min(self.case.window or count, len(seen)))
-        elif self.market.is_tied:
+        elif self.parts.are_tied or count == 1:
             yield self.piece(self._whole(range(count)), range(count), count)
         else:
             size = self._together * _IN_A_PIECE
@@ -103,7 +106,7 @@ class Run:
         """The solve that sets a period's prices, or an earlier one that fails, and its periods."""
         count = len(self.market.horizon)
         if not self.is_rolling:
-            seen = range(count) if self.market.is_tied else range(period, period + 1)
+            seen = range(count) if self.parts.are_tied else range(period, period + 1)
             return self._whole(seen), seen
         for solution, seen in self._windows():
             if not solution.ok or period < seen.start + (self.case.window or count):
@@ -121,7 +124,8 @@ class Run:
         return None
 
     def _whole(self, periods: range) -> Solution:
-        self._require_room(len(periods))
+        if len(periods) > 1:
+            self._require_room(len(periods))
         return self._copies.solve(periods, self.options)
 
     def _require_room(self, together: int) -> None:
@@ -138,13 +142,12 @@ class Run:
             kept = min(window, len(seen))
             solution = self._warm(seen, start, solution)
             yield solution, seen
-            start = self._copies.end_of(solution, kept - 1)
+            start = self._copies.end_of(solution, kept - 1, start)
 
     def _warm(self, periods: range, start: Vector | None, last: Solution | None) -> Solution:
         """Only HiGHS starts from a basis, which makes it the fastest for a run of like LPs."""
-        options, linear = self.options, not self.case.generators.cost_slope.any()
-        small = len(periods) * self._width <= _WARM_PAYS
-        if options.solver == "auto" and small and linear and not self.market.elastic.any():
+        options, small = self.options, len(periods) * self._width <= _WARM_PAYS
+        if options.solver == "auto" and small and self._copies.is_linear:
             solution = self._copies.solve(periods, options.using("highs"), start, last)
             if solution.status != "not-converged":
                 return solution
@@ -152,20 +155,23 @@ class Run:
 
     def piece(self, solution: Solution, periods: range, kept: int) -> Piece:
         piece = Piece(solution.status, solution.solver, solution.certificate, notes=solution.notes)
+        solved = self.solved(solution, periods)
         if not solution.ok:
-            why = explain_periods(self.market, self.m, solution, periods, self.options)
-            return replace(piece, notes=(*piece.notes, *why))
-        readings, chosen = read(self.market, self.solved(solution, periods))
-        readings = {name: values[:kept].copy() for name, values in readings.items()}
+            return replace(piece, notes=(*piece.notes, *explain(self.parts, solved)))
+        constants = self._copies.constants(periods)
+        money = partial(Money.of, p=solution.program, constant=constants, priced=self.parts.markets)
+        readings, chosen = read(self.parts, solved, money)
+        if kept < len(periods):
+            readings = {name: values[:kept].copy() for name, values in readings.items()}
         return replace(piece, certificate=chosen.certificate, readings=readings)
 
     def solved(self, solution: Solution, periods: range) -> Solved:
         def number(name: str) -> Vector:
-            values = getattr(self.market, name) if name in self.m.varying else self._fixed(name)
+            values = self.m.varying[name] if name in self.m.varying else self._fixed(name)
             return values if len(values) == 1 else values[periods.start : periods.stop]
 
         hours = self.market.hours[periods.start : periods.stop]
-        return Solved(self.m, solution, number, hours, self.options)
+        return Solved(self.market, self.m, solution, periods, number, hours, self.options)
 
     def _fixed(self, name: str) -> Vector:
         known = vars(self).setdefault("_known", {})
@@ -175,13 +181,16 @@ class Run:
 
     @cached_property
     def _copies(self) -> Copies:
-        m, market = self.m, self.market
-        series = [(m.component(name), getattr(market, name)) for name in m.varying]
-        ties = [
-            Tie(m.component(before)[name], m.component(after)[name], cyclic)
-            for before, after, name, cyclic in m.carried
-        ]
-        return Copies(m, series, market.horizon.hours, ties)
+        m, ties = self.m, []
+        for each in self.parts.carried:
+            before, after = m.component(each.before), m.component(each.after)
+            cyclic = np.broadcast_to(each.cyclic, len(before)).tolist()
+            ties += [
+                Tie(before[k], after[k], c, each.back) for k, c in zip(before, cyclic, strict=True)
+            ]
+        series = [(m.component(name), values) for name, values in m.varying.items()]
+        common = [m.component(name) for name in (*m.shared, *m.summed)]
+        return Copies(m, series, self.market.horizon.hours, ties, common)
 
     @cached_property
     def _width(self) -> int:
@@ -197,10 +206,10 @@ def _now() -> tuple[str, float]:
 
 
 def _revived(
-    kind: type[Run], case: Dispatch, solver: str, seconds: float | None, sent: tuple[str, float]
+    case: Basics, without: Any, solver: str, seconds: float | None, sent: tuple[str, float]
 ) -> Run:
     """A process takes seconds to start. Another machine's clock cannot tell how many."""
     machine, now = _now()
     if seconds is not None and machine == sent[0]:
         seconds = max(seconds - (now - sent[1]), 0.0)
-    return kind(case, Options(solver, seconds))
+    return Run(case, Options(solver, seconds), without)

@@ -1,95 +1,101 @@
-"""Who pays and earns what, in each period."""
+"""Who pays and earns what, from the model's own expressions.
 
-from functools import cached_property
+Each variable belongs to somebody. Its terms in the cost are what that one spends, and its terms in
+a priced row, at the row's dual, are what that one is paid. So the accounts add up with any part.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.models.dispatch.periods.market import Market
-from equigrid.models.dispatch.reporting.readings import Readings, added_up
-from equigrid.solvers.programs.program import Vector
+from equigrid.models.dispatch.periods.market import added_up
+from equigrid.models.dispatch.reporting.solved import Readings, Solved
+from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector, weighted_rows
 
 
-class Accounts:
-    """Money and emissions are for a whole period. Arrays have a row for each period."""
+@dataclass(frozen=True)
+class Trade:
+    """A variable, and whose it is."""
 
-    def __init__(self, market: Market, readings: Readings) -> None:
-        self.market, self.case, self.r = market, market.case, readings
-        self.hours = readings["hours"]
-        #: The hours by which energy and emissions are added up. As a rule they are the same.
-        self.energy_hours = self.hours * self.case.energy_shares(
-            market.horizon.rows[: len(self.hours)]
-        )
-        # Nothing trades at a bus without a price.
-        self._price = np.nan_to_num(readings["injection_price"])
+    variable: str
+    #: The table whose rows it belongs to. "buses" stands for the consumers there.
+    account: str
+    #: The row for each of its members, or -1 for none, unless they are the rows in order.
+    owner: Indices | None = None
+    #: For `explain`: what it is called, whether more of it is more supply (1) or more demand (-1),
+    #: and what is said of a rise and of a fall in supply. Without a kind, it is only a cost.
+    kind: str = ""
+    sign: int = 1
+    does: tuple[str, str] = ("{} rises by {}", "{} falls by {}")
+    #: Its cost is the negative of a buyer's worth, which counts in welfare and not in cost.
+    is_worth: bool = False
+    #: It carries power, so what it is paid is part of the congestion rent.
+    is_grid: bool = False
+    #: What each row pays for an hour, whatever it does.
+    fixed: Vector | float = 0.0
 
-    @property
-    def is_responsive(self) -> bool:
-        return "consumption" in self.r or "bought" in self.r
-
-    @cached_property
-    def responsive(self) -> Vector:
-        """What each bus buys through bids and its demand curve."""
-        r, market = self.r, self.market
-        bought = np.zeros_like(r["load"])
-        if "bought" in r:
-            bought += added_up(r["bought"], market.bids.trader, bought.shape[1])
-        bought[:, market.elastic] += r.get("consumption", 0.0)
-        return bought
-
-    @cached_property
-    def consumed(self) -> Vector:
-        return self.r["firm"] - self.r.get("shed", 0.0) + self.responsive
-
-    @cached_property
-    def worth(self) -> Vector:
-        """What that is worth to its buyers."""
-        r = self.r
-        bid = r["bid_price"] * r["bought"] if "bought" in r else 0.0
-        return self.total(r.get("worth", 0.0)) + self.total(bid)
-
-    @cached_property
-    def revenue(self) -> Vector:
-        return self._price[:, self.market.network.generator_bus] * self.r["output"] * self.hours
-
-    @cached_property
-    def profit(self) -> Vector:
-        cost = self.r["generation_cost"] * self.hours
-        return without_rounding(self.revenue - cost, np.abs(cost))
-
-    @cached_property
-    def emissions(self) -> Vector:
-        return self.r["output"] * self.case.generators.emissions * self.energy_hours
-
-    @cached_property
-    def storage_revenue(self) -> Vector:
-        if "charge" not in self.r:
-            return self.hours[:, :0]
-        home = self.case.storage.positions("bus", self.case.buses.name, "bus")
-        return self._price[:, home] * (self.r["discharge"] - self.r["charge"]) * self.hours
-
-    @property
-    def storage_cost(self) -> Vector:
-        return self.case.storage.marginal_cost * self.r.get("discharge", 0.0) * self.hours
-
-    @property
-    def load_payments(self) -> Vector:
-        return self.total(self._price * (self.consumed + self.market.shunt))
-
-    @property
-    def consumer_surplus(self) -> Vector:
-        return self.worth - self.total(self._price * self.responsive)
-
-    @cached_property
-    def cost(self) -> Vector:
-        r = self.r
-        links = self.case.links.marginal_cost * r.get("link_flow", 0.0)
-        running = (r["generation_cost"], r.get("shed_cost", 0.0), links)
-        return sum(map(self.total, running), self.storage_cost.sum(axis=1))
-
-    def total(self, rates: Vector | float) -> Vector:
-        """For each period, the sum of amounts that are given by the hour."""
-        return (rates * self.hours).sum(axis=1)
+    def by_owner(self, values: Vector, count: int) -> Vector:
+        if self.owner is None:
+            return values
+        return added_up(values[:, self.owner >= 0], self.owner[self.owner >= 0], count)
 
 
-def without_rounding(difference: Vector, size: Vector) -> Vector:
-    return np.where(np.abs(difference) <= 1e-11 * size, 0.0, difference)
+@dataclass(frozen=True)
+class Money:
+    """A solve's cost by the columns of its program, with each period's constant; and its priced
+    rows by name, with those of each period after those of the last."""
+
+    cost: Vector
+    constant: Vector
+    rows: Mapping[str, Sparse]
+
+    @classmethod
+    def of(cls, s: Solved, p: Program, constant: Vector, priced: Iterable[str]) -> "Money":
+        """For a program that is just as its parts built it."""
+        x = s.solution.x
+        cost = (p.cost + p.hessian @ x / 2) * x if p.hessian.nnz else p.cost * x
+        return cls(cost, constant, {name: p.matrix[s.rows(name).ravel()] for name in priced})
+
+
+def accounts_of(s: Solved, money: Money, trades: list[Trade], prices: Readings) -> Readings:
+    """Money is for a whole period. `prices` has the duals of the priced rows, by name.
+
+    An account has its `cost`, its `supply` of power, what it is `paid` for that, and what it is
+    paid `besides`, each as in "generators.cost". Over all, there are `cost`, `worth` and `surplus`.
+    """
+    x, balances = s.solution.x, money.rows["balance"]
+    amounts = {
+        "cost": money.cost,
+        "supply": weighted_rows(np.ones(balances.shape[0]), balances) * x,
+    }
+    for name, rows in money.rows.items():
+        kind = "paid" if name == "balance" else "besides"
+        # A row that all periods share stands there once for each.
+        repeats = len(s.hours) if name in s.m.summed else 1
+        pay = weighted_rows(prices[name].ravel() / repeats, rows) * x
+        amounts[kind] = amounts.get(kind, 0.0) + pay
+    r: Readings = {"cost": money.constant[:, None]}
+
+    def add(name: str, values: Vector) -> None:
+        r[name] = r.get(name, 0.0) + values
+
+    for trade in trades:
+        columns = s.columns(trade.variable)
+        own = {kind: values[columns] for kind, values in amounts.items()}
+        if trade.variable in s.m.shared:
+            own = {kind: values * s.hours / s.hours.sum() for kind, values in own.items()}
+        count = len(getattr(s.market.case, trade.account)) if trade.account else 1
+        own = {kind: trade.by_owner(values, count) for kind, values in own.items()}
+        total = {kind: values.sum(axis=1, keepdims=True) for kind, values in own.items()}
+        if trade.is_worth:
+            add("worth", -total["cost"])
+            add("surplus", total["paid"] + total.get("besides", 0.0) - total["cost"])
+        else:
+            add("cost", total["cost"])
+        if not trade.is_grid:
+            add("paid", total["paid"])
+            own["cost"] = own["cost"] + trade.fixed * s.hours
+            for kind, values in own.items() if trade.account else ():
+                add(f"{trade.account}.{kind}", values)
+    return r

@@ -1,6 +1,6 @@
 """The merit order of one period: every MW on offer, from the cheapest to the dearest."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,19 +25,23 @@ class Supply:
     must_run: float
 
     @classmethod
-    def of(cls, market: Market, period: int, output: Vector, carbon_price: float) -> "Supply":
-        """A generator without a limit is cut off far beyond its `output`."""
+    def of(
+        cls, market: Market, period: int, output: Vector, added: list[Mapping[int, _Steps]]
+    ) -> "Supply":
+        """A generator without a limit is cut off far beyond its `output`.
+
+        `added` has each part's prices by generator, and the outputs up to which they hold.
+        """
         g = market.case.generators
         least, most, cost = (
-            _row(rows, period)
+            rows[period % len(rows)]
             for rows in (market.min_output, market.max_output, market.marginal_cost)
         )
         least = np.minimum(np.where(np.isinf(least), np.minimum(output, 0), least), output)
         most = np.clip(most, output, output + 3 * (np.abs(output) + np.abs(least)).sum())
-        cost = cost + carbon_price * g.emissions
-        curves, offers, stretches = _curves(market), _offers(market, period), []
-        for i, name in enumerate(g.name):
-            steps = [each for each in (curves.get(name), offers.get(i)) if each]
+        stretches = []
+        for i in range(len(g)):
+            steps = [each[i] for each in added if i in each]
             top = min([most[i], *(ends[-1] for ends, _ in steps)])
             edges = np.concatenate([[least[i], top], *(ends for ends, _ in steps)])
             edges = np.unique(np.clip(edges, least[i], max(top, least[i])))
@@ -64,30 +68,3 @@ class Supply:
         rates = np.cumsum(np.bincount(at, np.r_[rate, -rate], len(prices)))
         rise = np.r_[0.0, rates[:-1] * np.diff(prices)][: len(prices)]
         return self.must_run + np.cumsum(np.c_[rise, jump].ravel()), np.repeat(prices, 2)
-
-
-def _row(rows: Vector, period: int) -> Vector:
-    return rows[period if len(rows) > 1 else 0]
-
-
-def _curves(market: Market) -> dict[str, _Steps]:
-    """Where each piece of a generator's cost curve ends, and its slope. The last never ends."""
-    pieces: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for name, slope, intercept in market.case.cost_points.segments():
-        if not pieces[name] or slope - pieces[name][-1][0] > 1e-9 * abs(slope):
-            pieces[name].append((slope, intercept))
-    lines = {name: np.array(each).T for name, each in pieces.items()}
-    return {k: (np.r_[-np.diff(e) / np.diff(a), np.inf], a) for k, (a, e) in lines.items()}
-
-
-def _offers(market: Market, period: int) -> dict[int, _Steps]:
-    """Where each of a generator's offers ends, and its price, from the cheapest up."""
-    if not len(market.case.offers):
-        return {}
-    stack, offers = market.offers, {}
-    quantity, price = _row(stack.quantity, period), _row(stack.price, period)
-    order = np.argsort(price, kind="stable")
-    for i in np.unique(stack.trader).tolist():
-        own = order[stack.trader[order] == i]
-        offers[i] = np.cumsum(quantity[own]), price[own]
-    return offers

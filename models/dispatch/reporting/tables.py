@@ -1,150 +1,258 @@
-"""The tables of a result. Over time each has a row for each period and thing."""
+"""A result's tables, totals and notes: the core's own, around those of the parts."""
 
+from collections import ChainMap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equigrid.data.table import Table
-from equigrid.models.dispatch.reporting.accounts import Accounts, without_rounding
-from equigrid.models.dispatch.reporting.readings import added_up
-from equigrid.models.dispatch.ties import savings
-from equigrid.solvers.programs.program import Vector
+from equigrid.data.result import Result
+from equigrid.models.dispatch.grid.service import out_of_service
+from equigrid.models.dispatch.parts.part import Parts
+from equigrid.models.dispatch.periods.market import added_up
+from equigrid.models.dispatch.reporting.books import Books, Columns, given, without_rounding
+from equigrid.models.dispatch.reporting.solved import Readings
+from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
+from equigrid.models.model import Pyomo
+from equigrid.solvers.programs.program import Mask
 
-Columns = dict[str, Any]
+_MONEY = (
+    *("cost", "profit", "revenue", "congestion_rent", "consumer_surplus", "welfare"),
+    *("load_payments", "generator_payments"),
+)
+UNITS = {
+    **dict.fromkeys(("load", "shed", "output", "flow", "limit", "consumption"), "MW"),
+    **dict.fromkeys(("curtailed", "quantity", "accepted"), "MW"),
+    **dict.fromkeys(("price", "energy_price", "congestion_price", "shadow_price"), "currency/MWh"),
+    **dict.fromkeys(("min_price", "mean_price", "max_price", "injection_price"), "currency/MWh"),
+    **dict.fromkeys(("price_low", "price_high", "saving"), "currency/MWh"),
+    **dict.fromkeys(("energy", "shed_energy", "curtailment"), "MWh"),
+    **dict.fromkeys(_MONEY, "currency/h"),
+    **dict.fromkeys(("angle_shadow_price", "angle_saving"), "currency/h/deg"),
+    "angle": "deg",
+    "hours": "h",
+}
 
 
-def tables_of(a: Accounts) -> dict[str, pd.DataFrame]:
-    case, r = a.case, a.r
-    tables = {"buses": _buses(a), "generators": _generators(a), "lines": _lines(a)}
-    if "link_flow" in r:
-        flows = {"flow": r["link_flow"], "shadow_price": r["link_shadow_price"]}
-        flows |= savings.columns_of(r, "links")
-        tables["links"] = _given(case.links, "name", "from_bus", "to_bus") | flows
-    if "charge" in r:
-        tables["storage"] = _storage(a)
-    labels = a.market.horizon.labels[: len(a.hours)] if case.over_time else None
-    frames = {name: _frame(columns, labels) for name, columns in tables.items()}
-    if "sold" in r:
-        sellers = {"generator": np.array(case.generators.name, object)[a.market.offers.trader]}
-        frames["offers"] = _steps(sellers, r["offer_quantity"], r["offer_price"], r["sold"], labels)
-    if "bought" in r:
-        buyers = {"bus": np.array(case.buses.name, object)[a.market.bids.trader]}
-        frames["bids"] = _steps(buyers, r["bid_quantity"], r["bid_price"], r["bought"], labels)
+def filled(
+    result: Result, parts: Parts, m: Pyomo, r: Readings, objective: float | None = None
+) -> Result:
+    """`objective` is that of a model in which a user may have counted other costs."""
+    market, books = parts.market, Books(parts.market, m, r)
+    case, tables = market.case, books.tables
+    r["consumed"] = r["firm"] - r.get("buses.supply", 0.0)
+    _open_tables(books)
+    books.summary = _summary(books)
+    _note_prices(books)
+    for part in parts:
+        part.report(books)
+    shadows = [each for each in (*shadows_of(case, market.network), *parts.shadows) if each.table]
+    _add_shadows(books, shadows)
+    books.summary["regime"] = _regime(books, shadows)
+    if objective is not None:
+        _add_changes(books, objective - r["unpaid"].sum())
+    if "worth" in r:
+        books.summary["consumer_surplus"] = float(r["surplus"].sum())
+        books.summary["welfare"] = float(r["worth"].sum()) - books.summary["cost"]
+    if any(trade.is_worth and trade.account == "buses" for trade in parts.trades):
+        tables["buses"]["consumption"] = r["consumed"]
+    tables["buses"] |= given(case.buses, "zone")
+    tables["generators"] |= given(case.generators, "owner", "fuel")
+
+    labels, units = None, {}
+    if market.over_time:
+        labels = market.horizon.labels[: len(books.hours)]
+        # Money is then a total, and not a rate.
+        rates = ChainMap(UNITS, *(dict(part.units) for part in case.parts()))
+        units = {name: "currency" for name, unit in rates.items() if unit == "currency/h"}
+    things_first = sorted(tables, key=lambda name: "name" not in tables[name])
+    frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
     if labels is not None:
-        frames["periods"] = pd.DataFrame({"period": labels, **_periods(a)})
-    return frames | {
-        f"{by}s": totals for by in ("owner", "fuel") if (totals := _totals(a, by)) is not None
-    }
+        frames["periods"] = pd.DataFrame({"period": labels, **_periods(books)})
+    for by in ("owner", "fuel"):
+        if (totals := _totals(books, parts, by)) is not None:
+            frames[f"{by}s"] = totals
+    notes = (*result.notes, *books.notes, *out_of_service(case, market.service))
+    return replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
 
 
-def _buses(a: Accounts) -> Columns:
-    r, network, case = a.r, a.market.network, a.case
+def _open_tables(books: Books) -> None:
+    r, case, network = books.r, books.market.case, books.market.network
     energy_price = r["price"][:, network.reference[network.island]]
-    columns = _given(case.buses, "name") | {"load": r["load"], "price": r["price"]}
-    columns["energy_price"] = energy_price
-    columns["congestion_price"] = without_rounding(r["price"] - energy_price, np.abs(r["price"]))
-    more = ["shed", "injection_price"] * ("shed" in r) + ["angle", "price_low", "price_high"]
-    columns |= {name: r[name] for name in more if name in r}
-    if a.is_responsive:
-        columns["consumption"] = a.consumed
-    return columns | _given(case.buses, "zone")
+    buses = given(case.buses, "name") | {"load": r["load"], "price": r["price"]}
+    buses["energy_price"] = energy_price
+    buses["congestion_price"] = without_rounding(r["price"] - energy_price, np.abs(r["price"]))
+    if "shed" in r:
+        buses |= {"shed": r["shed"], "injection_price": r["balance"]}
+    if "angle" in r:
+        buses["angle"] = r["angle"]
+    buses |= {"price_low": r["balance.low"], "price_high": r["balance.high"]}
+    generators = given(case.generators, "name", "bus")
+    generators |= {"output": r["output"], "profit": books.profit("generators")}
+    if "curtailed" in r:
+        generators["curtailed"] = r["curtailed"]
+        books.periods["curtailed"] = r["curtailed"].sum(axis=1)
+    books.totals["curtailment"] = r.get("curtailed", 0 * r["output"]) * books.energy_hours
+    lines = given(case.lines, "name", "from_bus", "to_bus") | {"flow": r["flow"]}
+    books.tables |= {"buses": buses, "generators": generators, "lines": lines}
 
 
-def _generators(a: Accounts) -> Columns:
-    r, g = a.r, a.case.generators
-    columns = _given(g, "name", "bus") | {"output": r["output"], "profit": a.profit}
-    columns |= {name: r[name] for name in ("curtailed", "ramp_shadow_price") if name in r}
-    if g.emissions.any():
-        columns["emissions"] = a.emissions
-    return columns | _given(g, "owner", "fuel")
+def _summary(books: Books) -> dict[str, Any]:
+    r, market, hours = books.r, books.market, float(books.hours.sum())
+    # Nothing trades at a bus without a price.
+    owed = (np.nan_to_num(r["balance"]) * (r["firm"] + market.shunt) * books.hours).sum()
+    paid = owed - np.sum(r.get("buses.paid", 0.0))
+    summary: dict[str, Any] = {
+        "cost": float(r["cost"].sum()),
+        "load": float((r["load"] * books.hours).sum() / hours),
+        "shed": float(np.sum(r.get("shed", 0.0) * books.hours)) / hours,
+        "min_price": float(np.fmin.reduce(r["price"], axis=None)),
+        "max_price": float(np.fmax.reduce(r["price"], axis=None)),
+        "load_payments": float(paid),
+        "generator_payments": float(r["generators.paid"].sum()),
+        "congestion_rent": float(
+            without_rounding(owed - r["paid"].sum(), max(abs(paid), abs(owed)))
+        ),
+        "congested_lines": int(np.count_nonzero(r["flow.dual"].any(axis=0))),
+        "regime": "",
+    }
+    if market.over_time:
+        summary |= {"periods": len(books.hours), "hours": hours}
+        summary["energy"] = books.metered(r["consumed"])
+        summary["shed_energy"] = books.metered(r.get("shed", 0.0))
+    if "curtailed" in r:
+        summary["curtailment"] = books.metered(r["curtailed"])
+    return summary
 
 
-def _lines(a: Accounts) -> Columns:
-    read = {k: a.r[k] for k in ("flow", "shadow_price", "angle_shadow_price") if k in a.r}
-    given = _given(a.case.lines, "name", "from_bus", "to_bus")
-    return given | read | savings.columns_of(a.r, "lines")
+def _regime(books: Books, shadows: list[Shadow]) -> str:
+    if books.summary["shed"] > 0:
+        return "load shed"
+    least, most = (end.reduce(books.r["price"], axis=1) for end in (np.fmin, np.fmax))
+    if np.any(most - least > 1e-9 * np.abs(most)):
+        islands = len(set(books.market.network.island[books.market.service["buses"]]))
+        full = any(books.tables[each.table]["shadow_price"].any() for each in shadows)
+        return "congested" if islands == 1 or full else "islands"
+    return "one price"
 
 
-def _storage(a: Accounts) -> Columns:
-    read = ["charge", "discharge", "energy", "energy_value"]
-    read += ["spill"] * (a.case.inflow_series is not None)
-    columns = _given(a.case.storage, "name", "bus") | {name: a.r[name] for name in read}
-    return (
-        columns | {"profit": a.storage_revenue - a.storage_cost} | _given(a.case.storage, "owner")
+def _note_prices(books: Books) -> None:
+    r, market, names = books.r, books.market, books.market.case.buses.name
+    unknown = np.isnan(r["balance.low"])
+    books.note(
+        "The price is not unique at bus {}: one MW less is worth price_low, and one MW more costs "
+        "price_high. Shown as price are those for slightly more load at all these buses. One that "
+        "can take no more has the lowest price that fits the others.",
+        names,
+        r["balance.ambiguous"] & ~unknown,
     )
+    books.note(
+        "The price is not unique at bus {}, and rounding hides its range, or the time limit came "
+        "first. Shown is one of the right prices; another solver may give another.",
+        names,
+        unknown,
+    )
+    unpriced = np.isnan(r["price"]) & market.service["buses"]
+    books.note("Bus {} has no price: nothing there can follow its load.", names, unpriced)
+    if "shed" in r:
+        amount = f"{(r['shed'] * books.hours).sum():g} {'MWh' if market.over_time else 'MW'}"
+        books.note(amount + " of load is shed, at bus {}.", names, r["shed"] > 0)
 
 
-def _steps(
-    trader: Columns, quantity: Vector, price: Vector, accepted: Vector, labels: Any
-) -> pd.DataFrame:
-    steps = _frame(trader | {"quantity": quantity, "price": price, "accepted": accepted}, labels)
-    return steps[steps["quantity"] > 0].reset_index(drop=True)
+def _add_shadows(books: Books, shadows: list[Shadow]) -> None:
+    """A table has a column of savings only if some shadow price in it is not unique."""
+    r = books.r
+    for each in shadows:
+        books.tables[each.table][f"{each.prefix}shadow_price"] = r[f"{each.component}.dual"]
+    for each in shadows:
+        name, table = each.component, books.tables[each.table]
+        if np.any(loose := r.get(f"{name}.loose", 0) > 0):
+            table[f"{each.prefix}saving"] = r[f"{name}.dual"] - r[f"{name}.excess"]
+            books.note(each.not_unique("{}"), table["name"], loose)
 
 
-def _periods(a: Accounts) -> Columns:
-    r = a.r
-    weight = np.where(np.isnan(r["price"]), 0.0, np.maximum(a.consumed, 0))
+def _add_changes(books: Books, objective: float) -> None:
+    """What a user may have done to a model: costs that no table knows of, and wider limits."""
+    r, network, lines = books.r, books.market.network, books.market.case.lines
+    worth = float(np.sum(r.get("worth", 0.0)))
+    added, books.summary["cost"] = (
+        objective + worth - books.summary["cost"],
+        float(objective + worth),
+    )
+    size = np.abs(r["generators.cost"]).sum() + np.abs(r["cost"]).sum() + abs(worth)
+    if abs(added) > 1e-9 * max(size, 1.0):
+        in_no_period = " It is in no period's cost either." * books.market.over_time
+        books.notes.append(
+            f"The changed objective adds {added:g} to the case's own costs. That is in the "
+            f"summary's cost, and in nobody's profit.{in_no_period}"
+        )
+    # The model omits angle limits that flow limits imply.
+    if "angle" in r and network.angle_limited.any():
+        across = r["angle"][:, network.start] - r["angle"][:, network.end]
+        broken = np.maximum(lines.min_angle - across, across - lines.max_angle) > 1e-4
+        note = "The changed model passes the case's angle limit on line {}."
+        books.note(note, lines.name, broken & network.angle_limited)
+
+
+def _periods(books: Books) -> Columns:
+    r = books.r
+    weight = np.where(np.isnan(r["price"]), 0.0, np.maximum(r["consumed"], 0))
     paid, bought = (weight * np.nan_to_num(r["price"])).sum(axis=1), weight.sum(axis=1)
-    columns = {
-        "hours": a.hours[:, 0],
+    return {
+        "hours": books.hours[:, 0],
         "load": r["load"].sum(axis=1),
-        "shed": r.get("shed", 0 * a.hours).sum(axis=1),
-        "cost": a.cost,
+        "shed": r.get("shed", 0 * books.hours).sum(axis=1),
+        "cost": r["cost"][:, 0],
         "min_price": np.fmin.reduce(r["price"], axis=1),
         "mean_price": paid / np.where(bought > 0, bought, np.nan),
         "max_price": np.fmax.reduce(r["price"], axis=1),
-        "congested_lines": np.count_nonzero(r["shadow_price"], axis=1),
+        "congested_lines": np.count_nonzero(r["flow.dual"], axis=1),
+        **books.periods,
     }
-    if "curtailed" in r:
-        columns["curtailed"] = r["curtailed"].sum(axis=1)
-    if a.case.generators.emissions.any():
-        columns["emissions"] = a.emissions.sum(axis=1)
-    return columns
 
 
-def _totals(a: Accounts, by: str) -> pd.DataFrame | None:
-    """Over all periods. An owner's stores count with its generators."""
-    r, stores = a.r, by == "owner" and "charge" in a.r
-    labels = getattr(a.case.generators, by) + (a.case.storage.owner if stores else ())
+def _totals(books: Books, parts: Parts, by: str) -> pd.DataFrame | None:
+    """Over all periods, of the generators and of all else that trades and has this column."""
+    case, rows = books.market.case, []
+    accounts = dict.fromkeys(trade.account for trade in parts.trades)
+    tables = {name: getattr(case, name) for name in accounts if by in getattr(case, name).columns()}
+    labels = [label for table in tables.values() for label in table.column(by)]
     if not any(labels):
         return None
-    totals = {
-        "energy": r["output"] * a.energy_hours,
-        "revenue": a.revenue,
-        "profit": a.profit,
-        "curtailment": r.get("curtailed", 0 * r["output"]) * a.energy_hours,
-        "emissions": a.emissions,
-    }
-    sums = np.array([amounts.sum(axis=0) for amounts in totals.values()])
-    if stores:
-        net, none = (r["discharge"] - r["charge"]) * a.energy_hours, 0 * r["charge"]
-        more = net, a.storage_revenue, a.storage_revenue - a.storage_cost, none, none
-        sums = np.hstack([sums, np.sum(more, axis=1)])
+    for name in tables:
+        amounts = [
+            books.r[f"{name}.supply"] * books.energy_hours,
+            books.revenue(name),
+            books.profit(name),
+        ]
+        sums = [amount.sum(axis=0) for amount in amounts]
+        own = name == "generators"
+        # What the generators have no figure for is empty for the others too.
+        more = (
+            each.sum(axis=0) if own else 0 * sums[0] + 0 * each.sum()
+            for each in books.totals.values()
+        )
+        rows.append([*sums, *more])
     group, names = pd.factorize(np.array(labels, dtype=object))
-    frame = pd.DataFrame(
-        {"name": names, **dict(zip(totals, added_up(sums, group, len(names)), strict=True))}
+    columns = zip(
+        ("energy", "revenue", "profit", *books.totals),
+        added_up(np.hstack(rows), group, len(names)),
+        strict=True,
     )
-    # Where the case has no figures, 0 would say that coal is clean.
-    return frame if a.case.generators.emissions.any() else frame.assign(emissions=np.nan)
+    return pd.DataFrame({"name": names, **dict(columns)})
 
 
-def _given(table: Table, *names: str) -> Columns:
-    """Columns of text from the inputs, but for optional ones that are empty."""
-    columns = {name: getattr(table, name) for name in names}
-    return {
-        k: texts for k, texts in columns.items() if any(texts) or table.columns()[k].default != ""
-    }
-
-
-def _frame(columns: Columns, labels: Any) -> pd.DataFrame:
+def _frame(columns: Columns, labels: Any, kept: Mask | None) -> pd.DataFrame:
     """Numbers come with a row for each period, and texts once for all."""
-    if labels is None:
-        flat = {k: v[0] if np.ndim(v[:1]) == 2 else v for k, v in columns.items()}
-        return pd.DataFrame(flat, copy=False)
-    things = len(next(iter(columns.values())))
-    flat = {"period": np.repeat(np.array(labels, dtype=object), things)}
+    count = 1 if labels is None else len(labels)
+    things, rows = len(next(iter(columns.values()))), slice(None) if kept is None else kept.ravel()
+    flat = (
+        {}
+        if labels is None
+        else {"period": np.repeat(np.array(labels, dtype=object), things)[rows]}
+    )
     for name, values in columns.items():
         is_text = np.ndim(values[:1]) == 1
-        flat[name] = np.tile(np.array(values, object), len(labels)) if is_text else values.ravel()
+        flat[name] = (np.tile(np.array(values, object), count) if is_text else values.ravel())[rows]
     return pd.DataFrame(flat, copy=False)

@@ -7,7 +7,9 @@ import numpy as np
 from equigrid.data.errors import some
 from equigrid.data.figures import counted, rounded
 from equigrid.data.result import Result
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.parts.part import Parts
+from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.tables.basics import Basics, noun_of
 
 LABELS = {
     "cost": "Total cost",
@@ -17,25 +19,17 @@ LABELS = {
     "max_price": "Highest price",
     "load_payments": "Paid by consumers",
     "generator_payments": "Paid to generators",
-    "storage_payments": "Paid to storage, net",
     "congestion_rent": "Congestion rent",
     "congested_lines": "Full lines",
     "energy": "Energy consumed",
     "shed_energy": "Energy not served",
     "curtailment": "Available and unused",
-    "emission_price": "Price of the emission cap",
     "consumer_surplus": "Consumers' gain over what they pay",
     "welfare": "Worth of consumption less cost",
 }
-#: A table, what its rows are called, its limit, and what that limits.
-_LIMITS = (
-    ("generators", "generator", "max_output", "output"),
-    ("lines", "line", "limit", "flow"),
-    ("links", "link", "max_flow", "flow"),
-)
 
 
-def story(case: Dispatch, result: Result) -> Iterator[str]:
+def story(case: Basics, result: Result) -> Iterator[str]:
     yield from oversized(case, result)
     s = result.summary
     lacking = s.get("shed_energy", s["shed"])
@@ -50,18 +44,23 @@ def story(case: Dispatch, result: Result) -> Iterator[str]:
         total = s["load"] - s["shed"] if served is None else float(served.sum())
         yield f"Supplying {rounded(total)} MW costs {rounded(s['cost'])} an hour{short}."
     yield from prices_in_words(result)
+    for part in Parts(Market(case)):
+        yield from part.story(result)
 
 
-def oversized(case: Dispatch, result: Result) -> Iterator[str]:
+def oversized(case: Basics, result: Result) -> Iterator[str]:
     """A warning on what an empty cell has left without a limit, if it outdoes all that have one."""
-    for title, kind, limit, amount in _LIMITS:
-        table, rows = getattr(case, title), result.tables.get(title)
-        if limit not in table.unlimited or rows is None or amount not in rows:
+    empty = [(k, table, limit) for k, table in case.tables().items() for limit in table.unlimited]
+    for title, table, limit in empty:
+        amount, rows = (
+            {"limit": "flow"}.get(limit, limit.removeprefix("max_")),
+            result.tables.get(title),
+        )
+        if rows is None or amount not in rows:
             continue
-        sizes = dict(zip(table.name, table.column(limit).tolist(), strict=True))
+        sizes = dict(zip(table.column("name"), table.column(limit).tolist(), strict=True))
         largest = max(filter(np.isfinite, sizes.values()), default=np.inf)
-        limited = {*getattr(case.series.get(f"{limit}_series"), "names", ())}
-        limited.update(case.offers.generator if title == "generators" else ())
+        limited, kind = case.standing_in(table, limit), noun_of(table)
         most = rows[amount].abs().groupby(rows["name"]).max()
         free = [n for n in table.unlimited[limit] if n not in limited and sizes.get(n) == np.inf]
         over = most[most.index.isin(free) & (most > largest * (1 + 1e-9))]

@@ -1,1 +1,1 @@
-"""The tables of a case: the grid, cost curves, what else trades, and what varies over time."""
+"""The inputs that every dispatch has, whatever its parts: the grid, and what varies over time."""

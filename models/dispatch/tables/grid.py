@@ -1,4 +1,4 @@
-"""Buses, generators and lines."""
+"""Buses, generators and lines. Parts add further columns to the first two."""
 
 import math
 
@@ -12,7 +12,7 @@ from equigrid.data.table import Table
 from equigrid.solvers.programs.program import Mask
 
 
-class Buses(Table):
+class PlainBuses(Table):
     name = Label("the bus", aliases=("bus",))
     load = Number("demand, negative for a fixed injection", unit="MW", symbol="P_d")
     shunt = Number("more demand, which is never scaled or shed", unit="MW", default=0)
@@ -23,17 +23,13 @@ class Buses(Table):
         most=1,
         whole=True,
     )
-    elasticity = Number("in place of the key of that name", default=math.nan, least=0)
-    reference_price = Number(
-        "in place of the key of that name", unit="currency/MWh", default=math.nan, above=0
-    )
     zone = Text("the area that it lies in", default="")
     longitude = Number("for a map", unit="deg", default=math.nan, aliases=("lon",))
     latitude = Number("for a map", unit="deg", default=math.nan, aliases=("lat",))
     in_service = Flag("false takes it out, with its load and all that touches it", default=1)
 
 
-class Generators(Table):
+class PlainGenerators(Table):
     name = Label("the generator", aliases=("generator",))
     bus = Text("the bus that it feeds")
     marginal_cost = Number(
@@ -58,21 +54,7 @@ class Generators(Table):
     )
     owner = Text("the firm that it belongs to", default="")
     fuel = Text("its kind, for totals and pictures", default="")
-    emissions = Number("for each MWh", unit="t/MWh", symbol="epsilon", default=0)
-    ramp_up = Number(
-        "the fastest rise of output", unit="MW/h", default=math.inf, least=0, hint=usual.RAMP
-    )
-    ramp_down = Number(
-        "the fastest fall of output", unit="MW/h", default=math.inf, least=0, hint=usual.RAMP
-    )
-    initial_output = Number("the output before the first period", unit="MW", default=math.nan)
     in_service = Flag("false takes it out", default=1)
-
-    limits_for_later = ("ramp_up", "ramp_down")
-
-    @property
-    def ramp_limited(self) -> Mask:
-        return np.isfinite(self.ramp_up) | np.isfinite(self.ramp_down)
 
     def check(self) -> None:
         self.require(

@@ -1,27 +1,45 @@
 """What varies over time: a row for each period, and a column for each thing that varies."""
 
 import math
+from typing import ClassVar
 
-from equigrid.data.columns import Number
+from equigrid.data.columns import Number, Text
 from equigrid.data.periods import Period
 from equigrid.data.series import SeriesTable
 from equigrid.data.table import Table
 
 
-class PowerSeries(SeriesTable):
+class Series(SeriesTable):
+    """The key COLUMN_series takes the place of that column, in the rows that it names."""
+
+    #: The table whose rows its columns are.
+    of: ClassVar[str] = "generators"
     values = Number("a column for each thing that varies", unit="MW")
 
 
-class CapacitySeries(SeriesTable):
+class LoadSeries(Series):
+    of = "buses"
+
+
+class CapacitySeries(Series):
     values = Number("a column for each generator that varies", unit="MW", unlimited=math.inf)
 
 
-class SizeSeries(SeriesTable):
+class CostSeries(Series):
+    values = Number("a column for each generator that varies", unit="currency/MWh")
+
+
+class SizeSeries(Series):
+    of = "lines"
     values = Number("a column for each thing that varies", unit="MW", least=0)
 
 
-class CostSeries(SeriesTable):
-    values = Number("a column for each generator that varies", unit="currency/MWh")
+class Steps(Table):
+    """What is offered or bid."""
+
+    quantity = Number("the step's own size, not a running total", unit="MW", least=0)
+    price = Number("at which the step trades", unit="currency/MWh")
+    period = Text("when the step holds; in every period if empty", default="")
 
 
 class Periods(Table):

@@ -1,6 +1,6 @@
 """What more room would save, beside each shadow price of a market that is not unique."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,45 +8,46 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.models.dispatch.grid.network import Network
-from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.multipliers.room import Room, room_of
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.solvers.solution import DualRanges
 
+# Up to this many rows, the blame for an infeasible case is shared out over its balances too.
+_SMALL = 100
+
 
 @dataclass(frozen=True)
-class Kind:
-    """A kind of limit: the reading of its dual, and how results call things."""
+class Shadow:
+    """A variable's bounds or a constraint, whose duals are shown and so must not be left to chance.
 
-    reading: str
-    table: str
-    shown: str
-    saving: str
-    thing: str
+    With a `table`, its rows get the columns shadow_price and saving, each after the `prefix`.
+    """
+
+    component: str
+    #: What comes before a member's name in a sentence.
+    thing: str = ""
+    table: str = ""
+    working: Mask | bool = True
+    prefix: str = ""
     step: str = "MW"
+    #: Settled only for a sentence that names one, since such limits bind together in most runs.
+    is_common: bool = False
+
+    def not_unique(self, names: str) -> str:
+        return (
+            f"There is no unique shadow price on {self.thing} {names}. Shown as {self.prefix}"
+            f"shadow_price are the smallest that fit the prices, and {self.prefix}saving is what "
+            f"one more {self.step} of room on one alone would save."
+        )
 
 
-#: By their components in a model.
-KINDS = {
-    "flow": Kind("shadow_price", "lines", "shadow_price", "saving", "line"),
-    "angle_limit": Kind(
-        *("angle_shadow_price", "lines", "angle_shadow_price", "angle_saving"),
-        *("the angle of line", "degree"),
-    ),
-    "link_flow": Kind("link_shadow_price", "links", "shadow_price", "saving", "link"),
-}
-PRICED = (*KINDS, "emitted")
-#: Ramps bind together in most long runs, so theirs are settled only where a sentence names one.
-WITH_RAMPS = (*PRICED, "ramp")
-UNITS = {
-    "saving": "currency/MWh",
-    "angle_saving": "currency/h/deg",
-    "emission_saving": "currency/t",
-}
-LABELS = {"emission_saving": "Saved by one more tonne"}
-_SMALL = 100
+def shadows_of(case: Basics, network: Network) -> list[Shadow]:
+    flows = Shadow("flow", "line", "lines", network.conducts)
+    angles = Shadow("angle_limit", "the angle of line", "lines", prefix="angle_", step="degree")
+    return [flows, angles] if case.is_dc and case.lines.angle_limited.any() else [flows]
 
 
 @dataclass(frozen=True)
@@ -61,18 +62,19 @@ class Savings:
         cls,
         m: Pyomo,
         prices: DualRanges,
-        case: Dispatch,
+        case: Basics,
         network: Network,
         options: Options,
-        limits: Sequence[str] = PRICED,
+        more: Iterable[Shadow] = (),
+        rows: Indices | None = None,
         row: int | None = None,
     ) -> "Savings":
-        """With a `row`, the prices of the other balances may change."""
-        solution, places = prices.solution, dict(_places(m, prices.solution, limits))
-        working = {"flow": network.conducts, "link_flow": network.service.links}
-        places |= {k: np.where(on, places[k], -1) for k, on in working.items() if k in places}
-        asked = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
-        rows, unknown = solution.compiled.rows(m.balance), np.isnan(prices.low)
+        """`prices` are those of `rows`, or of the balances. With a `row`, the others may change."""
+        solution = prices.solution
+        places = dict(_places(m, solution, [*shadows_of(case, network), *more]))
+        asked = np.concatenate(list(places.values()), axis=None)
+        rows = solution.compiled.rows(m.balance) if rows is None else rows
+        unknown = np.isnan(prices.low)
         kept = rows[(rows >= 0) & ~prices.undefined] if row is None else np.array([row])
         # A search that failed for the prices, or ran out of time, is not begun again.
         unique = rows[(rows >= 0) & (~prices.ambiguous | unknown)]
@@ -117,58 +119,21 @@ class Savings:
         return np.where(places >= 0, values[places], values.dtype.type(0))
 
 
-def holding_back(nearest: Solution, m: Pyomo, options: Options) -> Solution:
+def holding_back(nearest: Solution, m: Pyomo, limits: list[Shadow], options: Options) -> Savings:
     """For the least violation of the balances: the duals that blame like limits alike."""
-    places = dict(_places(m, nearest, WITH_RAMPS))
-    limits = np.concatenate([np.zeros(0, int), *places.values()], axis=None)
+    places = dict(_places(m, nearest, limits))
+    asked = np.concatenate(list(places.values()), axis=None)
     # Hardly any dual of such a program is unique, so on a large grid the balances keep theirs.
     rows = nearest.compiled.rows(m.balance)
     kept = rows[(rows >= 0) & (nearest.program.rows > _SMALL)]
-    return room_of(nearest, limits[limits >= 0], kept, kept, options).solution
+    return Savings(room_of(nearest, asked[asked >= 0], kept, kept, options), places)
 
 
-def _places(m: Pyomo, solution: Solution, limits: Sequence[str]) -> Iterator[tuple[str, Indices]]:
-    for name in limits:
-        if (part := m.component(name)) is None:
-            continue
-        if part.ctype is pyo.Var:
-            yield name, solution.program.rows + solution.compiled.columns(part)
+def _places(m: Pyomo, solution: Solution, limits: list[Shadow]) -> Iterator[tuple[str, Indices]]:
+    for limit in limits:
+        component, layout = m.component(limit.component), solution.compiled
+        if component.ctype is pyo.Var:
+            places = solution.program.rows + layout.columns(component)
         else:
-            yield name, solution.compiled.rows(part)
-
-
-def columns_of(r: Mapping[str, Vector], table: str) -> dict[str, Vector]:
-    """A table has a column of savings only if some shadow price in it is not unique."""
-    return {
-        kind.saving: r[kind.reading] - r[f"excess_{limit}"]
-        for limit, kind in KINDS.items()
-        if kind.table == table and np.any(r.get(f"loose_{limit}", 0))
-    }
-
-
-def summary_of(r: Mapping[str, Vector]) -> dict[str, float]:
-    if "emission_price" not in r:
-        return {}
-    price = r["emission_price"][-1, 0]
-    excess = r["excess_emitted"][-1, 0] if "excess_emitted" in r else 0.0
-    return {"emission_saving": 0.0 if excess >= price * (1 - 1e-9) else float(price - excess)}
-
-
-def notes_of(r: Mapping[str, Vector], where: Callable[[str, Mask], str]) -> Iterator[str]:
-    """`where` names the chosen rows of a table."""
-    for limit, kind in KINDS.items():
-        if np.any(loose := r.get(f"loose_{limit}", np.zeros(0)) > 0):
-            yield not_unique(kind, where(kind.table, loose))
-    if np.any(r.get("loose_emitted", 0)):
-        yield (
-            "The emission cap has no unique price. Shown as emission_price is the lowest that "
-            "fits the prices of power, and emission_saving is what one more tonne would save."
-        )
-
-
-def not_unique(kind: Kind, names: str) -> str:
-    return (
-        f"There is no unique shadow price on {kind.thing} {names}. Shown as {kind.shown} are "
-        f"the smallest that fit the prices, and {kind.saving} is what one more {kind.step} of "
-        "room on one alone would save."
-    )
+            places = layout.rows(component)
+        yield limit.component, np.where(limit.working, places, -1)

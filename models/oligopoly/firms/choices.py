@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from equigrid.models.dispatch.parts.part import picked
+from equigrid.models.dispatch.parts.bids import Buying
+from equigrid.models.dispatch.parts.offers import Selling
+from equigrid.models.dispatch.parts.ramps import Ramps
+from equigrid.models.dispatch.parts.storage import Stores
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.oligopoly.firms.industry import Industry
-from equigrid.models.parts import bounds, grouped, parameter
+from equigrid.models.parts import bounds, grouped, parameter, picked
 from equigrid.solvers.programs.program import Mask, Vector
 
 
@@ -56,19 +59,19 @@ def _generators(b: Pyomo, industry: Industry, own: Mask) -> None:
     m, case, g = b.model(), industry.case, industry.case.generators
     names = picked(g.name, own)
     b.generators = pyo.Set(initialize=names, doc="N")
-    b.generators_at = grouped(m.buses, names, industry.network.generator_bus[own], doc="G")
-    limits = industry.min_output[:, own], industry.max_output[:, own]
+    b.generators_at = grouped(m.buses, names, industry.market.network.generator_bus[own], doc="G")
+    limits = industry.market.min_output[:, own], industry.market.max_output[:, own]
     _choice(b, "output", b.generators, *limits, "P_g, MW; multiplier: mu, mu^max")
-    with_carbon = industry.marginal_cost + case.carbon_price * g.emissions
+    with_carbon = industry.market.marginal_cost + case.carbon_price * g.emissions
     over_time(b, "marginal_cost", b.generators, with_carbon[:, own], "c, currency/MWh")
     b.cost_slope = parameter(b.generators, g.cost_slope[own], "q, currency/MWh/MW")
-    b.fixed_cost = parameter(b.generators, (g.fixed_cost * industry.running)[own], "C^0")
+    b.fixed_cost = parameter(b.generators, (g.fixed_cost * industry.market.running)[own], "C^0")
     if case.emission_cap is not None:
         rates = dict(zip(names, g.emissions[own].tolist(), strict=True))
         tonnes = sum(m.hours[t] * rates[i] * b.output[t, i] for t, i in b.output)
         b.emitted = pyo.Expression(expr=tonnes, doc="M, t")
 
-    running = set(picked(g.name, own & industry.running))
+    running = set(picked(g.name, own & industry.market.running))
     segments = [segment for segment in case.cost_points.segments() if segment[0] in running]
     b.curved = pyo.Set(initialize=list(dict.fromkeys(s[0] for s in segments)), doc="N^c")
     b.curve_cost = pyo.Var(m.periods, b.curved, doc="z, currency/h")
@@ -78,7 +81,7 @@ def _generators(b: Pyomo, industry: Industry, own: Mask) -> None:
         i, slope, intercept = segments[s]
         return b.curve_cost[t, i] - slope * b.output[t, i] >= intercept
 
-    stack = industry.offers
+    stack = industry.other(Selling).stack
     steps = np.flatnonzero(own[stack.trader])
     b.offers = pyo.Set(initialize=steps.tolist(), doc="O")
     b.offering = pyo.Set(initialize=[i for i in names if i in case.offers.generator], doc="N^o")
@@ -91,7 +94,9 @@ def _generators(b: Pyomo, industry: Industry, own: Mask) -> None:
     def from_offers(b: Pyomo, t: str, i: str) -> Relation:
         return b.output[t, i] - sum(b.sold[t, j] for j in b.offers_of[i]) == 0
 
-    @b.Constraint(m.periods, picked(g.name, own & industry.ramping), doc="output changes slowly")
+    @b.Constraint(
+        m.periods, picked(g.name, own & industry.other(Ramps).limited), doc="output changes slowly"
+    )
     def ramp(b: Pyomo, t: str, i: str) -> Relation:
         k, is_first = g.name.index(i), t == m.periods.first()
         if is_first and np.isnan(g.initial_output[k]):
@@ -102,16 +107,19 @@ def _generators(b: Pyomo, industry: Industry, own: Mask) -> None:
 
 
 def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
-    m, s, on = b.model(), industry.case.storage, industry.service.storage
+    stores = industry.other(Stores)
+    m, s, on = b.model(), industry.case.storage, stores.on
     names = picked(s.name, own)
     b.stores = pyo.Set(initialize=names, doc="B^s")
-    b.stores_at = grouped(m.buses, names, industry.store_bus[own], doc="B^s")
+    b.stores_at = grouped(
+        m.buses, names, s.positions("bus", industry.case.buses.name, "bus")[own], doc="B^s"
+    )
     b.discharge_cost = parameter(b.stores, s.marginal_cost[own], "c^d, currency/MWh")
-    over_time(b, "inflow", b.stores, industry.inflow[:, own], "I, MW")
+    over_time(b, "inflow", b.stores, stores.inflow[:, own], "I, MW")
     most: dict[str, tuple[Vector, str]] = {
-        "charge": (np.where(np.isnan(s.charge_power), s.power, s.charge_power), "u, MW"),
+        "charge": (stores.charge_power, "u, MW"),
         "discharge": (s.power, "w, MW"),
-        "spill": (industry.inflow, "sigma, MW"),
+        "spill": (stores.inflow, "sigma, MW"),
         "energy": (s.capacity, "L, MWh"),
     }
     for name, (limit, doc) in most.items():
@@ -129,16 +137,23 @@ def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
 
 
 def add_buying(b: Pyomo, industry: Industry) -> None:
-    m, case, elastic, bids = b.model(), industry.case, industry.elastic, industry.bids
-    slope, choke, most = np.zeros((3, len(industry.load), len(case.buses)))
-    slope[:, elastic] = industry.demand_slope / (case.load_scale or 1.0)
-    choke[:, elastic] = industry.reference_price[elastic] * (1 + 1 / industry.elasticity[elastic])
-    most[:, elastic] = industry.most_consumption
+    m, case, elastic, bids = (
+        b.model(),
+        industry.case,
+        industry.demand.takes_over,
+        industry.other(Buying).stack,
+    )
+    slope, choke, most = np.zeros((3, len(industry.market.load), len(case.buses)))
+    slope[:, elastic] = industry.demand.demand_slope / (case.load_scale or 1.0)
+    choke[:, elastic] = industry.demand.choke_price
+    most[:, elastic] = industry.demand.most_consumption
     over_time(b, "demand_slope", m.buses, slope, "beta, currency/MWh/MW")
     over_time(b, "choke_price", m.buses, choke, "A, currency/MWh")
     _choice(b, "consumption", m.buses, 0, most, "d, MW")
     b.shedding = pyo.Set(initialize=[] if case.shed_cost is None else m.buses, doc="V^s")
-    sheddable = np.maximum(case.load_scale * industry.demand, 0)[:, : len(b.shedding)]
+    sheddable = np.maximum(case.load_scale * industry.market.load * ~elastic, 0)[
+        :, : len(b.shedding)
+    ]
     _choice(b, "shed", b.shedding, 0, sheddable, "s, MW")
     b.bids = pyo.Set(initialize=range(len(bids.trader)), doc="B")
     b.bids_at = grouped(m.buses, range(len(bids.trader)), bids.trader, doc="B")
@@ -161,18 +176,27 @@ def add_buying(b: Pyomo, industry: Industry) -> None:
 
 
 def add_transport(b: Pyomo, industry: Industry) -> None:
-    m, case, network, links = b.model(), industry.case, industry.network, industry.case.links
+    m, case, network, links = b.model(), industry.case, industry.market.network, industry.case.links
     b.lines = pyo.Set(initialize=case.lines.name, doc="E")
     b.lines_into = grouped(m.buses, case.lines.name, network.end, doc="E^-; inverse: to")
     b.lines_out_of = grouped(m.buses, case.lines.name, network.start, doc="E^+; inverse: from")
-    _choice(b, "flow", b.lines, -industry.limit, industry.limit, "v, MW; multiplier: nu^-, nu^+")
+    _choice(
+        b,
+        "flow",
+        b.lines,
+        -industry.market.limit,
+        industry.market.limit,
+        "v, MW; multiplier: nu^-, nu^+",
+    )
     b.links = pyo.Set(initialize=links.name, doc="K")
     start, end = (links.positions(side, case.buses.name, "bus") for side in ("from_bus", "to_bus"))
     b.links_out_of = grouped(m.buses, links.name, start, doc="K^+")
     b.links_into = grouped(m.buses, links.name, end, doc="K^-")
     b.efficiency = parameter(b.links, links.efficiency, "eta")
     b.link_cost = parameter(b.links, links.marginal_cost, "c^k, currency/MWh")
-    least, most = (np.where(industry.service.links, x, 0) for x in (links.min_flow, links.max_flow))
+    least, most = (
+        np.where(industry.market.service["links"], x, 0) for x in (links.min_flow, links.max_flow)
+    )
     _choice(b, "link_flow", b.links, least, most, "f, MW")
     if case.is_dc:
         _angles(b, industry)
@@ -192,7 +216,7 @@ def add_transport(b: Pyomo, industry: Industry) -> None:
 
 
 def _angles(b: Pyomo, industry: Industry) -> None:
-    m, network, lines = b.model(), industry.network, industry.case.lines
+    m, network, lines = b.model(), industry.market.network, industry.case.lines
     turn = np.full(len(m.buses), np.inf)
     turn[network.zero_angle] = 0.0
     _choice(b, "angle", m.buses, -turn, turn, "delta, deg")

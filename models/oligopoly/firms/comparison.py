@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.result import Result
-from equigrid.models.dispatch.reporting.accounts import without_rounding
-from equigrid.models.dispatch.reporting.readings import added_up
+from equigrid.models.dispatch.periods.market import added_up
+from equigrid.models.dispatch.reporting.books import without_rounding
 from equigrid.models.model import Pyomo
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.firms.notes import TIED, notes_of, owners_tie
@@ -48,7 +48,7 @@ class Terms:
             return np.array([numbers_of(period.component(name)) for period in periods])
 
         slope, scale = number("price_slope"), number("load_scale")
-        fits = not industry.elastic.any() or np.allclose(
+        fits = not industry.demand.takes_over.any() or np.allclose(
             slope, industry.price_slope_of(number("demand_slope")), rtol=1e-9, atol=0
         )
         note = (
@@ -124,7 +124,7 @@ class _Comparison:
                 *self.terms.notes,
                 *found.notes,
             ),
-            units={**found.units, **(_UNITS_OVER_TIME if self.case.over_time else {})},
+            units={**found.units, **(_UNITS_OVER_TIME if self.industry.market.over_time else {})},
         )
 
     def _wide(self, table: str, column: str) -> Vector:
@@ -168,13 +168,13 @@ class _Comparison:
     def _sales(self) -> pd.DataFrame:
         industry, terms, count = self.industry, self.terms, len(self.hours)
         (firm, island), given = industry.sellers.T, self._wide("generators", "output")
-        if "storage" in self.found.tables:
-            released = self._wide("storage", "discharge") - self._wide("storage", "charge")
-            given = np.hstack([given, released])
+        for account in dict.fromkeys(trade.account for trade in industry.sold):
+            own = (trade for trade in industry.sold if trade.account == account)
+            given = np.hstack([given, sum(t.sign * self._wide(account, t.variable) for t in own)])
         owned = industry.plant_seller >= 0
         net = added_up(given[:, owned], industry.plant_seller[owned], len(firm))
         slope = terms.conduct[:count, firm] * terms.price_slope[:count, island]
-        labels = np.array(industry.horizon.labels[:count], dtype=object)
+        labels = np.array(industry.market.horizon.labels[:count], dtype=object)
         columns = {
             "period": labels.repeat(len(firm)),
             "owner": np.tile(np.array(industry.firms, dtype=object)[firm], count),
@@ -183,7 +183,7 @@ class _Comparison:
             "contract": (terms.contract[:count] + 0 * net).ravel(),
             "margin": (slope * (net - terms.contract[:count])).ravel() + 0.0,
         }
-        return pd.DataFrame(columns).iloc[:, 0 if self.case.over_time else 1 :]
+        return pd.DataFrame(columns).iloc[:, 0 if industry.market.over_time else 1 :]
 
 
 def _welfare(summary: dict[str, Any]) -> float:

@@ -7,9 +7,11 @@ import pandas as pd
 
 from equigrid.data.errors import some
 from equigrid.data.result import Result
+from equigrid.models.dispatch.parts.offers import Selling
 from equigrid.models.model import listed
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.firms.ownership import conduct_of
+from equigrid.models.parts import picked
 from equigrid.solvers.programs.program import Vector
 
 TIED = (
@@ -28,8 +30,7 @@ def notes_of(industry: Industry, conduct: Vector, found: Result) -> Iterator[str
     strategic = industry.is_strategic(conduct)
     if not strategic.any():
         return
-    links = found.tables.get("links", {"shadow_price": [0]})
-    if found.summary["congested_lines"] or np.any(links["shadow_price"]):
+    if any(rows["shadow_price"].any() for rows in found.tables.values() if "from_bus" in rows):
         yield (
             "Firms take the price differences across full lines and links as given. One that "
             "counted on being alone behind them could raise its price further."
@@ -37,7 +38,7 @@ def notes_of(industry: Industry, conduct: Vector, found: Result) -> Iterator[str
     yield from _priced_out(industry, found)
     rigid = (industry.price_slope[:, industry.plant_island] == 0).any(axis=0) & strategic
     if rigid.any():
-        names = industry.case.generators.name + industry.case.storage.name
+        names = [name for table in industry.case.plants.values() for name in table.name]
         yield f"Plant {listed(names, rigid)} takes prices while its island has no elastic demand."
 
 
@@ -45,15 +46,16 @@ def owners_tie(industry: Industry, competitive: Result) -> bool:
     """Whether two owners ever have a plant whose constant cost is just the competitive price."""
     case, g, buses = industry.case, industry.case.generators, competitive.tables["buses"]
     price = buses.get("injection_price", buses["price"]).to_numpy().reshape(-1, len(case.buses))
+    market = industry.market
     tonne = case.carbon_price + competitive.summary.get("emission_price", 0.0)
-    price, offers = price[:, industry.network.generator_bus], industry.offers
-    left, near = price - industry.marginal_cost - tonne * g.emissions, 1e-7 * np.abs(price) + 1e-12
+    price, offers = price[:, market.network.generator_bus], industry.other(Selling).stack
+    left, near = price - market.marginal_cost - tonne * g.emissions, 1e-7 * np.abs(price) + 1e-12
     stepped = np.isin(np.array(g.name, object), case.offers.generator + case.cost_points.generator)
     at_price = (np.abs(left) <= near) & ~stepped
     steps = [(g.name.index(name), slope) for name, slope, _ in case.cost_points.segments()]
     for i, cost in (*steps, *zip(offers.trader, offers.price.T, strict=True)):
         at_price[:, i] |= np.abs(left[:, i] - cost) <= near[:, i]
-    at_price &= (g.cost_slope == 0) & (industry.min_output < industry.max_output)
+    at_price &= (g.cost_slope == 0) & (market.min_output < market.max_output)
     period, plant = np.nonzero(at_price)
     # Plants stand in for each other at one price. A store or a cap lets them do so across periods.
     rivals = {
@@ -65,12 +67,11 @@ def owners_tie(industry: Industry, competitive: Result) -> bool:
 
 
 def _priced_out(industry: Industry, found: Result) -> Iterator[str]:
-    buses, count = industry.case.buses.name, len(industry.case.buses)
-    price = found.tables["buses"]["price"].to_numpy().reshape(-1, count)[:, industry.elastic]
-    choke = industry.reference_price * (1 + 1 / np.where(industry.elastic, industry.elasticity, 1))
-    out = (price > choke[industry.elastic] * (1 + 1e-9)) & (industry.demand_slope[: len(price)] > 0)
+    buses, count, demand = industry.case.buses.name, len(industry.case.buses), industry.demand
+    price = found.tables["buses"]["price"].to_numpy().reshape(-1, count)[:, demand.takes_over]
+    out = (price > demand.choke_price * (1 + 1e-9)) & (demand.demand_slope[: len(price)] > 0)
     if out.any():
-        names = listed(np.array(buses, dtype=object)[industry.elastic].tolist(), out.any(axis=0))
+        names = listed(picked(buses, demand.takes_over), out.any(axis=0))
         yield (
             f"The price drives demand to 0 at bus {names}. Firms still count its slope in B, so "
             "they hold back less than they would if they knew."

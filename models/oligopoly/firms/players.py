@@ -11,24 +11,39 @@ from pyomo.mpec import Complementarity, complements
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.oligopoly.firms.choices import add_buying, add_plants, add_transport, over_time
 from equigrid.models.oligopoly.firms.industry import Industry
+from equigrid.models.oligopoly.formulation import industry_of
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.models.parts import parameter
 
 #: The player for all plants without an owner. Price takers do the same together as apart.
 FRINGE = "(no owner)"
+# The parts that choices.py writes anew for the players, so that the game checks the dispatch.
+_STATED = (
+    "",
+    "offers",
+    "bids",
+    "elastic demand",
+    "links",
+    "storage",
+    "ramps",
+    "emissions",
+    "market power",
+)
 
 
 def build_players(case: Oligopoly) -> Pyomo:
     """Each firm maximises its profit, and knows that selling more lowers its island's prices."""
-    industry, m = Industry(case), pyo.ConcreteModel("firms, buyers and an operator")
-    m.periods = pyo.Set(initialize=industry.horizon.labels, doc="T")
+    industry, m = industry_of(case), pyo.ConcreteModel("firms, buyers and an operator")
+    for part in (part for part in industry.parts if part.title not in _STATED):
+        raise case.error(f"the formulation players does not state {part.title}. Use oligopoly")
+    m.periods = pyo.Set(initialize=industry.market.horizon.labels, doc="T")
     m.buses = pyo.Set(initialize=case.buses.name, doc="V")
-    m.hours = parameter(m.periods, industry.horizon.hours, "h, h")
+    m.hours = parameter(m.periods, industry.market.horizon.hours, "h, h")
     m.price = pyo.Var(m.periods, m.buses, doc="lambda, currency/MWh")
     if case.emission_cap is not None:
         m.permit_price = pyo.Var(doc="pi, currency/t")
 
-    owners = np.array(industry.case.generators.owner + industry.case.storage.owner, dtype=object)
+    owners = np.array(industry.case.plant_owners, dtype=object)
     m.firm = pyo.Block([name or FRINGE for name in dict.fromkeys(owners)])
     for name in dict.fromkeys(owners):
         add_plants(m.firm[name or FRINGE], industry, owners == name)
@@ -61,9 +76,9 @@ def _expectations(m: Pyomo, industry: Industry) -> None:
     """The prices are those for the sales that the market expects of a firm, and it is right."""
     firm, island = industry.sellers.T
     slope = industry.conduct[:, firm] * industry.price_slope[:, island]
-    slope = slope / (industry.case.load_scale or 1.0) + 0 * industry.hours
+    slope = slope / (industry.case.load_scale or 1.0) + 0 * industry.market.hours
     when, seller = np.nonzero(slope)
-    labels, names = industry.horizon.labels, (industry.firms, industry.islands)
+    labels, names = industry.market.horizon.labels, (industry.firms, industry.islands)
     triples = [
         (labels[t], names[0][firm[s]], names[1][island[s]])
         for t, s in zip(when.tolist(), seller.tolist(), strict=True)
@@ -103,7 +118,13 @@ def _profit(m: Pyomo, name: str, firm: Pyomo, industry: Industry) -> None:
 
 def _clearing(m: Pyomo, industry: Industry) -> None:
     case, players = industry.case, [*m.firm.values(), m.buyers, m.operator]
-    over_time(m, "demand", m.buses, case.load_scale * industry.demand + industry.shunt, "P_d, MW")
+    over_time(
+        m,
+        "demand",
+        m.buses,
+        case.load_scale * industry.fixed_load + industry.market.shunt,
+        "P_d, MW",
+    )
 
     @m.Expression(m.periods, m.buses, doc="e, MW")
     def excess(m: Pyomo, t: str, k: str) -> Expression:

@@ -8,11 +8,13 @@ import numpy as np
 from equigrid.data.columns import Number, Text, Vector
 from equigrid.data.errors import some
 from equigrid.data.table import Table
-from equigrid.models.dispatch.curves.convexity import is_convex, slopes_of, unrounded
+from equigrid.models.dispatch.parts.curves.convexity import is_convex, slopes_of, unrounded
 from equigrid.models.dispatch.tables.completing import remade
 
 
 class CostPoints(Table):
+    stands_for = ("marginal_cost",)
+
     generator = Text("whose curve the point is on")
     output = Number("the output at the point", unit="MW")
     cost = Number("the cost at that output, on top of the generator's own", unit="currency/h")

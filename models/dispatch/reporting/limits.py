@@ -1,10 +1,10 @@
-"""What a map of regimes calls the limits of a dispatch."""
+"""What a map of regimes calls the limits of a dispatch. A part has its own words."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 from equigrid.data.result import Result
-from equigrid.models.limits import BINDING, Fact, Limit, Reported, Words, at, doing
+from equigrid.models.limits import Fact, Limit, Reported, Words, at, doing
 from equigrid.models.model import Pyomo
 
 
@@ -24,7 +24,7 @@ def _lines(block: Pyomo) -> dict[str, str]:
     return _line_names(list(block.lines), [f"{start[k]}-{end[k]}" for k in block.lines])
 
 
-def _steps(groups: str) -> Callable[[Pyomo], dict[int, str]]:
+def steps_of(groups: str) -> Callable[[Pyomo], dict[int, str]]:
     return lambda block: {
         step: f"{rank} of {name}"
         for name, steps in block.component(groups).items()
@@ -32,40 +32,18 @@ def _steps(groups: str) -> Callable[[Pyomo], dict[int, str]]:
     }
 
 
-def _pieces(block: Pyomo) -> dict[int, str]:
-    seen: Counter[str] = Counter()
-    names = {}
-    for segment, owner in block.owner.items():
-        seen[owner] += 1
-        names[segment] = f"{seen[owner]} of {owner}"
-    return names
-
-
-_FULL = Words("full", "fills", "is no longer full")
-_ACCEPTED = Words("accepted", "is first accepted", "is no longer accepted", when_slack=True)
-_USED_UP = Words("used up", "is used up", "is no longer used up")
+FULL = Words("full", "fills", "is no longer full")
+ACCEPTED = Words("accepted", "is first accepted", "is no longer accepted", when_slack=True)
+USED_UP = Words("used up", "is used up", "is no longer used up")
 
 #: Those of the network, which other models share.
 NETWORK_LIMITS = {
-    "flow": Limit("line", Words("full backwards", _FULL.begins, _FULL.ends), _FULL, _lines),
+    "flow": Limit("line", Words("full backwards", FULL.begins, FULL.ends), FULL, _lines),
     "angle_limit": Limit("line", at("min_angle"), at("max_angle"), _lines),
 }
 LIMITS = NETWORK_LIMITS | {
     "output": Limit("generator", at("min_output"), at("max_output")),
     "shed": Limit("bus", doing("shedding load"), Words("dark", "goes dark", "is no longer dark")),
-    "above_segment": Limit(
-        "cost segment", Words("in use", "comes into use", "goes out of use"), members=_pieces
-    ),
-    "sold": Limit("offer", _ACCEPTED, _USED_UP, _steps("offers_of")),
-    "bought": Limit("bid", _ACCEPTED, _USED_UP, _steps("bids_at")),
-    "consumption": Limit("bus", Words("priced out", "is priced out", "starts buying")),
-    "link_flow": Limit("link", at("min_flow"), _FULL),
-    "charge": Limit("store", doing("charging"), at("its charging power")),
-    "discharge": Limit("store", doing("discharging"), at("its discharging power")),
-    "spill": Limit("store", doing("spilling"), doing("keeping inflow")),
-    "energy": Limit("store", Words("empty", "runs empty", "is no longer empty"), _FULL),
-    "ramp": Limit("generator", at("ramp_down"), at("ramp_up")),
-    "emitted": Limit("emission_cap", upper=BINDING),
 }
 
 
@@ -82,7 +60,7 @@ def with_congestion(result: Result) -> Reported:
         Fact(
             "line",
             names[row["name"]],
-            _FULL,
+            FULL,
             f"in period {row['period']}" if "period" in row else "",
         )
         for row in lines[lines["shadow_price"] > 0].to_dict("records")

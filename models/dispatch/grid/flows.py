@@ -4,15 +4,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.models.dispatch.grid.network import Network
-from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.models.dispatch.parts.part import add_varying
-from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.periods.market import Market, add_varying
+from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import Pyomo, Relation
 from equigrid.models.parts import bounds, grouped, parameter
 from equigrid.solvers.programs.program import Vector
 
 
-def add_network(m: Pyomo, case: Dispatch, network: Network, market: Market | None = None) -> None:
+def add_network(m: Pyomo, case: Basics, network: Network, market: Market | None = None) -> None:
     """Buses, lines and their flows. The caller adds the balance at each bus."""
     lines = case.lines.name
     m.buses = pyo.Set(initialize=case.buses.name, doc="V")
@@ -22,7 +21,7 @@ def add_network(m: Pyomo, case: Dispatch, network: Network, market: Market | Non
     widest, limits = network.limit, bounds(lines, -network.limit, network.limit)
     varies = market is not None and case.limit_series is not None
     if market is not None and varies:
-        add_varying(m, "limit", m.lines, market, "v^b, MW")
+        add_varying(m, "limit", m.lines, market.limit, "v^b, MW")
         widest = market.limit.max(axis=0)
     m.flow = pyo.Var(
         m.lines,
@@ -34,7 +33,7 @@ def add_network(m: Pyomo, case: Dispatch, network: Network, market: Market | Non
         _add_angles(m, case, network, widest)
 
 
-def _add_angles(m: Pyomo, case: Dispatch, network: Network, widest: Vector) -> None:
+def _add_angles(m: Pyomo, case: Basics, network: Network, widest: Vector) -> None:
     lines, names = case.lines, np.array(case.lines.name, dtype=object)
     m.start = parameter(m.lines, lines.from_bus, "from")
     m.end = parameter(m.lines, lines.to_bus, "to")

@@ -1,1 +1,0 @@
-"""Piecewise-linear cost curves: their convexity, and the notes on their use."""

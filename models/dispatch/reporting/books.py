@@ -1,0 +1,75 @@
+"""A result while it is written: the core and each part add their tables, totals and notes."""
+
+from typing import Any
+
+import numpy as np
+
+from equigrid.data.errors import quoted
+from equigrid.data.table import Table
+from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.reporting.solved import Readings
+from equigrid.models.model import Pyomo, listed
+from equigrid.solvers.programs.program import Mask, Vector
+
+#: Numbers with a row for each period and a column for each thing, and texts for each thing.
+Columns = dict[str, Any]
+
+
+class Books:
+    """`r` has the readings of all periods, and `m` is the model of one."""
+
+    def __init__(self, market: Market, m: Pyomo, readings: Readings) -> None:
+        self.market, self.m, self.r = market, m, readings
+        self.hours, count = readings["hours"], len(readings["hours"])
+        self.energy_hours = self.hours * (market.energy_hours / market.hours)[:count]
+        self.tables: dict[str, Columns] = {}
+        #: For a table that leaves some rows out, which it keeps.
+        self.kept: dict[str, Mask] = {}
+        self.summary: dict[str, Any] = {}
+        self.notes: list[str] = []
+        #: Further columns of the table `periods`.
+        self.periods: dict[str, Vector] = {}
+        #: Generators' amounts in each period, to be added up by owner and by fuel.
+        self.totals: dict[str, Vector] = {}
+
+    def revenue(self, account: str) -> Vector:
+        return self.r[f"{account}.paid"] + self.r.get(f"{account}.besides", 0.0)
+
+    def profit(self, account: str) -> Vector:
+        cost = self.r[f"{account}.cost"]
+        return without_rounding(self.revenue(account) - cost, np.abs(cost))
+
+    def metered(self, rates: Vector | float) -> float:
+        """The energy of the whole run, from MW."""
+        return float((rates * self.energy_hours).sum(axis=1).sum())
+
+    def add_steps(self, name: str, trader: Columns) -> None:
+        """The table NAMEs, from `Solved.steps`, without the steps that are empty."""
+        read = {column: self.r[f"{name}_{column}"] for column in ("quantity", "price", "accepted")}
+        self.tables[f"{name}s"], self.kept[f"{name}s"] = trader | read, read["quantity"] > 0
+
+    def where(self, names: tuple[str, ...], chosen: Mask) -> str:
+        """The things chosen in any period, and over time when."""
+        things, periods = listed(names, chosen.any(axis=0)), np.flatnonzero(chosen.any(axis=1))
+        if not self.market.over_time or not len(periods):
+            return things
+        first = quoted(self.market.horizon.labels[periods[0]])
+        several = f"{len(periods):,} periods, the first {first}"
+        return f"{things} (in {f'period {first}' if len(periods) == 1 else several})"
+
+    def note(self, text: str, names: tuple[str, ...], chosen: Mask) -> None:
+        """If any are chosen, a note with them in place of its braces."""
+        if chosen.any():
+            self.notes.append(text.format(self.where(names, chosen)))
+
+
+def given(table: Table, *names: str) -> Columns:
+    """Columns of text from the inputs, but for optional ones that are empty."""
+    columns = {name: getattr(table, name) for name in names}
+    return {
+        k: texts for k, texts in columns.items() if any(texts) or table.columns()[k].default != ""
+    }
+
+
+def without_rounding(difference: Vector, size: Vector) -> Vector:
+    return np.where(np.abs(difference) <= 1e-11 * size, 0.0, difference)
