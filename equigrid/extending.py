@@ -9,9 +9,9 @@ from equigrid.data.case import Case
 from equigrid.data.casefile import built_in, read_toml
 from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.models import CATALOGUE
-from equigrid.models.catalogue import REGISTERED, Entry, NamedCase
+from equigrid.models.catalogue import REGISTERED, Entry, NamedCase, is_model
 from equigrid.models.loading import Source
-from equigrid.models.model import Model
+from equigrid.models.model import Model, get_model
 from equigrid.verify.claim import Claim
 from equigrid.verify.own import well_formed
 
@@ -19,7 +19,7 @@ _NAME = re.compile(r"\w[\w-]*")
 
 
 def register(
-    model: Model[Any],
+    model: Model[Any] | type[Case],
     /,
     *,
     question: str = "",
@@ -31,7 +31,11 @@ def register(
     `question` says in a line what the model answers. `cases` is a folder of .toml case files, or
     maps each name to such a file, a dict or a loaded case. Each claim's id is `NAME/...`.
     Registering a name again replaces it, so a notebook's cell can be run twice.
+
+    For a market with a part of your own, `model` is just its class of inputs.
     """
+    if isinstance(model, type) and issubclass(model, Case):
+        model = _extended(model)
     name = _name_of(model)
     if not isinstance(model.formulations, Mapping) or not model.formulations:
         raise InputError(f"Model {name}: formulations must map at least one name to a function.")
@@ -46,6 +50,18 @@ def register(
         if not claim.id.startswith(f"{name}/"):
             raise InputError(f"Model {name}: the id {quoted(claim.id)} must start with '{name}/'.")
     REGISTERED[name] = Entry(model, question or f"The model {name}", named, own)
+
+
+def _extended(inputs: type[Case]) -> Model[Any]:
+    """The model of the nearest class that it is derived from, with these inputs."""
+    names = (vars(base).get("model") for base in inputs.__mro__[1:])
+    base = next((get_model(str(name)) for name in names if is_model(name)), None)
+    if base is None or base.extend is None:
+        raise InputError(
+            f"{inputs.__name__} is not derived from the inputs of a model that takes parts, such "
+            "as equigrid.Dispatch. Register an equigrid.Model for it."
+        )
+    return base.extend(base, inputs)
 
 
 def _name_of(model: Model[Any]) -> str:

@@ -26,15 +26,13 @@ _FUELS |= {"solar": 7}
 def charts(case: Basics, result: Result) -> list[Chart]:
     if "marginal" in result.tables:
         return []
-    time = Time.of(case, result) if "periods" in result.tables else None
-    if time is None or len(time.hours) == 1:
-        generators = result.tables["generators"]
-        outputs = [_outputs(generators)] if len(generators) <= _MOST_BARS else []
-        return [*price_map(case, result), *merit_order(case, result), *outputs]
-    parts = Parts(Market(case))
-    drawn: list[Chart] = [_stack(parts, result, time), *_prices(case, result, time)]
-    drawn += [chart for part in parts for chart in part.charts(result, time)]
-    return [*drawn, *price_map(case, result), *merit_order(case, result)]
+    parts, time = Parts(Market(case)), Time.of(case, result) if len(_hours(result)) > 1 else None
+    drawn = [chart for part in parts for chart in part.charts(result, time)]
+    drawn += [*price_map(case, result), *merit_order(case, result)]
+    if time is not None:
+        return [_stack(parts, result, time), *_prices(case, result, time), *drawn]
+    generators = result.tables["generators"]
+    return [*drawn, _outputs(generators)] if len(generators) <= _MOST_BARS else drawn
 
 
 def _stack(parts: Parts, result: Result, time: Time) -> Panel:

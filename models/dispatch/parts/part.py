@@ -152,7 +152,8 @@ class Part(Generic[Inputs]):
         """For the merit order: the outputs up to which it adds each price, by generator."""
         return {}
 
-    def charts(self, result: Result, time: Time) -> Iterable[Chart]:
+    def charts(self, result: Result, time: Time | None) -> Iterable[Chart]:
+        """`time` is None for a single period."""
         return ()
 
 

@@ -203,7 +203,9 @@ class Stores(Part["WithStorage"]):
                 f"{figure(worth)}.{spills}"
             )
 
-    def charts(self, result: Result, time: Time) -> Iterator[Chart]:
+    def charts(self, result: Result, time: Time | None) -> Iterator[Chart]:
+        if time is None:
+            return
         s, energy = self.case.storage, wide(result, "storage", "energy", len(time.hours))
         levels = np.vstack([np.where(s.cyclic, energy[-1], s.initial_energy), energy])
         stores = dict(zip(s.name, levels.T, strict=True))

@@ -140,9 +140,13 @@ class Basics(Case):
 
     @classmethod
     def overruled(cls, values: Mapping[str, Any], cells: Cells) -> tuple[str, ...]:
-        series = values.get(title := f"{cells.column}_series")
-        if not (isinstance(series, Series) and series.of == cells.table):
+        given = ((title, values.get(title)) for title in cls._stand_ins(cells.column))
+        own = [
+            (k, each) for k, each in given if isinstance(each, Series) and each.of == cells.table
+        ]
+        if not own:
             return ()
+        title, series = own[0]
         changed, varying = values[cells.table].name, set(series.names)
         names = [changed[k] for k in cells.positions if changed[k] in varying]
         note = f"Setting {cells.name} does nothing for {some(names)}: {title} takes its place."
