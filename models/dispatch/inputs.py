@@ -13,6 +13,7 @@ from equigrid.models.dispatch.parts.links import WithLinks
 from equigrid.models.dispatch.parts.offers import WithOffers
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.parts.ramps import RampedGenerators, WithRamps
+from equigrid.models.dispatch.parts.reserves import WithReserves
 from equigrid.models.dispatch.parts.storage import WithStorage
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
@@ -36,6 +37,7 @@ class Generators(RampedGenerators, EmittingGenerators):
 
 # The list of parts. They are built from the last to the first, as Python reads base classes.
 class Dispatch(
+    WithReserves,
     WithEmissions,
     WithRamps,
     WithStorage,
