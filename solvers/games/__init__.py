@@ -1,6 +1,7 @@
 """Games that are declared as Pyomo models.
 
 structure.py   the players, markets and conditions of a model
+sides.py       a condition's two sides, their limits, and which may set which
 algebra.py     all of it in symbols, with long sums that the players share written once
 conditions.py  a market's equilibrium as a complementarity system
 pairing.py     which of a market's conditions sets which of its variables
@@ -13,7 +14,8 @@ answers.py     the equilibrium that it found, or why there is none
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from equigrid.solvers.games.structure import GameError, dual_of, is_game, read_game
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import dual_of, is_game, read_game
 from equigrid.solvers.options import Options
 
 if TYPE_CHECKING:

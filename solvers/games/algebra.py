@@ -12,7 +12,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from equigrid.solvers.games.structure import Game, GameError, Player
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import Game, Player
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Mask, Vector
 from equigrid.solvers.smooth.models import rows_of
@@ -59,8 +60,8 @@ class Algebra(Translator):
             p: stacked([p.sense * self(p.objective.expr, p.objective)]) for p in game.everyone()
         }
         self.rows = {p: self.rows_of(p.constraints) for p in game.everyone()}
-        markets = game, *(p.followers for p in game.players)
-        self.shared = {m: [(self.rows_of(c), who) for c, who in m.shared if c] for m in markets}
+        stages = game, *(p.followers for p in game.players)
+        self.shared = {s: [(self.rows_of(c), who) for c, who in s.shared if c] for s in stages}
 
     def rows_of(self, constraints: list[Any]) -> Rows:
         bodies, (lower, upper) = rows_of(constraints, self)
@@ -92,6 +93,11 @@ class Algebra(Translator):
     def choices(self, player: Player) -> list[int]:
         """The columns of its variables, but for those that are fixed or used nowhere."""
         return [self.column[id(v)] for v in player.variables if id(v) in self.column]
+
+    def choosers(self, expression: Symbolic) -> set[Player | None]:
+        """Who can affect it."""
+        columns = self.uses(self.expanded(expression))
+        return {self.chooser.get(id(self.variables[k])) for k in columns}
 
     def totals_in(self, expressions: Symbolic) -> list[int]:
         return [k for k in self.uses(expressions) if k in self.totals] if self.totals else []

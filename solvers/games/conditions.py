@@ -1,6 +1,7 @@
 """A market's equilibrium as a complementarity system: its players' optimality conditions, one
 price for each shared constraint, and its own conditions."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,8 @@ from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity.system import System, at_bound, least_step, violations
 from equigrid.solvers.games.algebra import Algebra, Rows
 from equigrid.solvers.games.pairing import INF, Check, Pair, Pairing
-from equigrid.solvers.games.structure import GameError, Market, Player
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import Player, Stage
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Sparse, Vector
 from equigrid.solvers.smooth.symbols import STEEP, Evaluator, Symbolic, places_of, sparse, stacked
@@ -24,11 +26,13 @@ _NEAR = 1e-6
 class Conditions:
     """Built in two steps, since a variable gets its column where it is first used."""
 
-    def __init__(self, algebra: Algebra, market: Market, partners: Mapping[str, str]) -> None:
-        self._algebra, self._are_followers = algebra, market is not algebra.game
-        self._pairing = Pairing(algebra, market.variables, partners)
+    def __init__(self, algebra: Algebra, stage: Stage, partners: Mapping[str, str]) -> None:
+        self._algebra, self._are_followers = algebra, stage is not algebra.game
+        self._pairing = Pairing(algebra, stage.variables, partners)
         #: The shared constraints, in groups with the players who share them.
         self.shared: list[tuple[Rows, list[Player]]] = []
+        #: Those of them that each player can affect.
+        self.affected: dict[Player | None, list[Check]] = defaultdict(list)
         #: Each constraint with the column of its dual.
         self.duals: list[tuple[Any, int]] = []
         #: For each constraint with two sides, the column that stands for its body, and the body.
@@ -36,9 +40,9 @@ class Conditions:
         self._choices: list[Pair] = []
         self._limits: list[Pair] = []
         self._prices: list[Pair] = []
-        for rows, players in algebra.shared[market]:
+        for rows, players in algebra.shared[stage]:
             self._sort(rows, players)
-        for condition in market.conditions:
+        for condition in stage.conditions:
             self._pairing.add_condition(condition)
 
     def join(self, players: list[Player]) -> None:
@@ -170,13 +174,15 @@ class Conditions:
 
     def _sort(self, rows: Rows, players: list[Player]) -> None:
         """A constraint that none of the players can affect is one of the market's conditions."""
-        a, sharers, shared = self._algebra, set(players), []
+        sharers, shared = set(players), []
         for k, body in enumerate(_entries(rows.bodies)):
-            used = a.uses(a.expanded(body)) if players else ()
-            if any(a.chooser.get(id(a.variables[column])) in sharers for column in used):
+            row = Check(body, rows.lower[k], rows.upper[k], rows.constraints[k])
+            if affecting := sharers and self._algebra.choosers(body) & sharers:
                 shared.append(k)
+                for player in affecting:
+                    self.affected[player].append(row)
             else:
-                self._pairing.add_row(body, rows.lower[k], rows.upper[k], rows.constraints[k])
+                self._pairing.add_row(row)
         if shared:
             self.shared.append((rows.only(shared), players))
 

@@ -6,13 +6,11 @@ from typing import Any
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
 import scipy.sparse as sp
-from pyomo.core.expr import relational_expr as relations
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from equigrid.solvers.games.algebra import Algebra
-from equigrid.solvers.games.structure import GameError
+from equigrid.solvers.games.sides import Condition, Side
 from equigrid.solvers.smooth.symbols import Symbolic, places_of, stacked
 
 INF = np.inf
@@ -33,7 +31,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Check:
-    """Must hold between its limits, and sets no variable."""
+    """Must hold between its limits."""
 
     value: Symbolic
     lower: float
@@ -41,79 +39,60 @@ class Check:
     source: Any
 
 
-@dataclass(frozen=True)
-class _Side:
-    body: Symbolic
-    lower: float
-    upper: float
-    #: The body's column, if it is a bare variable.
-    column: int | None
-
-    @property
-    def limits(self) -> int:
-        return int(self.lower > -INF) + int(self.upper < INF)
-
-    @property
-    def room(self) -> Symbolic:
-        if self.lower == -INF:
-            return self.upper - self.body
-        return self.body - self.lower if self.lower else self.body
-
-
 class Pairing:
     """Collects a market's conditions and equations, for the variables that no player chooses."""
 
     def __init__(self, algebra: Algebra, variables: list[Any], partners: Mapping[str, str]) -> None:
         self.pairs: list[Pair] = []
+        #: What must hold, and sets no variable.
         self.checks: list[Check] = []
         self._algebra, self._partners = algebra, partners
         self._unset = {id(v): v for v in variables if not v.fixed}
         self._equations: list[tuple[Symbolic, Any]] = []
 
-    def add_row(self, value: Symbolic, lower: float, upper: float, source: Any) -> None:
-        if lower != upper:
-            self.checks.append(Check(value, lower, upper, source))
+    def add_row(self, row: Check) -> None:
+        if row.lower != row.upper:
+            self.checks.append(row)
             return
+        source = row.source
         partner = source.parent_block().component(
             self._partners.get(source.parent_component().local_name, "")
         )
-        column = None if partner is None else self._algebra.column_of(partner[source.index()])
-        value = value - float(lower) if lower else value
-        if not self._pair(value, _Side(None, -INF, INF, column), source):
-            self._equations.append((value, source))
+        variable = None if partner is None else partner[source.index()]
+        self._add_equation(row.value - float(row.lower), variable, source)
 
-    def add_condition(self, condition: Any) -> None:
-        first, second = (self._side(side, condition) for side in condition._args)
-        for equation, other in ((first, second), (second, first)):
-            if equation.lower == equation.upper:
-                value, free = equation.body - equation.lower, _Side(None, -INF, INF, other.column)
-                if not self._pair(value, free, condition):
-                    self._equations.append((value, condition))
-                self.checks.append(Check(other.body, other.lower, other.upper, condition))
+    def add_condition(self, condition: Condition) -> None:
+        a, source = self._algebra, condition.source
+        read = {side: self._read(side, source) for side in condition.sides}
+        holding, other = condition.ways[0]
+        if holding.is_equation:
+            self._add_equation(read[holding].value - read[holding].lower, other.body, source)
+            self.checks.append(read[other])
+            return
+
+        def pressing(holding: Side, other: Side) -> Symbolic:
+            """Positive only if `other` is at its lower limit, and negative only at its upper."""
+            row = read[holding]
+            if not holding.limits:
+                return row.value
+            room = row.upper - row.value if holding.lower is None else row.value - row.lower
+            return -room if other.lower is None else room
+
+        ways = [(pressing(*way), way[1].body, read[way[1]]) for way in condition.ways]
+        for value, _, limited in ways:
+            if isinstance(limited.value, float):  # such as a price that is fixed as the unit
+                low, high = limited.value <= limited.lower, limited.value >= limited.upper
+                self.checks += [
+                    Check(value, -INF if high else 0, INF if low else 0, source),
+                    limited,
+                ]
                 return
-        if first.limits + second.limits != 2:
-            raise GameError(
-                f"{condition.name} must have exactly two finite limits, as in "
-                "complements(supply - demand >= 0, price >= 0)."
-            )
-        ways = []
-        for limited, other in ((second, first), (first, second)):
-            if limited.limits == 1:
-                ways.append((other.room if limited.lower > -INF else -other.room, limited))
-            elif limited.limits == 2:
-                ways.append((other.body, limited))
-        for value, limited in ways:
-            if isinstance(limited.body, float):  # such as a price that is fixed as the unit
-                low, high = limited.body <= limited.lower, limited.body >= limited.upper
-                self.checks.append(Check(value, -INF if high else 0, INF if low else 0, condition))
-                self.checks.append(Check(limited.body, limited.lower, limited.upper, condition))
-                return
-        if not any(self._pair(value, limited, condition) for value, limited in ways):
+        if not any(self._pair(value, x, row.lower, row.upper, source) for value, x, row in ways):
             # Neither side is a variable that is still free, so a new one stands in.
-            value, limited = ways[0]
-            slack = self._algebra.new(limits=(limited.lower, limited.upper))
-            self.pairs.append(Pair(value, slack, limited.lower, limited.upper, condition))
-            self._equations.append((self._algebra.symbols[slack] - limited.body, condition))
+            value, _, limited = ways[0]
+            slack = a.new(limits=(limited.lower, limited.upper))
+            self.pairs.append(Pair(value, slack, limited.lower, limited.upper, source))
+            self._equations.append((a.symbols[slack] - limited.value, source))
 
     def finish(self) -> None:
         """Match the other equations with the other variables. Any left over is only checked."""
@@ -133,37 +112,19 @@ class Pairing:
             else:
                 self.checks.append(Check(value, 0.0, 0.0, source))
 
-    def _pair(self, value: Symbolic, side: _Side, source: Any) -> bool:
-        if side.column is None or id(self._algebra.variables[side.column]) not in self._unset:
+    def _add_equation(self, value: Symbolic, variable: Any, source: Any) -> None:
+        if not self._pair(value, variable, -INF, INF, source):
+            self._equations.append((value, source))
+
+    def _pair(self, value: Symbolic, body: Any, lower: float, upper: float, source: Any) -> bool:
+        """Let `value` set the body, if that is a bare variable which nothing sets yet."""
+        if id(body) not in self._unset:
             return False
-        del self._unset[id(self._algebra.variables[side.column])]
-        self.pairs.append(Pair(value, side.column, side.lower, side.upper, source))
+        del self._unset[id(body)]
+        self.pairs.append(Pair(value, self._algebra.column_of(body), lower, upper, source))
         return True
 
-    def _side(self, side: Any, source: Any) -> _Side:
-        a, low, body, high = self._algebra, None, side, None
-        if isinstance(side, bool | np.bool_):
-            raise GameError(
-                f"{source.name} has a side that is just {side}, with no variable in it."
-            )
-        if isinstance(side, relations.RangedExpression):
-            low, body, high = side.args
-            if not (pyo.is_fixed(low) and pyo.is_fixed(high)):
-                raise GameError(f"{source.name} has a range whose ends are not constants.")
-        elif isinstance(side, relations.RelationalExpression):
-            left, right = side.args
-            if pyo.is_fixed(right) and not _is_variable(right):
-                body, high = left, right
-            elif pyo.is_fixed(left):
-                low, body = left, right
-            else:
-                low, body = 0.0, right - left
-            if isinstance(side, relations.EqualityExpression):
-                low = high = high if low is None else low
-        value = a(body, source)
-        column = a.column.get(id(body))
-        return _Side(value, a.number(low, source, -INF), a.number(high, source, INF), column)
-
-
-def _is_variable(expression: Any) -> bool:
-    return getattr(expression, "ctype", None) is pyo.Var
+    def _read(self, side: Side, source: Any) -> Check:
+        a = self._algebra
+        limits = a.number(side.lower, source, -INF), a.number(side.upper, source, INF)
+        return Check(a(side.body, source), *limits, source)

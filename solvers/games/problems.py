@@ -1,6 +1,5 @@
 """A game made ready to solve, and each player's own problem while the others' choices are given."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,13 +10,12 @@ import numpy as np
 from equigrid.solvers.complementarity.system import sides
 from equigrid.solvers.games.algebra import Algebra
 from equigrid.solvers.games.conditions import Conditions
-from equigrid.solvers.games.structure import GameError, Market, Player, read_game
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import Player, Stage, priced_by, read_game
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked
-
-_Row = tuple[Symbolic, float, float, Any]
 
 
 @dataclass(frozen=True)
@@ -53,19 +51,13 @@ class Setting:
         self.game = game = read_game(model)
         self.algebra = a = Algebra(game)
         self.leaders = [p for p in game.players if p.leads]
-        markets: list[Market] = [game, *(p.followers for p in self.leaders)]
-        self.conditions = {market: Conditions(a, market, partners) for market in markets}
-        for market, conditions in self.conditions.items():
-            conditions.join([p for p in market.players if not p.leads])
+        stages: list[Stage] = [game, *(p.followers for p in self.leaders)]
+        self.conditions = {stage: Conditions(a, stage, partners) for stage in stages}
+        for stage, conditions in self.conditions.items():
+            conditions.join([p for p in stage.players if not p.leads])
         self.bounds, self.integer = a.bounds()
         self._refuse_strays()
-        self._shared: dict[Player | None, list[_Row]] = defaultdict(list)
-        for conditions in self.conditions.values():
-            for rows, players in conditions.shared:
-                for k, constraint in enumerate(rows.constraints):
-                    row = rows.bodies[k], rows.lower[k], rows.upper[k], constraint
-                    for player in self._choosers(row[0]).intersection(players):
-                        self._shared[player].append(row)
+        self._shared = {p: rows for c in self.conditions.values() for p, rows in c.affected.items()}
         self._problems: dict[Player, Problem] = {}
 
     def refuse_sharing_leaders(self) -> None:
@@ -166,20 +158,15 @@ class Setting:
 
     def functions(self, player: Player) -> tuple[Symbolic, Vector, Vector, list[Any]]:
         """Its objective and rows in one column, with the rows' limits and constraints."""
-        own, shared = self.algebra.rows[player], self._shared[player]
-        bodies, lower, upper, constraints = zip(*shared, strict=True) if shared else ([],) * 4
-        body = stacked([self.algebra.objective[player], own.bodies, *bodies])
-        limits = np.r_[own.lower, lower], np.r_[own.upper, upper]
-        return body, *limits, [*own.constraints, *constraints]
-
-    def _choosers(self, expression: Symbolic) -> set[Player | None]:
-        a = self.algebra
-        return {a.chooser.get(id(a.variables[k])) for k in a.uses(a.expanded(expression))}
+        own, shared = self.algebra.rows[player], self._shared.get(player, [])
+        body = stacked([self.algebra.objective[player], own.bodies, *(row.value for row in shared)])
+        lower = np.r_[own.lower, [row.lower for row in shared]]
+        upper = np.r_[own.upper, [row.upper for row in shared]]
+        return body, lower, upper, [*own.constraints, *(row.source for row in shared)]
 
     def _refuse_strays(self) -> None:
         a = self.algebra
         settled = {k for conditions in self.conditions.values() for k in conditions.columns}
-        duals = {id(variable) for variable in self.game.duals.values()}
         for k, variable in enumerate(a.variables):
             if variable is None or id(variable) in a.chooser:
                 continue
@@ -187,7 +174,7 @@ class Setting:
                 raise GameError(f"{variable.name} is an integer, which no condition can set.")
             if k in settled:
                 continue
-            if id(variable) in duals or hasattr(variable.parent_component(), "dual_of"):
+            if priced_by(variable) is not None:
                 raise GameError(
                     f"{a.user[k].name} uses {variable.name}, the dual of a constraint that has "
                     "none: it is missing or inactive, or belongs to a leader."

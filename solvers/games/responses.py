@@ -9,7 +9,8 @@ from equigrid.solvers.certifying.certificate import TOLERANCE
 from equigrid.solvers.complementarity.system import violations
 from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.problems import Problem, Setting
-from equigrid.solvers.games.structure import GameError, Player, read_game
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import Player, read_game
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.programs.program import Vector

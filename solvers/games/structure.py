@@ -7,12 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
-from equigrid.solvers.options import SolverError
+from equigrid.solvers.games.sides import Condition, GameError
 from equigrid.solvers.programs.compiler import UNDERSTOOD, not_understood, refuse_marked_pairs
-
-
-class GameError(SolverError):
-    """The model is not a game by the rules. The message names the component, and what to do."""
 
 
 @dataclass(eq=False)
@@ -23,7 +19,7 @@ class Player:
     variables: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
     #: The players and conditions inside it, whose answer to its choice it foresees.
-    followers: "Market" = field(default_factory=lambda: Market())
+    followers: "Stage" = field(default_factory=lambda: Stage())
 
     @property
     def name(self) -> str:
@@ -42,13 +38,13 @@ class Player:
 
 
 @dataclass(eq=False)
-class Market:
+class Stage:
     """Players who move at once, with all the blocks without an objective that hold them."""
 
     players: list[Player] = field(default_factory=list)
     #: Constraints outside any player, in groups, with the players inside their block.
     shared: list[tuple[list[Any], list[Player]]] = field(default_factory=list)
-    conditions: list[Any] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
     #: Those outside any player, which the conditions must set.
     variables: list[Any] = field(default_factory=list)
 
@@ -60,7 +56,7 @@ class Market:
 
 
 @dataclass(eq=False)
-class Game(Market):
+class Game(Stage):
     #: Each variable from `dual_of`, by its constraint's id.
     duals: dict[int, Any] = field(default_factory=dict)
 
@@ -82,6 +78,18 @@ def dual_of(constraint: Any, doc: str | None = None) -> Any:
     return variable
 
 
+def priced_by(variable: Any) -> Any:
+    """The constraint that `dual_of` made this variable for, or None."""
+    return getattr(variable.parent_component(), "dual_of", (None,))[0]
+
+
+def duals_in(variable: Any) -> Iterator[tuple[Any, Any]]:
+    """Each row whose dual a member of this variable takes, with that member."""
+    if (constraint := priced_by(variable)) is not None:
+        rows = constraint if variable.is_indexed() else {None: constraint}
+        yield from ((rows[index], member) for index, member in variable.items() if index in rows)
+
+
 def is_game(model: Any) -> bool:
     """Whether it is more than one optimisation."""
     objectives = model.component_data_objects(pyo.Objective, active=True)
@@ -98,7 +106,7 @@ def read_game(model: Any) -> Game:
         raise GameError(str(not_understood(kind)))
     refuse_marked_pairs(model)
     game = Game()
-    _read(model, game, game, None)
+    _read(model, game, game)
     equations = any(row.equality for rows, _ in game.shared for row in rows)
     if not (game.players or game.conditions or equations):
         raise GameError(
@@ -115,8 +123,7 @@ def read_game(model: Any) -> Game:
     return game
 
 
-def _read(block: Any, game: Game, market: Market, owner: Player | None) -> None:
-    """A block that has neither players nor conditions in it is just a part of the one around it."""
+def _read(block: Any, game: Game, stage: Stage) -> None:
     parts, inner = _parts(block)
     objectives = _members(parts, pyo.Objective)
     if len(objectives) > 1:
@@ -124,19 +131,24 @@ def _read(block: Any, game: Game, market: Market, owner: Player | None) -> None:
             f"{objectives[0].name} and {objectives[1].name} are in one block, and a player has one "
             "objective. Give each player a Block of its own, with the variables that it chooses."
         )
-    variables = [v for var in _components(parts, pyo.Var) for v in _unless_dual(var, game)]
+    variables = [v for var in components(parts, pyo.Var) for v in _unless_dual(var, game)]
     constraints = _members(parts, pyo.Constraint)
     if objectives:
-        owner = Player(block, objectives[0], variables, constraints)
-        market.players.append(owner)
-        market = owner.followers
-    market.conditions += _members(parts, Complementarity)
-    before = len(market.players)
+        stage.players.append(player := Player(block, objectives[0], variables, constraints))
+        stage = player.followers
+    stage.conditions += map(Condition, _members(parts, Complementarity))
+    before = len(stage.players)
     for each in inner:
-        _read(each, game, market, owner)
+        _read(each, game, stage)
     if not objectives:
-        market.variables += variables
-        market.shared.append((constraints, market.players[before:]))
+        stage.variables += variables
+        stage.shared.append((constraints, stage.players[before:]))
+
+
+def is_party(block: Any) -> bool:
+    """Whether it is a player or a market. Any other block is a part of the one around it."""
+    kinds = block.component_data_objects((pyo.Objective, Complementarity), active=True)
+    return any(True for _ in kinds)
 
 
 def _parts(block: Any) -> tuple[list[Any], list[Any]]:
@@ -145,12 +157,11 @@ def _parts(block: Any) -> tuple[list[Any], list[Any]]:
     inner: list[Any] = []
     for part in parts:
         for each in _members([part], pyo.Block):
-            kinds = each.component_data_objects((pyo.Objective, Complementarity), active=True)
-            (inner if any(True for _ in kinds) else parts).append(each)
+            (inner if is_party(each) else parts).append(each)
     return parts, inner
 
 
-def _components(blocks: list[Any], kind: type) -> Iterator[Any]:
+def components(blocks: list[Any], kind: type) -> Iterator[Any]:
     for block in blocks:
         for component in block.component_objects(kind, active=True, descend_into=False):
             if not component.is_reference():
@@ -158,19 +169,15 @@ def _components(blocks: list[Any], kind: type) -> Iterator[Any]:
 
 
 def _members(blocks: list[Any], kind: type) -> list[Any]:
-    return [each for c in _components(blocks, kind) for each in c.values() if each.active]
+    return [each for c in components(blocks, kind) for each in c.values() if each.active]
 
 
 def _unless_dual(var: Any, game: Game) -> list[Any]:
-    if not hasattr(var, "dual_of"):
+    if (constraint := priced_by(var)) is None:
         return list(var.values())
-    (constraint,) = var.dual_of
-    for index, variable in var.items():
-        if variable.fixed:
-            raise GameError(f"{variable.name} is the dual of {constraint.name}, so unfix it.")
-        if var.is_indexed() and index not in constraint:
-            continue
-        row = constraint[index] if var.is_indexed() else constraint
+    for variable in (member for member in var.values() if member.fixed):
+        raise GameError(f"{variable.name} is the dual of {constraint.name}, so unfix it.")
+    for row, variable in duals_in(var):
         if game.duals.setdefault(id(row), variable) is not variable:
             raise GameError(f"{row.name} has two variables from dual_of. Keep one of them.")
     return []

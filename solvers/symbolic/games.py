@@ -10,9 +10,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 import sympy
-from pyomo.core.expr import relational_expr as relations
 
 from equigrid.solvers import games
+from equigrid.solvers.games.sides import Condition, Side
+from equigrid.solvers.games.structure import Stage, priced_by
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.solution import Solution, solve
 from equigrid.solvers.symbolic.optimality import conditions_of
@@ -23,7 +24,7 @@ _NEAR = 1e-7
 
 def _is_game(model: Any) -> bool:
     variables = model.component_objects(pyo.Var)
-    return games.is_game(model) or any(hasattr(variable, "dual_of") for variable in variables)
+    return games.is_game(model) or any(priced_by(variable) is not None for variable in variables)
 
 
 def solve_any(model: Any, options: Options) -> "Solution | Any":
@@ -45,10 +46,10 @@ class _Game:
     def __init__(self, reader: Reader, named_duals: Mapping[int, Any], solved: Any) -> None:
         self.reader, self.named_duals, self.solved = reader, named_duals, solved
 
-    def add(self, market: Any, to: Problem) -> None:
+    def add(self, stage: Stage, to: Problem) -> None:
         reader = self.reader
-        players = {player: self._player(player) for player in market.players}
-        for constraints, sharers in market.shared:
+        players = {player: self._player(player) for player in stage.players}
+        for constraints, sharers in stage.shared:
             chosen = {x for player in sharers for x in players[player].variables}
             for limit in map(self._limit, constraints):
                 if not limit.body.free_symbols & chosen:
@@ -60,9 +61,9 @@ class _Game:
                         players[player], limits=[*players[player].limits, limit]
                     )
         to.players += players.values()
-        for condition in market.conditions:
+        for condition in stage.conditions:
             self._add_condition(condition, to)
-        for variable in market.variables:
+        for variable in stage.variables:
             if not variable.fixed and reader.has_met(variable):
                 self._require(reader.bounds(variable), to)
 
@@ -82,7 +83,7 @@ class _Game:
         own = self.reader.player(goal, sense, player.variables, limits, player.objective.name)
         return self._leading(own, player.followers) if player.leads else own
 
-    def _leading(self, leader: Player, followers: Any) -> Player:
+    def _leading(self, leader: Player, followers: Stage) -> Player:
         whole, inner = self.reader.problem, Problem()
         self.add(followers, inner)
         theirs = conditions_of(inner.players, self.reader.names)
@@ -116,31 +117,28 @@ class _Game:
         terms = [float(term.xreplace(point)) for term in sympy.Add.make_args(room.expand())]
         return abs(sum(terms)) <= _NEAR * (1 + sum(map(abs, terms)))
 
-    def _add_condition(self, condition: Any, to: Problem) -> None:
-        sides = [self._side(condition, side) for side in condition._args]
-        first, second = sorted(sides, key=lambda side: -len(_rooms(side)))
-        rooms = [*_rooms(first), *_rooms(second)]
-        if len(rooms) != 2:
-            raise SolverError(f"{condition.name} needs exactly two limits between its two sides.")
-        if _rooms(second):
-            to.complements.append(Complement(condition, "", *rooms))
-        elif first.low == first.high:
+    def _add_condition(self, condition: Condition, to: Problem) -> None:
+        source = condition.source
+        read = {side: self._side(side, source) for side in condition.sides}
+        first, second = (read[side] for side in condition.ways[0])
+        if first.low is not None and first.low == first.high:
             self._require(first, to)
+            self._require(second, to)
+            return
+        first, second = sorted((first, second), key=lambda side: -len(_rooms(side)))
+        rooms = [*_rooms(first), *_rooms(second)]
+        if len(rooms) != 2:  # the ends of a range meet here, but not for all values of the symbols
+            raise SolverError(f"{source.name} needs exactly two limits between its two sides.")
+        if _rooms(second):
+            to.complements.append(Complement(source, "", *rooms))
         else:  # the other side is 0 between the limits, and presses against either
-            to.helpers.append(press := self.reader.names.symbol(f"dual_{condition.name}"))
-            to.complements.append(Complement(condition, "lower", rooms[0], press))
-            to.complements.append(Complement(condition, "upper", rooms[1], press - second.body))
+            to.helpers.append(press := self.reader.names.symbol(f"dual_{source.name}"))
+            to.complements.append(Complement(source, "lower", rooms[0], press))
+            to.complements.append(Complement(source, "upper", rooms[1], press - second.body))
 
-    def _side(self, condition: Any, side: Any) -> Limit:
-        formula, limit, zero = self.reader.formula, self.reader.side, sympy.S.Zero
-        if isinstance(side, relations.EqualityExpression):
-            return Limit(condition, zero, formula(side.args[0] - side.args[1]), zero)
-        if isinstance(side, relations.InequalityExpression):
-            return Limit(condition, zero, formula(side.args[1]) - formula(side.args[0]), None)
-        if isinstance(side, relations.RangedExpression | tuple):
-            low, body, high = side if isinstance(side, tuple) else side.args
-            return Limit(condition, limit(low), formula(body), limit(high))
-        return Limit(condition, None, formula(side), None)
+    def _side(self, side: Side, source: Any) -> Limit:
+        parts = side.lower, side.body, side.upper
+        return Limit(source, *(None if p is None else self.reader.formula(p) for p in parts))
 
 
 def _rooms(limit: Limit) -> list[Any]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.expr import InequalityExpression, RangedExpression
 from pyomo.mpec import Complementarity
 
 from equigrid import api
@@ -15,6 +14,7 @@ from equigrid.data.result import Result
 from equigrid.models.limits import Fact
 from equigrid.models.model import Model
 from equigrid.solvers import Options
+from equigrid.solvers.games.sides import Condition
 from equigrid.solvers.parametric.family import compiled
 from equigrid.solvers.parametric.tight import Tight, Unsettled, tight_limits
 from equigrid.solvers.programs.program import Vector
@@ -80,11 +80,10 @@ def _facts(
 
 def _pairs(m: Any) -> Iterator[Fact]:
     for pair in m.component_data_objects(Complementarity, active=True):
-        for which, side in zip(("first", "second"), pair._args, strict=False):
-            if isinstance(side, InequalityExpression | RangedExpression):
-                values = _numbers(side.args, np.nan)
-                if _touches(values[:-1], values[1:]).any():
-                    yield side_of_pair(pair, which)
+        for which, side in zip(("first", "second"), Condition(pair).sides, strict=True):
+            values = _numbers(side.chain, np.nan)
+            if _touches(values[:-1], values[1:]).any():
+                yield side_of_pair(pair, which)
 
 
 def _numbers(expressions: Any, missing: float) -> Vector:

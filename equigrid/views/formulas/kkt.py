@@ -14,6 +14,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from equigrid.models.model import Pyomo
+from equigrid.solvers.games.structure import duals_in
 from equigrid.views.formulas.algebra import (
     Key,
     Node,
@@ -27,7 +28,7 @@ from equigrid.views.formulas.algebra import (
     summed,
     symbols_in,
 )
-from equigrid.views.formulas.components import Family, Statement, tag
+from equigrid.views.formulas.components import Family, Place, Statement, flat, tag
 from equigrid.views.formulas.derivatives import Derivatives, Term
 from equigrid.views.formulas.folding import FEW
 from equigrid.views.formulas.lettering import apart
@@ -71,14 +72,12 @@ class System:
         priced = {s.owner for s in found if s.kind in ("constraint", "bounds")}
         self._wanted = Counter(tag(family.first, "multiplier") for family in priced)
         #: Each variable from `dual_of` with its place, by its constraint's id.
-        self._duals: dict[int, tuple[Family, tuple[Any, ...]]] = {}
-        for family in {s.owner for s in found if s.kind == "variable"}:
-            for place, variable in family.values.items():
-                for source in getattr(variable.parent_component(), "dual_of", ()):
-                    if not source.is_indexed():
-                        self._duals[id(source)] = family, place
-                    elif variable.index() in source:
-                        self._duals[id(source[variable.index()])] = family, place
+        self._duals: dict[int, tuple[Family, Place]] = {
+            id(row): (family, outer + flat(variable.index()))
+            for family in {s.owner for s in found if s.kind == "variable"}
+            for outer, copy in family.copies
+            for row, variable in duals_in(copy)
+        }
         self._priced: dict[Party, list[Priced]] = {}
         self._links: dict[Party, list[Statement]] = {}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from equigrid.solvers.games.structure import priced_by
 from equigrid.views.formulas import guides
 from equigrid.views.formulas.algebra import Key, Node, Relation, Symbol, substituted, symbols_in
 from equigrid.views.formulas.blocks import Block, Equations, Listing
@@ -82,12 +83,9 @@ def _table(headers: Sequence[str], rows: Sequence[Row]) -> Iterator[Block]:
 
 def _note(family: Family) -> str:
     """What the formulas leave out. A component with a symbol is stated for any data."""
-    if sources := getattr(family.first, "dual_of", None):
-        return (
-            f"the dual of {sources[0].name}"
-            if len(family.copies) == 1
-            else (f"the dual of its block's {sources[0].local_name}")
-        )
+    if (source := priced_by(family.first)) is not None:
+        name = source.name if len(family.copies) == 1 else f"its block's {source.local_name}"
+        return f"the dual of {name}"
     if family.has_symbol or family.ctype is pyo.Expression:
         return ""
     if family.ctype is pyo.Var:

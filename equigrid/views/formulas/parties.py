@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
+from equigrid.solvers.games.structure import priced_by
 from equigrid.views.formulas.algebra import Key, Member, Node, Relation, Symbol
 from equigrid.views.formulas.components import Statement
 
@@ -40,8 +41,7 @@ class Party:
 
     @property
     def choices(self) -> list[Statement]:
-        variables = self.of_kind("variable")
-        return [s for s in variables if not hasattr(s.owner.first, "dual_of")]
+        return [s for s in self.of_kind("variable") if priced_by(s.owner.first) is None]
 
     @property
     def players(self) -> list["Party"]:

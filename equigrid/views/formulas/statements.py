@@ -1,6 +1,5 @@
 """Read a Pyomo model as statements: from its rules where they bear it out, and else as built."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,8 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
 from equigrid.models.model import Pyomo
+from equigrid.solvers.games.sides import Condition
+from equigrid.solvers.games.structure import components, is_party
 from equigrid.views.formulas.algebra import (
     Add,
     Node,
@@ -55,21 +56,16 @@ class _Reader:
         self.names, self._unread = Names(model), unread
         self._tracer, self._built, self._point = Tracer(self.names), Built(self.names), Point()
         self.bounds = Bounds(self._tracer)
-        #: Players and markets. Any other block is a part of the one around it.
-        self._homes: set[int] = set()
-        for part in model.component_data_objects((pyo.Objective, Complementarity), active=True):
-            while (part := part.parent_block()) is not None:
-                self._homes.add(id(part))
 
     def block(self, block: Any, home: Symbol) -> list[Statement]:
-        home = self.names(block) if id(block) in self._homes else home
+        home = self.names(block) if is_party(block) else home
         found = [
             replace(statement, home=home)
             for ctype, kind in _KINDS.items()
-            for component in _inside(block, ctype)
+            for component in filter(len, components([block], ctype))
             for statement in self._component(kind, component)
         ]
-        for inner in _inside(block, pyo.Block):
+        for inner in components([block], pyo.Block):
             members = [(self.names.keys(inner, k), self.block(b, home)) for k, b in _active(inner)]
             found += folded(members, self.names)
         return found
@@ -97,7 +93,7 @@ class _Reader:
         for index, member in members.items():
             keys = self.names.keys(component, index)
             if kind == "condition":
-                formula = _complements(*map(self._built, member._args))
+                formula = _complements(*map(self._built, Condition(member).written))
             else:
                 formula = self._built(member.expr, whole.owner)
             rows.append((keys, [stated(formula, keys, member)]))
@@ -120,7 +116,7 @@ class _Reader:
         formula = rewritten(formula, self._shortened)
         for index, member in members.items():
             known: dict[Node, Any] = dict(zip(indices, flat(index), strict=True))
-            built = member._args if kind == "condition" else member.expr
+            built = Condition(member).written if kind == "condition" else member.expr
             if not self._point.agrees(formula, known, built):
                 raise ValueError(f"{member.name} is not what its rule gives for symbols")
         return over, formula
@@ -137,13 +133,6 @@ def _complements(first: Node, second: Node) -> Relation:
     if isinstance(first, Relation) and first.sign == ">=" and isinstance(first.sides[1], Number):
         first = Relation("<=", first.sides[::-1])
     return Relation("perp", (first, second))
-
-
-def _inside(block: Any, ctype: Any) -> Iterator[Any]:
-    components = block.component_objects(ctype, active=True, descend_into=False)
-    return (
-        component for component in components if len(component) and not component.is_reference()
-    )
 
 
 def _active(component: Any) -> list[tuple[Any, Any]]:

@@ -12,6 +12,7 @@ from equigrid.models.nash.formulation import PARTNERS, build_kkt
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.parts import current
 from equigrid.solvers import Options, Solution, games
+from equigrid.solvers.games.sides import Condition
 from equigrid.solvers.programs.program import Vector
 
 
@@ -37,8 +38,8 @@ def minimise_products(m: Pyomo) -> None:
     It can then be given to any QP solver. Each equation times its own variable is 0, and cancels
     the mixed terms of the products.
     """
-    # Pyomo holds `a >= 0` as `0 <= a`.
-    pairs = [[side.args[1] for side in c._args] for c in m.component_data_objects(Complementarity)]
+    conditions = map(Condition, m.component_data_objects(Complementarity))
+    pairs = [[side.chain[-1] for side in condition.sides] for condition in conditions]
     for condition in list(m.component_objects(Complementarity)):
         m.del_component(condition)
     for _, multiplier in pairs:
