@@ -25,11 +25,6 @@ class At(Point):
             return self.multiplier(part.owner, self.place(part.indices, known))
         return super().__call__(part, known)
 
-    def members(self, statement):
-        """Each Pyomo object that a statement is about, with its indices' values."""
-        for known in self.bindings(statement.over, {}):
-            yield statement.owner.values[self.place(statement.indices, known)], known
-
     def slacks(self, relation, known):
         """Not negative where it holds."""
         steps = np.diff([self(side, known) for side in relation.sides])

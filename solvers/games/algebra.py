@@ -5,7 +5,7 @@ its own. Each player's problem then stays small, and the work is linear in their
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,16 +24,26 @@ MANY = 12
 
 
 @dataclass(frozen=True)
-class Rows:
-    constraints: list[Any]
-    bodies: Symbolic
-    lower: Vector
-    upper: Vector
+class Row:
+    """`value` lies between the limits. `source` is the component that a message names."""
 
-    def only(self, kept: Iterable[int]) -> "Rows":
-        kept = list(kept)
-        bodies = stacked(self.bodies[k] for k in kept)
-        return Rows([self.constraints[k] for k in kept], bodies, self.lower[kept], self.upper[kept])
+    value: Symbolic
+    lower: float
+    upper: float
+    source: Any
+
+
+def values_of(rows: Iterable[Row]) -> Symbolic:
+    return stacked(row.value for row in rows)
+
+
+def limits_of(rows: Sequence[Row]) -> Limits:
+    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T
+    return lower, upper
+
+
+def entries(column: Symbolic) -> list[Symbolic]:
+    return casadi.vertsplit(stacked([column])) if column.numel() else []
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,9 @@ class Algebra(Translator):
         stages = game, *(p.followers for p in game.players)
         self.shared = {s: [(self.rows_of(c), who) for c, who in s.shared if c] for s in stages}
 
-    def rows_of(self, constraints: list[Any]) -> Rows:
-        bodies, (lower, upper) = rows_of(constraints, self)
-        return Rows(constraints, bodies, lower, upper)
+    def rows_of(self, constraints: list[Any]) -> list[Row]:
+        bodies, limits = rows_of(constraints, self)
+        return list(map(Row, entries(bodies), *limits, constraints))
 
     def new(self, variable: Any = None, limits: tuple[float, float] = (-np.inf, np.inf)) -> int:
         column = super().new(variable)
@@ -119,7 +129,7 @@ class Algebra(Translator):
         return stacked(parts)
 
     def common_totals(self, players: list[Player]) -> list[int]:
-        own = (stacked([self.objective[p], self.rows[p].bodies]) for p in players)
+        own = (stacked([self.objective[p], values_of(self.rows[p])]) for p in players)
         counts = Counter(k for each in own for k in self.totals_in(each))
         return [k for k, count in counts.items() if count > 2]
 

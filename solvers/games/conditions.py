@@ -2,7 +2,7 @@
 price for each shared constraint, and its own conditions."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity.system import System, at_bound, least_step, violations
-from equigrid.solvers.games.algebra import Algebra, Rows
-from equigrid.solvers.games.pairing import INF, Check, Pair, Pairing
+from equigrid.solvers.games.algebra import Algebra, Row, entries, limits_of, values_of
+from equigrid.solvers.games.pairing import INF, Pair, Pairing
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage
 from equigrid.solvers.programs.compiler import bounds_of
@@ -30,9 +30,9 @@ class Conditions:
         self._algebra, self._are_followers = algebra, stage is not algebra.game
         self._pairing = Pairing(algebra, stage.variables, partners)
         #: The shared constraints, in groups with the players who share them.
-        self.shared: list[tuple[Rows, list[Player]]] = []
+        self.shared: list[tuple[list[Row], list[Player]]] = []
         #: Those of them that each player can affect.
-        self.affected: dict[Player | None, list[Check]] = defaultdict(list)
+        self.affected: dict[Player | None, list[Row]] = defaultdict(list)
         #: Each constraint with the column of its dual.
         self.duals: list[tuple[Any, int]] = []
         #: For each constraint with two sides, the column that stands for its body, and the body.
@@ -54,31 +54,28 @@ class Conditions:
             if all(p in players for p in sharers):
                 columns = [k for p in sharers for k in a.choices(p)]
                 sense = max(p.sense for p in sharers)
-                priced = casadi.dot(self._multipliers(rows, sense, self._prices), rows.bodies)
-                slopes = _entries(casadi.gradient(a.expanded(priced), a.vector(columns)))
+                priced = self._priced(rows, sense, self._prices)
+                slopes = entries(casadi.gradient(a.expanded(priced), a.vector(columns)))
                 pulls |= {k: pulls.get(k, 0) + s for k, s in zip(columns, slopes, strict=True)}
         for player in players:
             self._add_choices(player, pulls)
         totals = a.common_totals(players)
-        defined = [Pair(a.symbols[k] - a.totals[k].value, k, -INF, INF, a.user[k]) for k in totals]
-        self.checks: list[Check] = self._pairing.checks
+        defined = [Pair(a.symbols[k] - a.totals[k].value, -INF, INF, a.user[k], k) for k in totals]
+        self.checks = self._pairing.checks
         market = [*self._prices, *self._pairing.pairs]
         self.pairs = [*self._choices, *self._limits, *market, *defined]
         #: Long rows and long columns are kept apart, or differentiating would take quadratic time.
         self._groups = [
-            *(a.expanded(_values(own), but=totals) for own in (self._choices, self._limits)),
-            a.expanded(_values(market)),
-            _values(defined),
-            a.expanded(_values(self.checks)),
+            *(a.expanded(values_of(own), but=totals) for own in (self._choices, self._limits)),
+            a.expanded(values_of(market)),
+            values_of(defined),
+            a.expanded(values_of(self.checks)),
         ]
         #: The pairs' values, then the checks'.
         self.values = stacked(self._groups)
         self.columns = [pair.column for pair in self.pairs]
-        self.lower = np.array([pair.lower for pair in self.pairs])
-        self.upper = np.array([pair.upper for pair in self.pairs])
-        self.check_limits = tuple(
-            np.array([(c.lower, c.upper) for c in self.checks]).reshape(-1, 2).T
-        )
+        self.lower, self.upper = limits_of(self.pairs)
+        self.check_limits = limits_of(self.checks)
 
     def system(self, point: Vector, bounds: Limits) -> System:
         """In the unknowns `columns`, with all else as it is in `point`."""
@@ -127,10 +124,9 @@ class Conditions:
 
     def weakest(self, point: Vector) -> str:
         """In words, the condition that is furthest from holding."""
-        rows: list[Pair | Check] = [*self.pairs, *self.checks]
-        worst = rows[int(np.argmax(self._missed(point[self._used])[1]))]
-        is_choice = isinstance(worst, Pair) and worst.is_choice
-        return f"the optimality of {worst.source.name}" if is_choice else worst.source.name
+        worst = int(np.argmax(self._missed(point[self._used])[1]))
+        name: str = [*self.pairs, *self.checks][worst].source.name
+        return f"the optimality of {name}" if worst < len(self._choices) else name
 
     def _certificate(self, z: Vector) -> Certificate:
         broken, missed = self._missed(z)
@@ -172,50 +168,44 @@ class Conditions:
         linear = not count or not casadi.depends_on(jacobian[:count, :count], z[:count])
         return Evaluator([z], [self.values, jacobian]), places_of(jacobian), linear
 
-    def _sort(self, rows: Rows, players: list[Player]) -> None:
+    def _sort(self, rows: list[Row], players: list[Player]) -> None:
         """A constraint that none of the players can affect is one of the market's conditions."""
         sharers, shared = set(players), []
-        for k, body in enumerate(_entries(rows.bodies)):
-            row = Check(body, rows.lower[k], rows.upper[k], rows.constraints[k])
-            if affecting := sharers and self._algebra.choosers(body) & sharers:
-                shared.append(k)
+        for row in rows:
+            if affecting := sharers and self._algebra.choosers(row.value) & sharers:
+                shared.append(row)
                 for player in affecting:
                     self.affected[player].append(row)
             else:
                 self._pairing.add_row(row)
         if shared:
-            self.shared.append((rows.only(shared), players))
+            self.shared.append((shared, players))
 
     def _add_choices(self, player: Player, pulls: dict[int, Symbolic]) -> None:
-        a = self._algebra
-        rows, columns = a.rows[player], a.choices(player)
+        a, columns = self._algebra, self._algebra.choices(player)
         lower, upper, integer = bounds_of([a.variables[k] for k in columns])
         for k in np.flatnonzero(integer & self._are_followers).tolist():
             raise GameError(
                 f"{a.variables[columns[k]].name} is an integer, and {player.name} is a follower, "
                 "whose choices must be continuous. Declare it in the leader's block, or fix it."
             )
-        multipliers = self._multipliers(rows, player.sense, self._limits)
-        lagrangian, x = (
-            a.objective[player] - casadi.dot(multipliers, rows.bodies),
-            a.vector(columns),
-        )
+        lagrangian = a.objective[player] - self._priced(a.rows[player], player.sense, self._limits)
+        x = a.vector(columns)
         slopes = casadi.gradient(lagrangian, x)
         if totals := a.totals_in(lagrangian):
             through = casadi.gradient(lagrangian, a.vector(totals))
             slopes += casadi.mtimes(casadi.jacobian(a.parts(totals, columns), x).T, through)
         # The conditions take integers as given. Best responses change them.
         upper = np.where(integer, lower, upper)
-        for k, slope, low, high in zip(columns, _entries(slopes), lower, upper, strict=True):
+        for k, slope, low, high in zip(columns, entries(slopes), lower, upper, strict=True):
             if low < high:
-                pair = Pair(slope - pulls.get(k, 0), k, low, high, a.variables[k], is_choice=True)
-                self._choices.append(pair)
+                self._choices.append(Pair(slope - pulls.get(k, 0), low, high, a.variables[k], k))
 
-    def _multipliers(self, rows: Rows, sense: float, pairs: list[Pair]) -> Symbolic:
-        """Pairs each row with its dual. Gives what a unit more of each side adds to the minimum."""
+    def _priced(self, rows: list[Row], sense: float, pairs: list[Pair]) -> Symbolic:
+        """Pairs each row with its dual. Gives the rows' worth at those prices, as a minimum."""
         a, columns = self._algebra, []
-        limits = zip(rows.constraints, _entries(rows.bodies), rows.lower, rows.upper, strict=True)
-        for constraint, body, low, high in limits:
+        for row in rows:
+            body, low, high, constraint = row.value, row.lower, row.upper, row.source
             named = a.game.duals.get(id(constraint))
             dual = a.new() if named is None else a.column_of(named)
             side, signs = low if low > -INF else high, (-INF, INF)
@@ -223,21 +213,13 @@ class Conditions:
                 signs = (0.0, INF) if np.isfinite(low) == (sense > 0) else (-INF, 0.0)
             elif low != high:
                 level = a.new(limits=(low, high))
-                pairs.append(Pair(sense * a.symbols[dual], level, low, high, constraint))
+                pairs.append(Pair(sense * a.symbols[dual], low, high, constraint, level))
                 side, self._levels[level] = a.symbols[level], body
-            pairs.append(Pair(sense * (body - side), dual, *signs, constraint))
+            pairs.append(Pair(sense * (body - side), *signs, constraint, dual))
             self.duals.append((constraint, dual))
             columns.append(dual)
-        return sense * a.vector(columns)
+        return casadi.dot(sense * a.vector(columns), values_of(rows))
 
 
 def _steep(values: Vector) -> Vector:
     return np.where(np.isinf(values), np.copysign(STEEP, values), values)
-
-
-def _values(rows: Sequence[Pair | Check]) -> Symbolic:
-    return stacked(row.value for row in rows)
-
-
-def _entries(column: Symbolic) -> list[Symbolic]:
-    return casadi.vertsplit(stacked([column])) if column.numel() else []

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from equigrid.solvers.games.algebra import Algebra
+from equigrid.solvers.games.algebra import Algebra, Row
 from equigrid.solvers.games.sides import Condition, Side
 from equigrid.solvers.smooth.symbols import Symbolic, places_of, stacked
 
@@ -17,26 +17,10 @@ INF = np.inf
 
 
 @dataclass(frozen=True)
-class Pair:
-    """`value` is 0, or presses the column against one of these bounds."""
+class Pair(Row):
+    """Here the limits are the column's: `value` is 0, or presses the column against one of them."""
 
-    value: Symbolic
     column: int
-    lower: float
-    upper: float
-    #: The component, or for a player's choice the variable, that a message names.
-    source: Any
-    is_choice: bool = False
-
-
-@dataclass(frozen=True)
-class Check:
-    """Must hold between its limits."""
-
-    value: Symbolic
-    lower: float
-    upper: float
-    source: Any
 
 
 class Pairing:
@@ -45,12 +29,12 @@ class Pairing:
     def __init__(self, algebra: Algebra, variables: list[Any], partners: Mapping[str, str]) -> None:
         self.pairs: list[Pair] = []
         #: What must hold, and sets no variable.
-        self.checks: list[Check] = []
+        self.checks: list[Row] = []
         self._algebra, self._partners = algebra, partners
         self._unset = {id(v): v for v in variables if not v.fixed}
         self._equations: list[tuple[Symbolic, Any]] = []
 
-    def add_row(self, row: Check) -> None:
+    def add_row(self, row: Row) -> None:
         if row.lower != row.upper:
             self.checks.append(row)
             return
@@ -83,7 +67,7 @@ class Pairing:
             if isinstance(limited.value, float):  # such as a price that is fixed as the unit
                 low, high = limited.value <= limited.lower, limited.value >= limited.upper
                 self.checks += [
-                    Check(value, -INF if high else 0, INF if low else 0, source),
+                    Row(value, -INF if high else 0, INF if low else 0, source),
                     limited,
                 ]
                 return
@@ -91,7 +75,7 @@ class Pairing:
             # Neither side is a variable that is still free, so a new one stands in.
             value, _, limited = ways[0]
             slack = a.new(limits=(limited.lower, limited.upper))
-            self.pairs.append(Pair(value, slack, limited.lower, limited.upper, source))
+            self.pairs.append(Pair(value, limited.lower, limited.upper, source, slack))
             self._equations.append((a.symbols[slack] - limited.value, source))
 
     def finish(self) -> None:
@@ -108,9 +92,9 @@ class Pairing:
         for (value, source), place in zip(self._equations, matched, strict=True):
             if place >= 0 or spare:
                 column = columns[place] if place >= 0 else spare.pop()
-                self.pairs.append(Pair(value, column, -INF, INF, source))
+                self.pairs.append(Pair(value, -INF, INF, source, column))
             else:
-                self.checks.append(Check(value, 0.0, 0.0, source))
+                self.checks.append(Row(value, 0.0, 0.0, source))
 
     def _add_equation(self, value: Symbolic, variable: Any, source: Any) -> None:
         if not self._pair(value, variable, -INF, INF, source):
@@ -121,10 +105,10 @@ class Pairing:
         if id(body) not in self._unset:
             return False
         del self._unset[id(body)]
-        self.pairs.append(Pair(value, self._algebra.column_of(body), lower, upper, source))
+        self.pairs.append(Pair(value, lower, upper, source, self._algebra.column_of(body)))
         return True
 
-    def _read(self, side: Side, source: Any) -> Check:
+    def _read(self, side: Side, source: Any) -> Row:
         a = self._algebra
         limits = a.number(side.lower, source, -INF), a.number(side.upper, source, INF)
-        return Check(a(side.body, source), *limits, source)
+        return Row(a(side.body, source), *limits, source)

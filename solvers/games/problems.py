@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 
 from equigrid.solvers.complementarity.system import sides
-from equigrid.solvers.games.algebra import Algebra
+from equigrid.solvers.games.algebra import Algebra, limits_of, values_of
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage, priced_by, read_game
@@ -65,7 +65,7 @@ class Setting:
         for rows, players in self.conditions[self.game].shared:
             for leader in (p for p in players if p.leads and len(players) > 1):
                 raise GameError(
-                    f"{rows.constraints[0].name} is shared by {leader.name}, which leads others, "
+                    f"{rows[0].source.name} is shared by {leader.name}, which leads others, "
                     "so it cannot have one price for all. Declare it in each player's block, or "
                     "in a block that holds only the other players."
                 )
@@ -158,11 +158,9 @@ class Setting:
 
     def functions(self, player: Player) -> tuple[Symbolic, Vector, Vector, list[Any]]:
         """Its objective and rows in one column, with the rows' limits and constraints."""
-        own, shared = self.algebra.rows[player], self._shared.get(player, [])
-        body = stacked([self.algebra.objective[player], own.bodies, *(row.value for row in shared)])
-        lower = np.r_[own.lower, [row.lower for row in shared]]
-        upper = np.r_[own.upper, [row.upper for row in shared]]
-        return body, lower, upper, [*own.constraints, *(row.source for row in shared)]
+        rows = [*self.algebra.rows[player], *self._shared.get(player, [])]
+        body = stacked([self.algebra.objective[player], values_of(rows)])
+        return body, *limits_of(rows), [row.source for row in rows]
 
     def _refuse_strays(self) -> None:
         a = self.algebra

@@ -63,6 +63,9 @@ def test_an_inner_market_shares_its_limit_among_its_own_players_only():
         (lambda excess, p: complements(p <= 25, excess <= 0), 25),
         (lambda excess, p: complements(pyo.inequality(0, p, 25), excess), 25),
         (lambda excess, p: complements(excess, pyo.inequality(0, p / 5, 5)), 25),
+        (lambda excess, p: complements((0, p, 25), excess), 25),
+        (lambda excess, p: complements(pyo.inequality(35, p, math.inf), excess >= 0), 35),
+        (lambda excess, p: complements(p >= 0, excess == 0), 30),
     ],
 )
 def test_every_way_to_write_a_condition(condition, price):

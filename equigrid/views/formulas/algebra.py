@@ -1,7 +1,7 @@
 """Indexed expressions, as a formulation's rules build them from symbols."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -36,10 +36,10 @@ class Node:
         return multiply(other, power(self, -1))
 
     def __pow__(self, exponent: "float | Node") -> "Node":
-        return raised(self, exponent)
+        return power(self, exponent)
 
     def __rpow__(self, base: float) -> "Node":
-        return raised(base, self)
+        return power(base, self)
 
     def __eq__(self, other: Any) -> "Relation":  # type: ignore[override]
         return Relation("=", (self, node(other)))
@@ -94,15 +94,8 @@ class Product(Node):
 @dataclass(eq=False)
 class Power(Node):
     base: Node
-    exponent: float
-
-
-@dataclass(eq=False)
-class Raised(Node):
-    """A power whose exponent is not just a number."""
-
-    base: Node
-    exponent: Node
+    #: A node only if it is not just a number.
+    exponent: float | Node
 
 
 @dataclass(eq=False)
@@ -182,8 +175,10 @@ def multiply(*parts: Any) -> Node:
     return factors[0] if coefficient == len(factors) == 1 else Product(coefficient, tuple(factors))
 
 
-def power(base: Any, exponent: float) -> Node:
-    base = node(base)
+def power(base: Any, exponent: float | Node) -> Node:
+    base, exponent = node(base), exponent.value if isinstance(exponent, Number) else exponent
+    if isinstance(exponent, Node):
+        return Power(base, exponent)
     if exponent == 0:
         return Number(1)
     if exponent % 1:  # the root of a square, or of a product, cannot be taken apart
@@ -192,16 +187,9 @@ def power(base: Any, exponent: float) -> Node:
         return Number(base.value**exponent)
     if isinstance(base, Product):
         return multiply(base.coefficient**exponent, *(power(f, exponent) for f in base.factors))
-    if isinstance(base, Power):
+    if isinstance(base, Power) and not isinstance(base.exponent, Node):
         return power(base.base, base.exponent * exponent)
     return base if exponent == 1 else Power(base, exponent)
-
-
-def raised(base: Any, exponent: Any) -> Node:
-    exponent = node(exponent)
-    if isinstance(exponent, Number):
-        return power(base, exponent.value)
-    return Raised(node(base), exponent)
 
 
 def terms_of(value: Node) -> tuple[Node, ...]:
@@ -218,16 +206,34 @@ def summed(over: tuple[Member, ...], body: Node, conditions: tuple[Node, ...] = 
     return Sum(over, body, conditions)
 
 
-def _parts(value: Any) -> dict[str, Any]:
-    return {name: getattr(value, name) for name in value.__dataclass_fields__}
+def fields_of(value: Any) -> dict[str, Any]:
+    fields = {name: getattr(value, name) for name in value.__dataclass_fields__}
+    return fields | {"exponent": node(value.exponent)} if isinstance(value, Power) else fields
+
+
+def children(value: Node) -> Iterator[Node]:
+    for field in () if isinstance(value, Key) else fields_of(value).values():
+        if isinstance(field, tuple | Node):
+            yield from field if isinstance(field, tuple) else [field]
+
+
+def mapped(value: Node, change: Callable[[Any], Node]) -> Node:
+    """A copy with each of its children changed, in their order."""
+    fields = fields_of(value)
+    for name, field in fields.items():
+        if isinstance(field, tuple | Node):
+            fields[name] = tuple(map(change, field)) if isinstance(field, tuple) else change(field)
+    if isinstance(value, Add):
+        return add(*fields["terms"])
+    if isinstance(value, Product):
+        return multiply(value.coefficient, *fields["factors"])
+    return power(**fields) if isinstance(value, Power) else type(value)(**fields)
 
 
 def walk(value: Node) -> Iterator[Node]:
     yield value
-    for part in _parts(value).values():
-        for child in part if isinstance(part, tuple) else (part,):
-            if isinstance(child, Node):
-                yield from walk(child)
+    for child in children(value):
+        yield from walk(child)
 
 
 def symbols_in(*roots: Node) -> Iterator[Symbol]:
@@ -253,16 +259,8 @@ def rewritten(value: Any, change: Callable[[Node], Node | None]) -> Any:
         return value
     if (changed := change(value)) is not None:
         return changed
-    if isinstance(value, Index | Number | Key):
-        return value
-    parts = {name: rewritten(part, change) for name, part in _parts(value).items()}
-    if isinstance(value, Add):
-        return add(*parts["terms"])
-    if isinstance(value, Product):
-        return multiply(value.coefficient, *parts["factors"])
-    if isinstance(value, Power | Raised):
-        return raised(**parts)
-    return replace(value, **parts)  # type: ignore[type-var]
+    is_leaf = isinstance(value, Index | Number | Key)
+    return value if is_leaf else mapped(value, lambda child: rewritten(child, change))
 
 
 def substituted(value: Any, indices: Mapping[Any, Node]) -> Any:

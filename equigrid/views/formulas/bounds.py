@@ -53,8 +53,7 @@ class Bounds:
         """Once blocks are folded: a bound that is one number for all members is written as that."""
         if statement.kind != "bounds":
             return statement
-        assert isinstance(statement.formula, Relation)
-        sides = list(statement.formula.sides)
+        sides = list(statement.relation.sides)
         for place, side in enumerate(sides):
             if isinstance(side, Symbol) and side.owner in self._tables.values():
                 values: set[float] = set()
@@ -87,9 +86,8 @@ class Bounds:
         table = self._table(family, side)
 
         def free() -> Iterator[tuple[Known, float]]:
-            for known in point.bindings(declared.over, {}):
-                if not family.values[place := point.place(declared.indices, known)].fixed:
-                    yield known, table.values[place]
+            for known in point.free(declared):
+                yield known, table.values[point.place(declared.indices, known)]
 
         with suppress(Exception):  # a rule is any Python, and may fail on symbols in any way
             given = self._given(variable, declared, side)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relations
 
-from equigrid.views.formulas.algebra import Call, Node, Number, Relation, multiply, node, raised
+from equigrid.views.formulas.algebra import Call, Node, Number, Relation, multiply, node, power
 from equigrid.views.formulas.components import Names
 from equigrid.views.formulas.folding import folded_sum
 
@@ -58,7 +58,7 @@ def _joined(part: Any, arguments: list[Node]) -> Node:
         case numeric.NegationExpression():
             return -arguments[0]
         case numeric.PowExpression():
-            return raised(*arguments)
+            return power(*arguments)
         case relations.EqualityExpression():
             return Relation("=", tuple(arguments))
         case relations.InequalityExpression() | relations.RangedExpression():

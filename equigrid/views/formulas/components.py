@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from equigrid.data.errors import InputError
-from equigrid.views.formulas.algebra import Key, Member, Node, Symbol
+from equigrid.views.formulas.algebra import Key, Member, Node, Relation, Symbol
 from equigrid.views.formulas.notation import verbatim
 
 #: The indices of the blocks around a member, then its own.
@@ -77,6 +77,12 @@ class Family:
             for index, member in (copy.items() if copy.is_indexed() else [(None, copy)])
         }
 
+    @cached_property
+    def vanishes(self) -> bool:
+        """Whether it is a parameter that is 0 throughout, and cannot be changed."""
+        is_fixed = self.ctype is pyo.Param and not self.first.mutable
+        return is_fixed and {getattr(v, "value", v) == 0 for v in self.values.values()} == {True}
+
 
 @dataclass(eq=False)
 class Data:
@@ -104,6 +110,12 @@ class Statement:
     #: The variable or the multiplier that an optimality condition goes with.
     label: Symbol | None = None
 
+    @property
+    def relation(self) -> Relation:
+        """The formula of any but a variable, or its being whole."""
+        assert isinstance(self.formula, Relation)
+        return self.formula
+
 
 def remarks(component: Any) -> dict[str, Any]:
     """A Statement's `number`, `words` and `dual`, from a doc "(number) words; dual: meaning"."""
@@ -123,7 +135,8 @@ class Names:
         self.root = Family((), [((), model)])
         self.families: dict[tuple[tuple[str, ...], Any], Family] = {}
         self._places: dict[int, tuple[Family, tuple[Key, ...]]] = {id(model): (self.root, ())}
-        self._at: dict[tuple[str, ...], Family] = {}
+        #: By their path alone.
+        self.at: dict[tuple[str, ...], Family] = {}
         self._origins: dict[int, list[Any]] = {}
         self._unnamed: dict[int, Symbol] = {}
         self._collect(model, (), ())
@@ -157,10 +170,6 @@ class Names:
             self._unnamed[id(members)] = set_of(members)
         return self._unnamed[id(members)]
 
-    def child(self, block: Family, name: str) -> Family | None:
-        path = (*block.path, name)
-        return self._at.get(path)
-
     def _collect(self, block: Any, path: tuple[str, ...], keys: tuple[Key, ...]) -> None:
         for component in block.component_objects(descend_into=False):
             if component.is_reference():
@@ -181,7 +190,7 @@ class Names:
         families = list(self.families.values())
         named = Counter(family.path[-1] for family in families)
         for family in families:
-            self._at.setdefault(family.path, family)
+            self.at.setdefault(family.path, family)
             family.name = ".".join(family.path if named[family.path[-1]] > 1 else family.path[-1:])
             family.notation = described(family.first)[0]
         families = [family for family in families if family.ctype in _WITH_SYMBOLS]

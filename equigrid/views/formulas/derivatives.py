@@ -1,7 +1,7 @@
 """The derivative of an indexed formula in one variable, still indexed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from equigrid.views.formulas.algebra import (
@@ -14,7 +14,6 @@ from equigrid.views.formulas.algebra import (
     Number,
     Power,
     Product,
-    Raised,
     Relation,
     Sum,
     Symbol,
@@ -22,7 +21,7 @@ from equigrid.views.formulas.algebra import (
     indices_of,
     multiply,
     node,
-    raised,
+    power,
     substituted,
     symbols_in,
     terms_of,
@@ -44,15 +43,6 @@ class NoDerivativeError(Exception):
     """Its argument names the function."""
 
 
-@dataclass(frozen=True)
-class Term:
-    """`slope`, summed `over` these sets where the `conditions` hold."""
-
-    slope: Node
-    over: tuple[Member, ...] = ()
-    conditions: tuple[Node, ...] = ()
-
-
 class Derivatives:
     """A named expression keeps its name in the result, and the chain rule goes through it."""
 
@@ -68,23 +58,24 @@ class Derivatives:
         owners = {symbol.owner for symbol in symbols_in(*formulas)}
         for owner in owners & self._definitions.keys():
             if owner not in self._reached:
-                self._reached[owner] = self.reached(*map(_body, self._definitions[owner]))
+                bodies = (each.relation.sides[1] for each in self._definitions[owner])
+                self._reached[owner] = self.reached(*bodies)
             owners = owners | self._reached[owner]
         return owners
 
-    def terms(self, formula: Node, variable: Symbol) -> Iterator[Term]:
+    def terms(self, formula: Node, variable: Symbol) -> Iterator[Sum]:
         """With every sum gone that the variable's indices settle."""
         return map(solved, self._terms(formula, variable))
 
-    def _terms(self, part: Node, x: Symbol) -> Iterator[Term]:
-        def chained(inner: Node, outer: Callable[[], Node]) -> Iterator[Term]:
+    def _terms(self, part: Node, x: Symbol) -> Iterator[Sum]:
+        def chained(inner: Node, outer: Callable[[], Node]) -> Iterator[Sum]:
             for term in self._terms(inner, x):
-                yield replace(term, slope=multiply(outer(), term.slope))
+                yield replace(term, body=multiply(outer(), term.body))
 
         match part:
             case Symbol() if part.owner is x.owner:
                 if (same := _equal(part.indices, x.indices)) is not None:
-                    yield Term(Number(1), (), same)
+                    yield Sum((), Number(1), same)
             case Symbol() if part.owner in self._definitions and x.owner in self.reached(part):
                 for definition in self._definitions[part.owner]:
                     if (same := _equal(definition.indices, part.indices)) is not None:
@@ -96,9 +87,9 @@ class Derivatives:
                 for k, factor in enumerate(part.factors):
                     others = (part.coefficient, *part.factors[:k], *part.factors[k + 1 :])
                     yield from chained(factor, lambda: multiply(*others))  # noqa: B023
-            case Power() | Raised():
+            case Power():
                 base, exponent = part.base, node(part.exponent)
-                yield from chained(base, lambda: exponent * raised(base, exponent - 1))
+                yield from chained(base, lambda: exponent * power(base, exponent - 1))
                 yield from chained(exponent, lambda: part * Call("log", (base,)))
             case Call() if x.owner in self.reached(part):
                 if part.function not in _SLOPES:
@@ -109,19 +100,15 @@ class Derivatives:
                 # Fresh indices, since the same sum may also stand in the slope around it.
                 over, body, conditions = _fresh(part.over, part.body, part.conditions)
                 for each in self._terms(body, x):
-                    yield Term(each.slope, over + each.over, conditions + each.conditions)
+                    yield Sum(over + each.over, each.body, conditions + each.conditions)
 
-    def _through(self, definition: Statement, use: Symbol, x: Symbol) -> Iterator[Term]:
-        over, body, indices = _fresh(definition.over, _body(definition), definition.indices)
+    def _through(self, definition: Statement, use: Symbol, x: Symbol) -> Iterator[Sum]:
+        _, body = definition.relation.sides
+        over, body, indices = _fresh(definition.over, body, definition.indices)
         if len(self._definitions[use.owner]) == 1 and len(indices_of(over)) == len(indices):
             given = dict(zip(indices, use.indices, strict=True))
             return self._terms(substituted(body, given), x)
         return self._terms(Sum(over, body, _equal(indices, use.indices) or ()), x)
-
-
-def _body(definition: Statement) -> Node:
-    assert isinstance(definition.formula, Relation)
-    return definition.formula.sides[1]
 
 
 def _fresh(over: tuple[Member, ...], *rest: Any) -> Any:
@@ -142,7 +129,7 @@ def _equal(ones: Sequence[Node], others: Sequence[Node]) -> tuple[Node, ...] | N
     return tuple(conditions)
 
 
-def solved(term: Term) -> Term:
+def solved(term: Sum) -> Sum:
     """A sum whose indices are all set by equations is its one term, if that lies in its set."""
     for place in reversed(range(len(term.over))):
         member, running = term.over[place], set(indices_of(term.over))
@@ -157,9 +144,9 @@ def solved(term: Term) -> Term:
                 used.append(condition)
         if len(known) == len(member.indices):
             over = term.over[:place] + term.over[place + 1 :]
-            return solved(Term(*substituted((term.slope, over, (member, *left)), known)))
-        slope, conditions = substituted((term.slope, tuple(left)), known)
-        term = Term(slope, term.over, (*used, *conditions))
+            return solved(substituted(Sum(over, term.body, (member, *left)), known))
+        slope, conditions = substituted((term.body, tuple(left)), known)
+        term = Sum(term.over, slope, (*used, *conditions))
     return term
 
 

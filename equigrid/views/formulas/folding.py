@@ -16,11 +16,10 @@ from equigrid.views.formulas.algebra import (
     Member,
     Node,
     Number,
-    Product,
-    Sum,
     Symbol,
     add,
     multiply,
+    summed,
     terms_of,
 )
 from equigrid.views.formulas.components import Data, Names, Statement, set_of, width
@@ -37,11 +36,8 @@ def folded_sum(terms: Sequence[Node], names: Names) -> Node:
     result: list[tuple[int, Node]] = []
     for places, leaves in alike([(term,) for term in terms]):
         rows = _telling(leaves) if len(places) > 1 else None
-        fold = rows and _Fold(rows, leaves, names)
-        if fold and (len(places) > FEW or (fold.is_plain and fold.is_whole)):
-            body = fold.term(terms[places[0]])
-            negative = isinstance(body, Product) and body.coefficient < 0
-            result.append((places[0], -Sum(fold.over, -body) if negative else Sum(fold.over, body)))
+        if rows and (fold := _Fold(rows, leaves, names)).is_shorter:
+            result.append((places[0], summed(fold.over, fold.term(terms[places[0]]))))
         else:
             result += [(place, terms[place]) for place in places]
     return add(*(term for _, term in sorted(result, key=lambda entry: entry[0])))
@@ -53,8 +49,7 @@ def folded(members: Sequence[tuple[Keys, list[Statement]]], names: Names) -> Ite
     result = [found for _, found in members]
     for places, leaves in alike(described):
         rows = [members[place][0] for place in places]
-        fold = _Fold(rows, leaves, names) if len(places) > 1 else None
-        if fold and (len(places) > FEW or (fold.is_plain and fold.is_whole)):
+        if len(places) > 1 and (fold := _Fold(rows, leaves, names)).is_shorter:
             first = [fold.statement(statement) for statement in result[places[0]]]
             for place in places:
                 result[place] = first if place == places[0] else []
@@ -98,7 +93,7 @@ def ranges(rows: Sequence[Keys], names: Names) -> tuple[tuple[Member, ...], tupl
 
 class _Fold:
     def __init__(self, rows: Sequence[Keys], leaves: list[list[Any]], names: Names) -> None:
-        self.over, indices, self.is_whole = ranges(rows, names)
+        self.over, indices, is_whole = ranges(rows, names)
         self._own = [
             (index, column[0], [key.value for key in column])
             for index, column in zip(indices, zip(*rows, strict=True), strict=True)
@@ -109,6 +104,7 @@ class _Fold:
         #: Whether it needs no new symbol, and singles out no member.
         self.is_plain = True
         self._leaves = iter([self._leaf(column) for column in zip(*leaves, strict=True)])
+        self.is_shorter = len(rows) > FEW or (self.is_plain and is_whole)
 
     def term(self, part: Node) -> Any:
         """Call it for the parts of the first formula, in the order in which they were shaped."""

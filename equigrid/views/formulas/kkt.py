@@ -20,6 +20,7 @@ from equigrid.views.formulas.algebra import (
     Node,
     Number,
     Relation,
+    Sum,
     Symbol,
     add,
     is_zero,
@@ -29,7 +30,7 @@ from equigrid.views.formulas.algebra import (
     symbols_in,
 )
 from equigrid.views.formulas.components import Family, Place, Statement, flat, tag
-from equigrid.views.formulas.derivatives import Derivatives, Term
+from equigrid.views.formulas.derivatives import Derivatives
 from equigrid.views.formulas.folding import FEW
 from equigrid.views.formulas.lettering import apart
 from equigrid.views.formulas.memberships import Memberships
@@ -110,8 +111,7 @@ class System:
 
     def _lagrangian(self, player: Party) -> Node:
         assert player.objective
-        assert isinstance(player.objective.formula, Relation)
-        terms = list(player.objective.formula.sides)
+        terms = list(player.objective.relation.sides)
         for party in (*player.markets, player):
             for each in self.priced(party):
                 sign = -player.sense * (party.sense if each.condition.sign == "=" else 1)
@@ -123,9 +123,7 @@ class System:
         self, player: Party, variable: Statement, lagrangian: Node
     ) -> Iterator[Statement]:
         assert isinstance(variable.formula, Symbol)
-        point, family, over = self._point, variable.owner, variable.over
-        members = list(point.bindings(over, {}))
-        free = [k for k in members if not family.values[point.place(variable.indices, k)].fixed]
+        family, over, free = variable.owner, variable.over, list(self._point.free(variable))
         if not free:
             return
         found = self._derivatives.terms(lagrangian, variable.formula)
@@ -137,18 +135,17 @@ class System:
                 symbol = substituted(variable.formula, keys)
                 one = replace(variable, formula=symbol, indices=symbol.indices, over=())
                 yield from self._stationary(player, one, lagrangian)
-        elif not is_zero(slope := collected(summed(t.over, t.slope, t.conditions) for t in terms)):
+        elif not is_zero(slope := collected(summed(t.over, t.body, t.conditions) for t in terms)):
             yield replace(
                 variable,
                 kind="stationarity",
                 formula=Relation("=", (apart(slope, over, self._owners), Number(0))),
                 label=variable.formula,
-                words="unless it is fixed" * (len(free) < len(members)),
+                words="unless it is fixed" * (len(free) < self._point.count(over)),
             )
 
     def _sides(self, statement: Statement, party: Party) -> list[Priced]:
-        relation, sense = statement.formula, party.sense
-        assert isinstance(relation, Relation)
+        relation, sense = statement.relation, party.sense
         given = [name.strip() for name in tag(statement.owner.first, "multiplier").split(",")]
         label = re.sub(r"[^\w.]|_", " ", statement.owner.name)
         found: list[tuple[Node, Node]] = []
@@ -167,16 +164,11 @@ class System:
                 direction = sense if is_floor else -sense
                 found.append((self._named(statement, name, default, direction), large - small))
         found = self._with_duals(statement, party, found)
+        if relation.sign == "=":
+            return [Priced(statement, *side, relation) for side in found]
         return [
-            Priced(statement, multiplier, slack, relation)
-            if relation.sign == "="
-            else Priced(
-                statement,
-                multiplier,
-                slack,
-                Relation("perp", (Number(0) <= slack, multiplier >= 0)),
-            )
-            for multiplier, slack in found
+            Priced(statement, price, slack, Relation("perp", (Number(0) <= slack, price >= 0)))
+            for price, slack in found
         ]
 
     def _named(self, statement: Statement, name: str, default: str, direction: int) -> Node:
@@ -196,24 +188,24 @@ class System:
         """A variable from `dual_of` stands in for the multiplier, or is tied to it by a row."""
         if not self._duals or statement.kind != "constraint":
             return sides
-        point, links, count = self._point, [], 0
-        for known in point.bindings(statement.over, {}):
-            place, count = point.place(statement.indices, known), count + 1
-            if id(row := statement.owner.values[place]) in self._duals:
+        point, links, members = self._point, [], list(self._point.members(statement))
+        sense = 1 if statement.relation.sign == "=" else party.sense
+        for row, known in members:
+            if id(row) in self._duals:
                 # Which way Pyomo has turned the constraint sets the sign of its dual.
                 low, body, _ = map(point.built, row.to_bounded_expression())
                 rises = [
                     low is not None and is_close(point(s, known), body - low) for _, s in sides
                 ]
-                sense = 1 if getattr(statement.formula, "sign", "") == "=" else party.sense
                 signs = tuple(sense if up else -sense for up in rises)
-                links.append((known, place, *self._duals[id(row)], signs))
-        kinds = {(family, signs, place == own) for _, place, family, own, signs in links}
-        if len(links) == count and len(kinds) == len(sides) == 1 and links[0][1] == links[0][3]:
-            family, signs, _ = kinds.pop()
+                links.append((known, *self._duals[id(row)], signs))
+        kinds = {(family, signs) for _, family, _, signs in links}
+        is_own = all(own == point.place(statement.indices, known) for known, _, own, _ in links)
+        if is_own and len(links) == len(members) and len(kinds) == len(sides) == 1:
+            family, signs = kinds.pop()
             price = Symbol(family.notation, family, statement.indices)
             return [(multiply(signs[0], price), sides[0][1])]
-        for known, _, family, own, signs in links:
+        for known, family, own, signs in links:
             price = Symbol(family.notation, family, tuple(map(Key, own)))
             total = add(*(multiply(sign, m) for sign, (m, _) in zip(signs, sides, strict=True)))
             value = substituted(total, {index: Key(key) for index, key in known.items()})
@@ -222,7 +214,7 @@ class System:
         return sides
 
 
-def _singles(term: Term) -> bool:
+def _singles(term: Sum) -> bool:
     """Whether it holds for one member only."""
     sides = (side for c in term.conditions if isinstance(c, Relation) for side in c.sides)
     return any(isinstance(side, Key) for side in sides)

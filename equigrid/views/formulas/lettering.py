@@ -22,6 +22,7 @@ from equigrid.views.formulas.notation import verbatim
 
 _FOR_DATA = {"data": "c", "set": "S", "member": "k"}
 _MOST_CHARACTERS = 32
+_Usual = dict[tuple[Any, int], str]
 
 
 def lettered(found: list[Statement], taken: set[str]) -> list[Statement]:
@@ -41,10 +42,9 @@ def lettered(found: list[Statement], taken: set[str]) -> list[Statement]:
             for place, index in enumerate(indices_of([member])):
                 if index not in done:
                     others = {other.name for other in company[index] if other is not index}
-                    wish = _wish(member, place, usual)
                     is_shared = any(index is each for each in statement.home.indices)
                     avoided = outer | others if is_shared else outer
-                    index.name = _free(index.name or wish * (wish not in avoided), avoided, taken)
+                    index.name = _letter(member, place, usual, avoided, taken)
                     done.add(index)
                 outer.add(index.name)
     return [replace(s, formula=apart(s.formula, s.over, taken, usual)) for s in found]
@@ -54,7 +54,7 @@ def apart(
     formula: Node,
     over: Iterable[Member],
     taken: Iterable[str] = (),
-    usual: dict[tuple[Any, int], str] | None = None,
+    usual: _Usual | None = None,
 ) -> Node:
     """A copy in which no sum's index has the letter of an index around it."""
 
@@ -65,8 +65,7 @@ def apart(
         fresh: dict[Node, Node] = {}
         for member in part.over:
             for place, index in enumerate(indices_of([member])):
-                wish = _wish(member, place, usual or {})
-                name = _free(index.name or wish * (wish not in used), used, taken)
+                name = _letter(member, place, usual or {}, used, taken)
                 fresh[index] = Index(name)
                 used.add(name)
         inner, body, conditions = substituted((part.over, part.body, part.conditions), fresh)
@@ -87,9 +86,9 @@ def _roots(statement: Statement) -> tuple[Node, ...]:
     return (*statement.over, statement.formula)
 
 
-def _usual(found: Sequence[Statement]) -> dict[tuple[Any, int], str]:
+def _usual(found: Sequence[Statement]) -> _Usual:
     """The letter that the rules give to each place in each set's members."""
-    letters: dict[tuple[Any, int], str] = {}
+    letters: _Usual = {}
     for part in (part for s in found for root in _roots(s) for part in walk(root)):
         if isinstance(part, Member):
             for place, index in enumerate(part.indices):
@@ -98,12 +97,13 @@ def _usual(found: Sequence[Statement]) -> dict[tuple[Any, int], str]:
     return letters
 
 
-def _wish(member: Member, place: int, usual: dict[tuple[Any, int], str]) -> str:
+def _letter(
+    member: Member, place: int, usual: _Usual, used: set[str], symbols: Iterable[str]
+) -> str:
+    """For one of a member's indices: its own, or else its set's, or else the first that is free."""
     name = getattr(member.domain.owner, "path", [""])[-1]
-    return usual.get((member.domain.owner, place), {"periods": "t", "lines": "ell"}.get(name, ""))
-
-
-def _free(wish: str, used: set[str], symbols: Iterable[str]) -> str:
+    wish = usual.get((member.domain.owner, place), {"periods": "t", "lines": "ell"}.get(name, ""))
+    wish = indices_of([member])[place].name or wish * (wish not in used)
     if not wish or (wish in used and wish in "ij"):
         wish = next((letter for letter in "ijknmrs" if letter not in {*used, *symbols}), "i")
     while wish in used:

@@ -11,13 +11,14 @@ from equigrid.views.formulas.algebra import (
     Index,
     Member,
     Node,
+    Sum,
     Symbol,
     indices_of,
     substituted,
     walk,
 )
 from equigrid.views.formulas.components import Data, Family, Place, flat, tag
-from equigrid.views.formulas.derivatives import Term, solved
+from equigrid.views.formulas.derivatives import solved
 from equigrid.views.formulas.shapes import signature
 from equigrid.views.formulas.values import Point
 
@@ -29,14 +30,14 @@ class Memberships:
         #: For each family of sets that was inverted: a membership, and the functions that meet it.
         self.definitions: dict[Any, tuple[Member, dict[Node, Node]]] = {}
 
-    def shortened(self, term: Term, over: tuple[Member, ...]) -> Term | None:
+    def shortened(self, term: Sum, over: tuple[Member, ...]) -> Sum | None:
         """The term of a row that is stated `over` these sets, or None if it is always 0."""
         for member in term.over:
             for condition in term.conditions:
                 if inverse := self._inverse(member, condition, over):
                     rest = tuple(m for m in term.over if m is not member)
                     left = tuple(c for c in term.conditions if c is not condition)
-                    shorter = Term(*substituted((term.slope, rest, left), inverse))
+                    shorter = substituted(Sum(rest, term.body, left), inverse)
                     return self.shortened(solved(shorter), over)
         kept: list[Node] = []
         for condition in term.conditions:

@@ -14,7 +14,6 @@ from equigrid.views.formulas.algebra import (
     Number,
     Power,
     Product,
-    Raised,
     Relation,
     Sum,
     Symbol,
@@ -58,6 +57,10 @@ def _parts(notation: str) -> tuple[list[str], str, list[str], list[str]]:
     return accents, base, below, above
 
 
+def _divides(part: Node) -> bool:
+    return isinstance(part, Power) and not isinstance(part.exponent, Node) and part.exponent < 0
+
+
 class Text:
     """The layout of an expression. LaTeX changes only how each piece is spelt."""
 
@@ -94,7 +97,7 @@ class Text:
         if isinstance(part, Sum):
             body = self.bracketed(part.body) if isinstance(part.body, Add) else self(part.body)
             return self.sum([*map(self, part.over)], [*map(self.index, part.conditions)], body)
-        if isinstance(part, Raised) or (isinstance(part, Power) and part.exponent > 0):
+        if isinstance(part, Power) and not _divides(part):
             plain = isinstance(part.base, Symbol) and not self.has_superscript(part.base.notation)
             return self.power(
                 self(part.base) if plain else self.bracketed(part.base), self(node(part.exponent))
@@ -133,12 +136,9 @@ class Text:
             or (ratio.numerator <= 12 and ratio.denominator not in (2, 4, 5, 8, 10))
         )
         numbers = (ratio.numerator, ratio.denominator) if exact else (abs(part.coefficient), 1)
-        above, below = ([Number(n)] * (n != 1) for n in numbers)
-        sides: tuple[list[Node], list[Node]] = [*above], [*below]
-        for factor in part.factors:
-            divides = isinstance(factor, Power) and factor.exponent < 0
-            sides[divides].append(power(factor, -1) if divides else factor)
-        top, bottom = sides
+        top, bottom = ([node(n)] * (n != 1) for n in numbers)
+        top += [factor for factor in part.factors if not _divides(factor)]
+        bottom += [power(factor, -1) for factor in part.factors if _divides(factor)]
         sign = "-" * (part.coefficient < 0)
         if not bottom:
             return sign + self._factors(top)

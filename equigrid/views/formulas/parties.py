@@ -4,8 +4,9 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from equigrid.solvers.games.structure import priced_by
-from equigrid.views.formulas.algebra import Key, Member, Node, Relation, Symbol
+from equigrid.views.formulas.algebra import Member, Symbol
 from equigrid.views.formulas.components import Statement
+from equigrid.views.formulas.shapes import signature
 
 
 @dataclass(eq=False)
@@ -30,8 +31,7 @@ class Party:
         """1 to minimise, -1 to maximise. A market's prices are profits if all in it maximise."""
         if self.objective is None:
             return max((player.sense for player in self.players), default=1)
-        assert isinstance(self.objective.formula, Relation)
-        return 1 if self.objective.formula.sign == "minimise" else -1
+        return 1 if self.objective.relation.sign == "minimise" else -1
 
     @property
     def over(self) -> tuple[Member, ...]:
@@ -65,10 +65,10 @@ def parties_of(found: Iterable[Statement]) -> list[Party]:
     parties: dict[Hashable, Party] = {}
     for statement in found:
         home = statement.home
-        key = home.owner.path, *map(_identity, home.indices)
+        key = home.owner.path, *map(signature, home.indices)
         parties.setdefault(key, Party(home)).statements.append(statement)
     for party in parties.values():
-        path, indices = party.symbol.owner.path, [*map(_identity, party.symbol.indices)]
+        path, indices = party.symbol.owner.path, [*map(signature, party.symbol.indices)]
         around = (
             (path[:depth], *indices[:count])
             for depth in reversed(range(len(path)))
@@ -78,7 +78,3 @@ def parties_of(found: Iterable[Statement]) -> list[Party]:
         if party.parent:
             party.parent.children.append(party)
     return sorted(parties.values(), key=lambda party: bool(party.symbol.owner.path))
-
-
-def _identity(index: Node) -> Hashable:
-    return (index.value,) if isinstance(index, Key) else id(index)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from equigrid.models.model import Pyomo
 from equigrid.views.formulas import guides, legends
-from equigrid.views.formulas.algebra import Member, Relation
+from equigrid.views.formulas.algebra import Member
 from equigrid.views.formulas.blocks import Block, Equations, Heading
 from equigrid.views.formulas.components import Statement
 from equigrid.views.formulas.derivatives import NoDerivativeError
@@ -25,14 +25,14 @@ class Problems:
     def __init__(self, model: Pyomo) -> None:
         self._found = statements(model)
         self._all = parties_of(self._found)
-        self._parties = self._all[:_MOST_PARTIES]
+        # The market comes after its players, and a leader before its followers.
+        self._parties = sorted(self._all[:_MOST_PARTIES], key=lambda party: not party.objective)
         #: Whether there are several parties to tell apart.
         self._is_game = len(self._all) > 1
 
     def stated(self, remark: str) -> Iterator[Block]:
         shown: list[Statement] = []
-        # The market comes after its players, and a leader before its followers.
-        for party in sorted(self._parties, key=lambda party: party.objective is None):
+        for party in self._parties:
             kinds = ("objective", "constraint", "condition", "bounds", "integer", "definition")
             rows, left = _some(s for kind in kinds for s in party.of_kind(kind))
             if self._is_game:
@@ -57,7 +57,7 @@ class Problems:
         system = System(self._found)
         blocks: list[Block] = []
         shown: list[Statement] = []
-        for party in sorted(self._parties, key=lambda party: party.objective is None):
+        for party in self._parties:
             rows, words = _conditions(party, system)
             if self._is_game and (rows or words):
                 blocks.append(Heading(_title(party), 4))
@@ -75,7 +75,7 @@ class Problems:
 
     def _others(self) -> Iterator[str]:
         if left := self._all[_MOST_PARTIES:]:
-            count = sum(map(_count, left))
+            count = sum(Point().count(party.over) for party in left)
             yield f"{count:,} more players or markets are not shown, from {_name(left[0])} on."
 
 
@@ -127,8 +127,7 @@ def _led(party: Party, rows: list[Statement]) -> Iterator[tuple[str, Statement]]
     previous = ""
     for statement in rows:
         if statement.kind == "objective":
-            assert isinstance(statement.formula, Relation)
-            lead = statement.formula.sign
+            lead = statement.relation.sign
         elif statement.kind == "definition":
             lead = "where"
         elif party.objective:
@@ -144,16 +143,12 @@ def _name(party: Party) -> str:
     return ".".join(path) + f"[{', '.join(map(_TEXT, indices))}]" * bool(indices)
 
 
-def _count(party: Party) -> int:
-    return sum(1 for _ in Point().bindings(party.over, {}))
-
-
 def _title(party: Party) -> str:
     kind = "leader" if party.leads else "player" if party.objective else "market"
     if not party.symbol.owner.path:
         return f"The {kind}"
     ranges = " and ".join(_TEXT(member) for member in party.over)
-    each = ranges and f", for each {ranges} ({_count(party):,} of them)"
+    each = ranges and f", for each {ranges} ({Point().count(party.over):,} of them)"
     return f"{kind.capitalize()} {_name(party)}{each}"
 
 
@@ -161,7 +156,7 @@ def _story(party: Party) -> str:
     def every(name: str, over: tuple[Member, ...]) -> str:
         return "every " * (len(over) > len(party.over)) + name
 
-    free = [s for s in party.choices if not _is_fixed(s)]
+    free = [s for s in party.choices if next(Point().free(s), None) is not None]
     variables = _joined(
         [s.owner.path[-1] if s.owner.has_symbol else every(_TEXT(s.formula), s.over) for s in free]
     )
@@ -174,12 +169,6 @@ def _story(party: Party) -> str:
     if party.leads:
         words += f" It moves first, and foresees how {players or 'the conditions'} will answer."
     return words
-
-
-def _is_fixed(variable: Statement) -> bool:
-    point = Point()
-    places = (point.place(variable.indices, k) for k in point.bindings(variable.over, {}))
-    return all(variable.owner.values[place].fixed for place in places)
 
 
 def _joined(names: list[str]) -> str:

@@ -6,12 +6,13 @@ would not. The caller checks it against what the rule built.
 
 import builtins
 import inspect
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from numbers import Real
 from types import CellType, FunctionType, GeneratorType, SimpleNamespace
-from typing import Any
+from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase
@@ -52,9 +53,34 @@ def _call(function: str, argument: Any) -> Node:
 
 #: What a rule finds in place of Pyomo's functions, and of the module that has them.
 _FUNCTIONS: dict[str, Any] = {n: partial(_call, n) for n in ("log", "log10", "exp", "sqrt")}
-_FUNCTIONS["quicksum"] = lambda *terms: builtins.sum(*terms)
+_FUNCTIONS["quicksum"] = lambda *terms: sum(*terms)
 _STAND_INS = {id(getattr(pyo, name)): function for name, function in _FUNCTIONS.items()}
 _STAND_INS[id(pyo)] = SimpleNamespace(**_FUNCTIONS)
+_ONE_RULE_AT_A_TIME = threading.RLock()
+
+
+@contextmanager
+def _summing(symbolic: Callable[..., Any]) -> Iterator[None]:
+    """Within it `sum` is `symbolic` for this thread, and adds up as ever for all the others.
+
+    A rule's sums may stand in any code that it calls: a part's method, its `super()`, a cached
+    helper in another module. Copies of functions with builtins of their own cannot reach all that,
+    and Python has no builtins by thread. So `sum` itself is replaced, as Pyomo's templates do it.
+    """
+    thread: int | None = threading.get_ident()
+
+    def either(*terms: Any, **start: Any) -> Any:
+        if threading.get_ident() == thread:
+            return symbolic(plain, *terms, **start)
+        return plain(*terms, **start)
+
+    with _ONE_RULE_AT_A_TIME:
+        plain = builtins.sum
+        try:
+            builtins.sum = either
+            yield
+        finally:
+            builtins.sum, thread = plain, None  # `either` is then plain for whoever has kept it
 
 
 class Tracer:
@@ -63,7 +89,6 @@ class Tracer:
         self._open: list[Member] = []
         self.filters: list[Node] = []
         self._tables: dict[tuple[int, str], tuple[Any, Any]] = {}
-        self._vanishes: dict[Any, bool] = {}
 
     def trace(self, component: Any) -> tuple[tuple[Member, ...], tuple[Any, ...] | Node]:
         """The component's range, and what its rule gives there."""
@@ -74,12 +99,9 @@ class Tracer:
             indices = tuple(Index(letters.pop(0) if letters else "") for _ in range(width(members)))
             self._open.append(Member(indices, self.names.domain(members)))
         over, block = tuple(self._open), self.stand_in(component.parent_block())
-        # Pyomo's own template expressions intercept `sum` in the same way.
-        self._plain_sum, builtins.sum = builtins.sum, self._sum
-        try:
-            given = self._rebound(rule, {})(block, *indices_of(over))
-        finally:
-            builtins.sum = self._plain_sum
+        rule = self._rebound(rule, {})
+        with _summing(self._sum):
+            given = rule(block, *indices_of(over))
         if len(self._open) > len(over) or self.filters:
             raise TypeError(f"{component.name} has a loop or a branch")
         given = tuple(given) if isinstance(given, tuple) else node(given)
@@ -100,18 +122,14 @@ class Tracer:
             return _Block(self, family, indices)
         if family.common:
             family, indices = family.common, ()
-        if is_member and family.ctype is pyo.Param and self._is_zero(family):
+        if is_member and family.vanishes:
             return Number(0)
-        component = _Component(family.notation, family, indices)
-        component.tracer = self
-        return component
+        return _Component(family.notation, family, indices).of(self)
 
     def members(self, domain: Symbol, size: int) -> Iterator[Any]:
         if not any(len(members) for members in domain.owner.values.values()):
             return
-        indices = tuple(_Running("") for _ in range(size))
-        for index in indices:
-            index.tracer = self
+        indices = tuple(_Running("").of(self) for _ in range(size))
         self._open.append(Member(indices, Symbol(domain.notation, domain.owner, domain.indices)))
         yield indices if size > 1 else indices[0]
 
@@ -124,9 +142,7 @@ class Tracer:
         data = Data({flat(key): entry for key, entry in items})
 
         def look_up(_: Any, index: Any) -> Symbol:
-            entry = _Component(verbatim(name), data, _indices(index))
-            entry.tracer = self
-            return entry
+            return _Component(verbatim(name), data, _indices(index)).of(self)
 
         return type("Table", (type(value),), {"__getitem__": look_up})(value)
 
@@ -153,29 +169,19 @@ class Tracer:
         copy.__kwdefaults__ = rule.__kwdefaults__
         return copy
 
-    def _sum(self, terms: Any, start: Any = 0) -> Any:
+    def _sum(self, plain: Callable[..., Any], terms: Any, start: Any = 0) -> Any:
         depth, filtered = len(self._open), len(self.filters)
         terms = iter(terms)
         first = next(terms, 0)
         over, conditions = tuple(self._open[depth:]), tuple(self.filters[filtered:])
         if not over:
-            return self._plain_sum(terms, start + first)
+            return plain(terms, start + first)
         del self._open[depth:], self.filters[filtered:]
         variables = inspect.getgeneratorlocals(terms) if isinstance(terms, GeneratorType) else {}
         names = {id(value): name for name, value in variables.items()}
         for index in indices_of(over):
             index.name = letter_of(names.get(id(index), "_"))
         return add(start, summed(over, node(first), conditions))
-
-    def _is_zero(self, parameter: Family) -> bool:
-        if parameter not in self._vanishes:
-            values = parameter.values.values()
-            self._vanishes[parameter] = (
-                not parameter.first.mutable
-                and bool(values)
-                and all(getattr(value, "value", value) == 0 for value in values)
-            )
-        return self._vanishes[parameter]
 
 
 def _names(code: Any) -> set[str]:
@@ -197,30 +203,27 @@ def _plain(indices: dict[int, Index], part: Node) -> Node | None:
     return None
 
 
-class _Test(Relation):
-    """An equation that a rule may also ask, as in `for j in m.firms if j != i`."""
-
-    tracer: Tracer
-
-    def __bool__(self) -> bool:
-        self.tracer.filters.append(self)
-        return True
-
-
 class _Traced(Node):
     tracer: Tracer
     __hash__ = object.__hash__
 
-    def _compared(self, sign: str, other: Any) -> Any:
-        test = _Test(sign, (self, node(other)))
-        test.tracer = self.tracer
-        return test
+    def of(self, tracer: Tracer) -> Self:
+        self.tracer = tracer
+        return self
 
     def __eq__(self, other: Any) -> Any:
-        return self._compared("=", other)
+        return _Test("=", (self, node(other))).of(self.tracer)
 
     def __ne__(self, other: Any) -> Any:
-        return self._compared("!=", other)
+        return _Test("!=", (self, node(other))).of(self.tracer)
+
+
+class _Test(_Traced, Relation):
+    """An equation that a rule may also ask, as in `for j in m.firms if j != i`."""
+
+    def __bool__(self) -> bool:
+        self.tracer.filters.append(self)
+        return True
 
 
 class _Running(_Traced, Index):
@@ -257,7 +260,7 @@ class _Block:
 
     def __getattr__(self, name: str) -> Any:
         tracer = self._tracer
-        if family := tracer.names.child(self._family, name):
+        if family := tracer.names.at.get((*self._family.path, name)):
             return tracer.symbolic(family, self._indices, not family.first.is_indexed())
         methods: dict[str, Callable[[], Any]] = {
             "model": lambda: _Block(tracer, tracer.names.root, ()),

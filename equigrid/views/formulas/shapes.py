@@ -4,23 +4,17 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from equigrid.views.formulas.algebra import (
-    Add,
-    Call,
     Index,
     Key,
-    Member,
     Node,
     Number,
-    Power,
     Product,
-    Raised,
-    Relation,
-    Sum,
     Symbol,
     add,
+    children,
+    fields_of,
+    mapped,
     multiply,
-    node,
-    raised,
     terms_of,
 )
 from equigrid.views.formulas.components import Data
@@ -53,10 +47,7 @@ def signature(part: Node) -> Hashable:
     """Equal for two formulas only if they are the same, with the very same indices."""
     if isinstance(part, Index | Key | Number):
         return id(part) if isinstance(part, Index) else (part.value,)
-    if isinstance(part, Product):
-        return part.coefficient, *map(signature, part.factors)
-    fixed, inner = _inside(part)
-    return fixed, getattr(part, "owner", None), *map(signature, inner)
+    return _frame(part), getattr(part, "owner", None), *map(signature, children(part))
 
 
 def _split(part: Node) -> tuple[float, tuple[Node, ...]]:
@@ -66,24 +57,15 @@ def _split(part: Node) -> tuple[float, tuple[Node, ...]]:
     return (part.value, ()) if isinstance(part, Number) else (1.0, (part,))
 
 
-def _inside(part: Node) -> tuple[Hashable, tuple[Node, ...]]:
-    """What is fixed in a part, and the formulas within it."""
-    match part:
-        case Symbol():
-            owner = part.owner.kind if isinstance(part.owner, Data) else part.owner
-            return (part.notation, owner), part.indices
-        case Add():
-            return "+", part.terms
-        case Power() | Raised():
-            return "^", (part.base, node(part.exponent))
-        case Call():
-            return part.function, part.arguments
-        case Member():
-            return "in", (*part.indices, part.domain)
-        case Relation():
-            return part.sign, part.sides
-    assert isinstance(part, Sum)
-    return len(part.over), (*part.over, *part.conditions, part.body)
+def _frame(part: Node) -> Hashable:
+    """What a part is, apart from the formulas within it and the numbers in its data."""
+
+    def fixed(field: Any) -> Any:
+        if isinstance(field, tuple):
+            return len(field)
+        return field.kind if isinstance(field, Data) else None if isinstance(field, Node) else field
+
+    return type(part), *map(fixed, fields_of(part).values())
 
 
 def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
@@ -97,8 +79,7 @@ def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
             leaves.append(factor)
             shapes.append(None)
         else:
-            fixed, inner = _inside(factor)
-            shapes.append((fixed, *(_shape(each, leaves, bound) for each in inner)))
+            shapes.append((_frame(factor), *(_shape(c, leaves, bound) for c in children(factor))))
             if isinstance(factor, Symbol) and isinstance(factor.owner, Data):
                 leaves.append(factor)
     return tuple(shapes)
@@ -112,20 +93,8 @@ def rebuilt(part: Node, leaf: Callable[[], Any]) -> Node:
 def _factor(part: Node, leaf: Callable[[], Any]) -> Node:
     if isinstance(part, Index | Key):
         return part if isinstance(part, Index) else leaf()
-    inner: tuple[Any, ...] = tuple(rebuilt(each, leaf) for each in _inside(part)[1])
-    match part:
-        case Symbol():
-            owner, own = leaf() if isinstance(part.owner, Data) else (part.owner, ())
-            return Symbol(part.notation, owner, own + inner)
-        case Add():
-            return add(*inner)
-        case Power() | Raised():
-            return raised(*inner)
-        case Call():
-            return Call(part.function, inner)
-        case Member():
-            return Member(inner[:-1], inner[-1])
-        case Relation():
-            return Relation(part.sign, inner)
-    assert isinstance(part, Sum)
-    return Sum(inner[: len(part.over)], inner[-1], inner[len(part.over) : -1])
+    made = mapped(part, lambda child: rebuilt(child, leaf))
+    if isinstance(made, Symbol) and isinstance(made.owner, Data):
+        owner, own = leaf()
+        return Symbol(made.notation, owner, own + made.indices)
+    return made

@@ -14,7 +14,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from equigrid.views.formulas import algebra
 from equigrid.views.formulas.algebra import Member, Node, Relation
-from equigrid.views.formulas.components import Place, flat
+from equigrid.views.formulas.components import Place, Statement, flat
 
 #: Each index with the member that it stands for.
 Known = dict[Node, Any]
@@ -57,7 +57,7 @@ class Point:
                 return sum(self(term, known) for term in part.terms)
             case algebra.Product():
                 return part.coefficient * math.prod(self(f, known) for f in part.factors)
-            case algebra.Power() | algebra.Raised():
+            case algebra.Power():
                 return self(part.base, known) ** self(algebra.node(part.exponent), known)
             case algebra.Call():
                 return _called(part.function, *(self(a, known) for a in part.arguments))
@@ -80,6 +80,18 @@ class Point:
         for member in self(over[0].domain, known):
             more = dict(zip(over[0].indices, flat(member), strict=True))
             yield from self.bindings(over[1:], known | more)
+
+    def count(self, over: Sequence[Member]) -> int:
+        return sum(1 for _ in self.bindings(over, {}))
+
+    def members(self, statement: Statement) -> Iterator[tuple[Any, Known]]:
+        """Each Pyomo object that a statement is about, with its indices' values."""
+        for known in self.bindings(statement.over, {}):
+            yield statement.owner.values[self.place(statement.indices, known)], known
+
+    def free(self, variable: Statement) -> Iterator[Known]:
+        """The indices' values at which it is not fixed."""
+        return (known for member, known in self.members(variable) if not member.fixed)
 
     def agrees(self, formula: Node, known: Known, built: Any) -> bool:
         """Whether a formula says here what a Pyomo expression, relation or pair of them does."""
