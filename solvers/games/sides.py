@@ -27,11 +27,11 @@ class Side:
     #: If it is an inequality, what it compares, from the least up and with no term moved across.
     chain: tuple[Any, ...]
 
-    @property
+    @cached_property
     def limits(self) -> int:
         return (self.lower is not None) + (self.upper is not None)
 
-    @property
+    @cached_property
     def is_equation(self) -> bool:
         return self.limits == 2 and _value(self.lower) == _value(self.upper)
 
@@ -53,7 +53,7 @@ class Condition:
             )
         return first, second
 
-    @property
+    @cached_property
     def ways(self) -> list[tuple[Side, Side]]:
         """Each way to take it: a side that must hold, and the side whose body that sets."""
         first, second = self.sides

@@ -138,7 +138,8 @@ class _Game:
 
     def _side(self, side: Side, source: Any) -> Limit:
         parts = side.lower, side.body, side.upper
-        return Limit(source, *(None if p is None else self.reader.formula(p) for p in parts))
+        low, body, high = (None if part is None else self.reader.formula(part) for part in parts)
+        return Limit(source, low, body, high)
 
 
 def _rooms(limit: Limit) -> list[Any]:

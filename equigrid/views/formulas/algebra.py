@@ -211,14 +211,8 @@ def fields_of(value: Any) -> dict[str, Any]:
     return fields | {"exponent": node(value.exponent)} if isinstance(value, Power) else fields
 
 
-def children(value: Node) -> Iterator[Node]:
-    for field in () if isinstance(value, Key) else fields_of(value).values():
-        if isinstance(field, tuple | Node):
-            yield from field if isinstance(field, tuple) else [field]
-
-
 def mapped(value: Node, change: Callable[[Any], Node]) -> Node:
-    """A copy with each of its children changed, in their order."""
+    """A copy in which each formula directly within it is changed, in the order of its fields."""
     fields = fields_of(value)
     for name, field in fields.items():
         if isinstance(field, tuple | Node):
@@ -232,8 +226,10 @@ def mapped(value: Node, change: Callable[[Any], Node]) -> Node:
 
 def walk(value: Node) -> Iterator[Node]:
     yield value
-    for child in children(value):
-        yield from walk(child)
+    for field in fields_of(value).values():
+        for child in field if isinstance(field, tuple) else (field,):
+            if isinstance(child, Node):
+                yield from walk(child)
 
 
 def symbols_in(*roots: Node) -> Iterator[Symbol]:

@@ -11,7 +11,6 @@ from equigrid.views.formulas.algebra import (
     Product,
     Symbol,
     add,
-    children,
     fields_of,
     mapped,
     multiply,
@@ -47,7 +46,8 @@ def signature(part: Node) -> Hashable:
     """Equal for two formulas only if they are the same, with the very same indices."""
     if isinstance(part, Index | Key | Number):
         return id(part) if isinstance(part, Index) else (part.value,)
-    return _frame(part), getattr(part, "owner", None), *map(signature, children(part))
+    fixed, inner = _inside(part)
+    return fixed, getattr(part, "owner", None), *map(signature, inner)
 
 
 def _split(part: Node) -> tuple[float, tuple[Node, ...]]:
@@ -57,15 +57,19 @@ def _split(part: Node) -> tuple[float, tuple[Node, ...]]:
     return (part.value, ()) if isinstance(part, Number) else (1.0, (part,))
 
 
-def _frame(part: Node) -> Hashable:
-    """What a part is, apart from the formulas within it and the numbers in its data."""
-
-    def fixed(field: Any) -> Any:
+def _inside(part: Node) -> tuple[Hashable, list[Node]]:
+    """What is fixed in a part, and the formulas within it."""
+    fixed: list[Any] = [type(part)]
+    inner: list[Node] = []
+    for field in fields_of(part).values():
         if isinstance(field, tuple):
-            return len(field)
-        return field.kind if isinstance(field, Data) else None if isinstance(field, Node) else field
-
-    return type(part), *map(fixed, fields_of(part).values())
+            fixed.append(len(field))
+            inner += field
+        elif isinstance(field, Node):
+            inner.append(field)
+        else:
+            fixed.append(field.kind if isinstance(field, Data) else field)
+    return tuple(fixed), inner
 
 
 def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
@@ -79,7 +83,8 @@ def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
             leaves.append(factor)
             shapes.append(None)
         else:
-            shapes.append((_frame(factor), *(_shape(c, leaves, bound) for c in children(factor))))
+            fixed, inner = _inside(factor)
+            shapes.append((fixed, *(_shape(each, leaves, bound) for each in inner)))
             if isinstance(factor, Symbol) and isinstance(factor.owner, Data):
                 leaves.append(factor)
     return tuple(shapes)
