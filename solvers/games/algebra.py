@@ -5,14 +5,15 @@ its own. Each player's problem then stays small, and the work is linear in their
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import casadi
 import numpy as np
 
-from equigrid.solvers.games.structure import Game, GameError, Player
+from equigrid.solvers.games.sides import GameError
+from equigrid.solvers.games.structure import Game, Player
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Mask, Vector
 from equigrid.solvers.smooth.models import rows_of
@@ -23,16 +24,26 @@ MANY = 12
 
 
 @dataclass(frozen=True)
-class Rows:
-    constraints: list[Any]
-    bodies: Symbolic
-    lower: Vector
-    upper: Vector
+class Row:
+    """`value` lies between the limits. `source` is the component that a message names."""
 
-    def only(self, kept: Iterable[int]) -> "Rows":
-        kept = list(kept)
-        bodies = stacked(self.bodies[k] for k in kept)
-        return Rows([self.constraints[k] for k in kept], bodies, self.lower[kept], self.upper[kept])
+    value: Symbolic
+    lower: float
+    upper: float
+    source: Any
+
+
+def values_of(rows: Iterable[Row]) -> Symbolic:
+    return stacked(row.value for row in rows)
+
+
+def limits_of(rows: Sequence[Row]) -> Limits:
+    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T
+    return lower, upper
+
+
+def entries(column: Symbolic) -> list[Symbolic]:
+    return casadi.vertsplit(stacked([column])) if column.numel() else []
 
 
 @dataclass(frozen=True)
@@ -59,12 +70,12 @@ class Algebra(Translator):
             p: stacked([p.sense * self(p.objective.expr, p.objective)]) for p in game.everyone()
         }
         self.rows = {p: self.rows_of(p.constraints) for p in game.everyone()}
-        markets = game, *(p.followers for p in game.players)
-        self.shared = {m: [(self.rows_of(c), who) for c, who in m.shared if c] for m in markets}
+        stages = game, *(p.followers for p in game.players)
+        self.shared = {s: [(self.rows_of(c), who) for c, who in s.shared if c] for s in stages}
 
-    def rows_of(self, constraints: list[Any]) -> Rows:
-        bodies, (lower, upper) = rows_of(constraints, self)
-        return Rows(constraints, bodies, lower, upper)
+    def rows_of(self, constraints: list[Any]) -> list[Row]:
+        bodies, limits = rows_of(constraints, self)
+        return list(map(Row, entries(bodies), *limits, constraints))
 
     def new(self, variable: Any = None, limits: tuple[float, float] = (-np.inf, np.inf)) -> int:
         column = super().new(variable)
@@ -93,6 +104,11 @@ class Algebra(Translator):
         """The columns of its variables, but for those that are fixed or used nowhere."""
         return [self.column[id(v)] for v in player.variables if id(v) in self.column]
 
+    def choosers(self, expression: Symbolic) -> set[Player | None]:
+        """Who can affect it."""
+        columns = self.uses(self.expanded(expression))
+        return {self.chooser.get(id(self.variables[k])) for k in columns}
+
     def totals_in(self, expressions: Symbolic) -> list[int]:
         return [k for k in self.uses(expressions) if k in self.totals] if self.totals else []
 
@@ -113,7 +129,7 @@ class Algebra(Translator):
         return stacked(parts)
 
     def common_totals(self, players: list[Player]) -> list[int]:
-        own = (stacked([self.objective[p], self.rows[p].bodies]) for p in players)
+        own = (stacked([self.objective[p], values_of(self.rows[p])]) for p in players)
         counts = Counter(k for each in own for k in self.totals_in(each))
         return [k for k, count in counts.items() if count > 2]
 
