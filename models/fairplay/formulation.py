@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from equigrid.models.dispatch.formulation import add_network
 from equigrid.models.fairplay.allocation.requests import tabled
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter
@@ -14,7 +14,7 @@ from equigrid.solvers.programs.program import Vector
 
 def build(case: FairPlay) -> Pyomo:
     """Share one interval's flexible supply by the service potential (15), essential load first."""
-    market = Market.of(case)
+    market = PowerSystem.of(case)
     m = _feasible_allocation(market, "relaxed Fair Play clearing")
     m.weight = parameter(m.tiers, case.tiers.weight, "w", mutable=True)
     m.regularisation = pyo.Param(initialize=case.regularisation, mutable=True, doc="epsilon_r")
@@ -34,7 +34,7 @@ def build(case: FairPlay) -> Pyomo:
 
 def build_projection(case: FairPlay) -> Pyomo:
     """Find the feasible allocation nearest to a target: the projection in the operator (14)."""
-    m = _feasible_allocation(Market.of(case), "projection onto the network polytope")
+    m = _feasible_allocation(PowerSystem.of(case), "projection onto the network polytope")
     m.target = pyo.Param(
         m.buses, m.tiers, initialize=0.0, mutable=True, doc="y, MW; the end of a gradient step"
     )
@@ -46,7 +46,7 @@ def build_projection(case: FairPlay) -> Pyomo:
     return m
 
 
-def conditions(market: Market) -> tuple[Vector, Vector, Vector]:
+def conditions(market: PowerSystem) -> tuple[Vector, Vector, Vector]:
     """Supply and essential load by node, and demand by node and tier, in the case's `interval`."""
     case = market.case
     supply, essential, flexible = (rows[0] for rows in market.during(np.array([case.interval])))
@@ -58,7 +58,7 @@ def conditions(market: Market) -> tuple[Vector, Vector, Vector]:
     return supply, essential, may_start.at_once(len(case.buses), len(case.tiers))
 
 
-def _feasible_allocation(market: Market, title: str) -> Pyomo:
+def _feasible_allocation(market: PowerSystem, title: str) -> Pyomo:
     """The polytope U(x) of section III-C."""
     m, case = pyo.ConcreteModel(title), market.case
     supply, essential, demand = conditions(market)

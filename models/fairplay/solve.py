@@ -8,7 +8,7 @@ from equigrid import solvers
 from equigrid.data.result import Result
 from equigrid.models.dispatch.ties.savings import KINDS, Savings, not_unique
 from equigrid.models.fairplay.formulation import build
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.operator import Operator, State
 from equigrid.models.fairplay.grid.polytope import Stopped
 from equigrid.models.fairplay.inputs import FairPlay
@@ -22,7 +22,7 @@ _MOST_BUSES_TRACED = 300
 
 
 def solve(case: FairPlay, options: Options, model: Pyomo | None = None) -> Result:
-    m, market = build(case) if model is None else model, Market.of(case)
+    m, market = build(case) if model is None else model, PowerSystem.of(case)
     solution = solvers.solve(m, options)
     if not solution.ok:
         return result_of(case, solution, notes=_essential_shortfall(case, m, solution, options))
@@ -101,7 +101,9 @@ def _served(names: dict[str, object], demand: Vector, allocation: Vector) -> pd.
     )
 
 
-def _iterations(market: Market, state: State, solved: Vector, options: Options) -> pd.DataFrame:
+def _iterations(
+    market: PowerSystem, state: State, solved: Vector, options: Options
+) -> pd.DataFrame:
     """The operator from all that is requested, against the QP's solution and the bound (17)."""
     case, start = market.case, state.demand
     path = np.r_[[start], Operator(market, options).iterate(start, state, case.iterations)]

@@ -12,25 +12,25 @@ import pyomo.environ as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.parts import by_name
 from equigrid.solvers.programs.program import Vector
 
 
-def build(case: Mpc | Market) -> Pyomo:
+def build(case: Mpc | Window) -> Pyomo:
     """Clear given bids within the ramp limits (8), or as the case's `clearing` says."""
     builders = {"stabilised": build_stabilised, "summarising": build_summarising}
     return builders.get(case.clearing, build_standard)(case)
 
 
-def build_ideal(case: Mpc | Market) -> Pyomo:
+def build_ideal(case: Mpc | Window) -> Pyomo:
     """Clear given bids as if output could move at any speed (5)."""
     m = _dispatch(as_market(case), "ideal clearing", "5b")
     _minimise_area(m, "5a")
     return m
 
 
-def build_standard(case: Mpc | Market) -> Pyomo:
+def build_standard(case: Mpc | Window) -> Pyomo:
     """Clear given bids within the ramp limits (8)."""
     market = as_market(case)
     m = _dispatch(market, "ramp-limited clearing", "8c")
@@ -39,7 +39,7 @@ def build_standard(case: Mpc | Market) -> Pyomo:
     return m
 
 
-def build_stabilised(case: Mpc | Market) -> Pyomo:
+def build_stabilised(case: Mpc | Window) -> Pyomo:
     """The clearing (8) with the efficiency constraint (14d). It is convex."""
     market = as_market(case)
     m = build_standard(market)
@@ -56,7 +56,7 @@ def build_stabilised(case: Mpc | Market) -> Pyomo:
     return m
 
 
-def build_summarising(case: Mpc | Market) -> Pyomo:
+def build_summarising(case: Mpc | Window) -> Pyomo:
     """Drive the summarising state down as far as possible (14). It is not convex."""
     market = as_market(case)
     m = _dispatch(market, "summarising clearing", "14b")
@@ -94,7 +94,7 @@ def build_summarising(case: Mpc | Market) -> Pyomo:
     return m
 
 
-def build_supplier(case: Mpc | Market, supplier: int = 0, prices: Vector | None = None) -> Pyomo:
+def build_supplier(case: Mpc | Window, supplier: int = 0, prices: Vector | None = None) -> Pyomo:
     """One supplier's most profitable bids at given prices (3); by default the first supplier's."""
     market = as_market(case)
     m = pyo.ConcreteModel("best bids")
@@ -131,8 +131,8 @@ def build_supplier(case: Mpc | Market, supplier: int = 0, prices: Vector | None 
     return m
 
 
-def as_market(case: Mpc | Market) -> Market:
-    return Market.of(case) if isinstance(case, Mpc) else case
+def as_market(case: Mpc | Window) -> Window:
+    return Window.of(case) if isinstance(case, Mpc) else case
 
 
 def mutable(values: Any, doc: str, *sets: Pyomo) -> Pyomo:
@@ -142,7 +142,7 @@ def mutable(values: Any, doc: str, *sets: Pyomo) -> Pyomo:
     return pyo.Param(*sets, initialize=initial, mutable=True, doc=doc)
 
 
-def with_outputs(market: Market, title: str) -> Pyomo:
+def with_outputs(market: Window, title: str) -> Pyomo:
     """A model with suppliers, periods, demand, and outputs within their limits."""
     m = pyo.ConcreteModel(title)
     m.suppliers = pyo.Set(initialize=market.names, doc="S")
@@ -159,7 +159,7 @@ def with_outputs(market: Market, title: str) -> Pyomo:
     return m
 
 
-def _dispatch(market: Market, title: str, number: str) -> Pyomo:
+def _dispatch(market: Window, title: str, number: str) -> Pyomo:
     m = with_outputs(market, title)
     m.bid_slope = mutable(_first_bids(market), f"b, {SLOPE_UNIT}", m.suppliers, m.periods)
 
@@ -184,7 +184,7 @@ def _minimise_area(m: Pyomo, number: str) -> None:
         return sum(m.bid_cost[t] for t in m.periods)
 
 
-def add_ramps(m: Pyomo, market: Market) -> None:
+def add_ramps(m: Pyomo, market: Window) -> None:
     m.later = pyo.Set(initialize=range(2, len(market.demand) + 1), doc="T^+")
     m.ramp_up = mutable(market.ramp_up, "r^+, MW", m.suppliers)
     m.ramp_down = mutable(market.ramp_down, "r^-, MW", m.suppliers)
@@ -207,12 +207,12 @@ def add_ramps(m: Pyomo, market: Market) -> None:
         return -m.ramp_down[i], m.output[i, t] - m.output[i, t - 1], m.ramp_up[i]
 
 
-def _add_efficiency_data(m: Pyomo, market: Market) -> None:
+def _add_efficiency_data(m: Pyomo, market: Window) -> None:
     bids = _first_bids(market)
     ideal = market.bid_cost(bids, market.ideal(bids)[1])
     m.efficiency_floor = mutable(market.efficiency_floor, "epsilon")
     m.ideal_cost = mutable(ideal, "bar(phi), currency/h; from (5) at the same bids", m.periods)
 
 
-def _first_bids(market: Market) -> Vector:
+def _first_bids(market: Window) -> Vector:
     return market.best_bids(market.competitive_price())[0]

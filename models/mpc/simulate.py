@@ -16,7 +16,7 @@ from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.reporting import stability
 from equigrid.models.mpc.reporting.plans import AFTER_EXACT, Games, tabulate_plans
 from equigrid.models.mpc.reporting.tables import columns_of, tabulate
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
@@ -33,7 +33,7 @@ class _Step:
 
 
 def simulate(case: Mpc, options: Options) -> Result:
-    market, total = Market.of(case, shedding=True), len(case.demand)
+    market, total = Window.of(case, shedding=True), len(case.demand)
     steps: list[_Step] = []
     try:
         options.progress(0, total)
@@ -49,7 +49,7 @@ def simulate(case: Mpc, options: Options) -> Result:
 
 
 class _Loop:
-    def __init__(self, case: Mpc, market: Market, options: Options) -> None:
+    def __init__(self, case: Mpc, market: Window, options: Options) -> None:
         self.case, self.market, self.options = case, market, options
         self.competitive = market.competitive_price()
         self.expected = self.competitive[: case.horizon]
@@ -101,7 +101,7 @@ class _Loop:
         price[kept], emphasis[kept] = before.price[1:], before.emphasis[1:]
         return self._complete(window, price, emphasis)
 
-    def _complete(self, window: Market, *start: Vector) -> tuple[Play, Gaps]:
+    def _complete(self, window: Window, *start: Vector) -> tuple[Play, Gaps]:
         """Under (14d) there may be no equilibrium. Then the operator falls back on (8)."""
         play = settle(window, self.options, *start)
         gaps = certify(play)
@@ -155,7 +155,7 @@ def forecast(case: Mpc, k: int) -> Vector:
 
 
 def _result(
-    case: Mpc, market: Market, options: Options, steps: list[_Step], status: str, stop: str
+    case: Mpc, market: Window, options: Options, steps: list[_Step], status: str, stop: str
 ) -> Result:
     solver = METHOD if options.solver == "auto" else options.solver
     notes = [f"{stop} after {len(steps):,} of {len(case.demand):,} periods."] if stop else []

@@ -12,7 +12,7 @@ from equigrid.models.mpc.equilibrium.game import METHOD, settle, undetermined
 from equigrid.models.mpc.formulation import build
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.reporting.tables import columns_of, tabulate
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.solvers import Options, Solution
 
@@ -24,7 +24,7 @@ _BIDS_REPLACED = (
 
 
 def solve(case: Mpc, options: Options, model: Pyomo | None = None) -> Result:
-    market = Market.of(case)
+    market = Window.of(case)
     if model is not None:
         market = pyomo_clearing.market_in(model, market)
         _check_parameters(case, market)
@@ -37,7 +37,7 @@ def solve(case: Mpc, options: Options, model: Pyomo | None = None) -> Result:
         return _without_clearing(case, failure.solution)
 
 
-def _solve_market(case: Mpc, market: Market, options: Options, model: Pyomo | None) -> Result:
+def _solve_market(case: Mpc, market: Window, options: Options, model: Pyomo | None) -> Result:
     play = settle(market, options)
     gaps, solver = certify(play), METHOD
     if not gaps.equilibrium:
@@ -79,7 +79,7 @@ def _solve_market(case: Mpc, market: Market, options: Options, model: Pyomo | No
     return replace(result, summary=result.summary | regime)
 
 
-def _solve_model(case: Mpc, market: Market, options: Options, m: Pyomo) -> Result:
+def _solve_model(case: Mpc, market: Window, options: Options, m: Pyomo) -> Result:
     price = market.competitive_price()
     bids, ones = market.best_bids(price)[0], np.ones(len(price))
     start = Play(market, bids, market.ideal(bids)[1], price, ones, ones)
@@ -107,7 +107,7 @@ def _answer(case: Mpc, play: Play, gaps: Gaps, solver: str, notes: list[str]) ->
     return Result(case.model, status, solver, summary, tables, certificate, (*notes, *remarks))
 
 
-def _out_of_reach(case: Mpc, market: Market) -> Result | None:
+def _out_of_reach(case: Mpc, market: Window) -> Result | None:
     reach, capacity = market.reach().sum(axis=0), market.max_output.sum()
     short = market.demand - reach > 1e-12 * market.typical_output
     if not short.any():
@@ -167,7 +167,7 @@ def _without_clearing(case: Mpc, solution: Solution) -> Result:
     return replace(result, status="not-converged") if unproved else result
 
 
-def _check_parameters(case: Mpc, market: Market) -> None:
+def _check_parameters(case: Mpc, market: Window) -> None:
     limits = np.hstack([market.min_output, market.initial_output, market.max_output])
     amounts = np.hstack([market.min_output, market.ramp_up, market.ramp_down])
     wrong = ~((np.diff(limits) >= 0).all(axis=1) & (amounts >= 0).all(axis=1))

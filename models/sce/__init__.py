@@ -12,13 +12,13 @@ from equigrid.models.model import Model
 from equigrid.models.sce import formulation
 from equigrid.models.sce.agents.players import build_players
 from equigrid.models.sce.charts import charts
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import simulate
 from equigrid.models.sce.solve import solve
 from equigrid.models.sce.words import LABELS, story
 
 MODEL = Model(
-    inputs=Market,
+    inputs=Sce,
     paper="Shomalzadeh and Monshizadeh, "
     '"Towards a Socially Acceptable Competitive Equilibrium in Energy Markets" '
     "(arXiv:2409.04157; we read an undated copy)",

@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart, Panel, Series
 from equigrid.models.sce.agents.surplus import Baseline
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import OPENING
 from equigrid.solvers.programs.program import Vector
 
@@ -17,13 +17,13 @@ _MOST_BARS = 30
 _BENT = 200
 
 
-def charts(case: Market, result: Result) -> list[Chart]:
+def charts(case: Sce, result: Result) -> list[Chart]:
     if "trajectory" in result.tables:
         return _trajectories(case, result)
     return [_supply_and_demand(case, result), _allocation(case, result)]
 
 
-def _cap(case: Market, result: Result) -> dict[str, float]:
+def _cap(case: Sce, result: Result) -> dict[str, float]:
     """The cap of a changed model is not the case's, but where it binds it is the price."""
     regime = result.summary["regime"]
     moved = regime == "cap binding" and "trajectory" not in result.tables
@@ -31,7 +31,7 @@ def _cap(case: Market, result: Result) -> dict[str, float]:
     return {} if cap is None or regime == "no cap" else {"price cap": cap}
 
 
-def _supply_and_demand(case: Market, result: Result) -> Panel:
+def _supply_and_demand(case: Sce, result: Result) -> Panel:
     price, competitive = result.summary["price"], result.summary["competitive_price"]
     supply, cap = result.tables["agents"]["consumption"].sum(), _cap(case, result)
     shown = [0.0, price, competitive, *cap.values()]
@@ -61,7 +61,7 @@ def _supply_and_demand(case: Market, result: Result) -> Panel:
     return Panel("Supply and demand", "energy (kWh)", _PRICE, series, y_marks=cap)
 
 
-def _allocation(case: Market, result: Result) -> Panel:
+def _allocation(case: Sce, result: Result) -> Panel:
     agents = result.tables["agents"]
     change = agents["consumption"] - agents["competitive_consumption"]
     if change.abs().max() > 1e-7 * agents["consumption"].abs().max():
@@ -74,7 +74,7 @@ def _allocation(case: Market, result: Result) -> Panel:
     return Panel(title, "urgency (currency/kWh²)", label, [points])
 
 
-def _trajectories(case: Market, result: Result) -> list[Chart]:
+def _trajectories(case: Sce, result: Result) -> list[Chart]:
     whole, agents = result.tables["trajectory"], result.tables["agent_trajectory"]
     market, agents = whole[whole["time"] <= OPENING], agents[agents["time"] <= OPENING]
     span = f", first {OPENING:g} units of time" if len(market) < len(whole) else ""

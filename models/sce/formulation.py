@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter
 from equigrid.models.sce.floor import parts as floor
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 
 
-def build(case: Market) -> Pyomo:
+def build(case: Sce) -> Pyomo:
     """The smallest adjustment of preferences that clears the market under its price cap (9)."""
     m = with_agents(case, "socially acceptable equilibrium")
     add_cap(m, case)
@@ -53,7 +53,7 @@ def _add_response(m: Pyomo) -> None:
         return m.urgency[i] * m.consumption[i] + m.linear_cost[i] + m.adjustment[i] + m.price == 0
 
 
-def build_welfare(case: Market) -> Pyomo:
+def build_welfare(case: Sce) -> Pyomo:
     """Share the generation for the most total utility (3); (13) is its vector form."""
     m = with_agents(case, "social welfare")
     m.consumption = pyo.Var(m.agents, doc="x, kWh")
@@ -76,7 +76,7 @@ def build_welfare(case: Market) -> Pyomo:
     return m
 
 
-def build_dual(case: Market) -> Pyomo:
+def build_dual(case: Sce) -> Pyomo:
     """The dual of the welfare problem, whose only variable is the price (14)."""
     m = with_agents(case, "dual of welfare")
     m.price = pyo.Var(doc="lambda, currency/kWh")
@@ -93,7 +93,7 @@ def build_dual(case: Market) -> Pyomo:
     return m
 
 
-def build_capped_dual(case: Market) -> Pyomo:
+def build_capped_dual(case: Sce) -> Pyomo:
     """The dual with the price held under its cap (15)."""
     m = build_dual(case)
     m.name = "capped dual of welfare"
@@ -109,7 +109,7 @@ def build_capped_dual(case: Market) -> Pyomo:
     return m
 
 
-def build_relaxed(case: Market) -> Pyomo:
+def build_relaxed(case: Sce) -> Pyomo:
     """The dual of the capped dual: welfare, as if more energy could be bought at the cap (16)."""
     m = with_agents(case, "welfare with a shortfall")
     add_cap(m, case, needed=True)
@@ -140,7 +140,7 @@ def build_relaxed(case: Market) -> Pyomo:
     return m
 
 
-def build_decentralised(case: Market) -> Pyomo:
+def build_decentralised(case: Sce) -> Pyomo:
     """The problem whose primal-dual dynamics are the closed loop (24)."""
     case.refuse_floor("the problem 'decentralised equilibrium'")
     m = with_agents(case, "decentralised equilibrium")
@@ -187,7 +187,7 @@ def build_decentralised(case: Market) -> Pyomo:
     return m
 
 
-def with_agents(case: Market, title: str) -> Pyomo:
+def with_agents(case: Sce, title: str) -> Pyomo:
     m, agents = pyo.ConcreteModel(title), case.agents
     m.agents = pyo.Set(initialize=agents.name, doc="N")
     m.urgency = parameter(m.agents, agents.urgency, "q, currency/kWh/kWh", mutable=True)
@@ -200,7 +200,7 @@ def with_agents(case: Market, title: str) -> Pyomo:
     return m
 
 
-def add_cap(m: Pyomo, case: Market, needed: bool = False) -> None:
+def add_cap(m: Pyomo, case: Sce, needed: bool = False) -> None:
     if needed and case.price_cap is None:
         raise case.error(f"the problem '{m.name}' needs a price_cap")
     m.price_cap = pyo.Param(

@@ -45,7 +45,7 @@ class Agents(Table):
         )
 
 
-class Market(Case):
+class Sce(Case):
     model = "sce"
 
     agents: Agents = key("the agents, their utilities and their generation")

@@ -10,7 +10,7 @@ import pandas as pd
 from equigrid.data.result import Result
 from equigrid.models.sce.agents.dynamics import Dynamics, controller_at_rest, market_at_rest
 from equigrid.models.sce.agents.surplus import Baseline
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.dynamics import ExactSteps, Face, Stage, System, integrate, radau
@@ -43,7 +43,7 @@ class _Converging(System):
         return distance if distance > _TOLERANCE else max(distance, super().residual(x))
 
 
-def simulate(case: Market, options: Options) -> Result:
+def simulate(case: Sce, options: Options) -> Result:
     case.refuse_floor("simulate")
     solved = solve(case, options)
     if not solved.ok:
@@ -94,7 +94,7 @@ def simulate(case: Market, options: Options) -> Result:
     return Result(case.model, run.status, solved.solver, summary, tables, certificate, tuple(notes))
 
 
-def _system(case: Market, dynamics: Dynamics, solved: Result) -> _Converging:
+def _system(case: Sce, dynamics: Dynamics, solved: Result) -> _Converging:
     price, agents = solved.summary["price"], solved.tables["agents"]
     if solved.summary["regime"] == "cap binding":
         price = case.price_cap  # to the last digit, so that mu rests on its bound
@@ -112,7 +112,7 @@ def _system(case: Market, dynamics: Dynamics, solved: Result) -> _Converging:
     )
 
 
-def _start(case: Market, dynamics: Dynamics, system: System, baseline: Baseline) -> Vector:
+def _start(case: Sce, dynamics: Dynamics, system: System, baseline: Baseline) -> Vector:
     if case.start == "competitive":
         return dynamics.state(market_at_rest(case, baseline.demand(baseline.price), baseline.price))
     if case.start == "random":
@@ -127,7 +127,7 @@ def _times(duration: float | None, size: int) -> Vector:
 
 
 def _history(
-    case: Market, dynamics: Dynamics, stage: Stage, rest: Vector
+    case: Sce, dynamics: Dynamics, stage: Stage, rest: Vector
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     series = {name: stage.states[:, part] for name, part in dynamics.parts.items()}
     market: dict[str, Vector] = {

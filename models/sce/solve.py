@@ -12,11 +12,11 @@ from equigrid.models.parts import current
 from equigrid.models.sce.agents.surplus import Baseline
 from equigrid.models.sce.floor.search import mismatch_is_true, solve_with_floor
 from equigrid.models.sce.formulation import build
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.solvers import Options, Solution
 
 
-def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
+def solve(case: Sce, options: Options, model: Pyomo | None = None) -> Result:
     m = build(case) if model is None else model
     baseline = _baseline(case, m)
     if (invalid := baseline.urgency <= 0).any():
@@ -59,7 +59,7 @@ def solve(case: Market, options: Options, model: Pyomo | None = None) -> Result:
     return result_of(case, solution, summary, {"agents": agents}, notes)
 
 
-def _baseline(case: Market, m: Pyomo) -> Baseline:
+def _baseline(case: Sce, m: Pyomo) -> Baseline:
     """From the model's parameters, which a user may have changed."""
     floors = case.floors
     if case.has_floor:
@@ -68,7 +68,7 @@ def _baseline(case: Market, m: Pyomo) -> Baseline:
     return Baseline(case.agents.name, urgency, linear_cost, generation, floors)
 
 
-def _solution(case: Market, m: Pyomo, baseline: Baseline, options: Options) -> Solution:
+def _solution(case: Sce, m: Pyomo, baseline: Baseline, options: Options) -> Solution:
     if not case.has_floor:
         return solvers.solve(m, options)
     solution = solve_with_floor(m, baseline, options)

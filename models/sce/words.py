@@ -6,7 +6,7 @@ import numpy as np
 
 from equigrid.data.figures import rounded
 from equigrid.data.result import Result
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 
 LABELS = {
     "competitive_price": "Price without a cap",
@@ -21,7 +21,7 @@ LABELS = {
 }
 
 
-def story(case: Market, result: Result) -> Iterator[str]:
+def story(case: Sce, result: Result) -> Iterator[str]:
     s, agents = result.summary, result.tables["agents"]
     price, free = rounded(s["price"]), rounded(s["competitive_price"])
     if "settled" in s:

@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart, Panel, Series
 from equigrid.models.vpp.inputs import Vpp
-from equigrid.models.vpp.offers.market import Market
+from equigrid.models.vpp.offers.market import Portfolio
 from equigrid.models.vpp.offers.outcome import Outcome
 from equigrid.models.vpp.solve import UNITS
 from equigrid.models.vpp.words import LABELS
@@ -20,7 +20,7 @@ _PER_CONSUMER = {"price": "Price offered", "energy": "Energy sold", "utility": "
 def charts(case: Vpp, result: Result) -> list[Chart]:
     if "consumers" not in result.tables:
         return []
-    market = Market(case)
+    market = Portfolio(case)
     tables = {"profit only": Outcome(market, market.profit_only).consumers()}
     if case.fairness != "none":
         tables[f"{case.fairness} fairness"] = result.tables["consumers"]

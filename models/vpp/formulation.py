@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter, worked_out
 from equigrid.models.vpp.inputs import Vpp
-from equigrid.models.vpp.offers.market import Market
+from equigrid.models.vpp.offers.market import Portfolio
 
 STATES = ("idle", "partial", "saturated")
 
@@ -197,7 +197,7 @@ def _add_fairness(m: Pyomo, case: Vpp, unit: str) -> None:
 
     if case.max_gap is None:
         #: What `base_gap` was derived as, to tell a user's own value from a stale one.
-        m.derived_gap = worked_out(case, "base_gap", lambda c: Market(c).base_gap, least=0)
+        m.derived_gap = worked_out(case, "base_gap", lambda c: Portfolio(c).base_gap, least=0)
         m.alpha = pyo.Param(initialize=case.alpha, mutable=True, doc="alpha")
         m.base_gap = pyo.Param(
             initialize=m.derived_gap, mutable=True, doc=f"Delta{unit}; the profit-only spread"

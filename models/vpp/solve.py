@@ -14,7 +14,7 @@ from equigrid.models.vpp.methods.band import Proof, solve_band
 from equigrid.models.vpp.methods.certificate import PROVED, certify
 from equigrid.models.vpp.methods.enumeration import Solved, solve_partitions, solve_whole
 from equigrid.models.vpp.methods.kinks import as_the_band_prices_it, gain_of_more
-from equigrid.models.vpp.offers.market import Market, Offer
+from equigrid.models.vpp.offers.market import Offer, Portfolio
 from equigrid.models.vpp.offers.outcome import Outcome
 from equigrid.solvers import Options, SolverError
 
@@ -34,7 +34,7 @@ def solve(case: Vpp, options: Options, model: Pyomo | None = None) -> Result:
         return _solve_given(case, options, model)
     if options.seconds_left <= 0:
         return Result(case.model, "time-limit", notes=("The time limit was reached.",))
-    market = Market(case)
+    market = Portfolio(case)
     proof = solve_band(market, options)
     if case.method == "band" or (case.method == "auto" and len(case.consumers) > _AUTO_ENUMERATED):
         unused = [f"The band method needs no solver, so {options.solver} was not used."]
@@ -50,12 +50,12 @@ def solve(case: Vpp, options: Options, model: Pyomo | None = None) -> Result:
     return result if solved.offer is None else _with_kink(result, market, solved.offer, options)
 
 
-def solve_model(m: Pyomo, market: Market, options: Options, changed: bool = False) -> Solved:
+def solve_model(m: Pyomo, market: Portfolio, options: Options, changed: bool = False) -> Solved:
     split = market.case.has_partitions and market.case.method != "mixed-integer"
     return (solve_partitions if split else solve_whole)(m, market, options, changed)
 
 
-def _by_band(market: Market, proof: Proof, options: Options, notes: list[str]) -> Result:
+def _by_band(market: Portfolio, proof: Proof, options: Options, notes: list[str]) -> Result:
     certificate = certify(market, proof.offer, proof.bound)
     status = "optimal"
     if not (certificate["ok"] and certificate["bound_gap"] <= PROVED):
@@ -66,7 +66,7 @@ def _by_band(market: Market, proof: Proof, options: Options, notes: list[str]) -
     return _with_kink(result, market, proof.offer, options)
 
 
-def _with_kink(result: Result, market: Market, offer: Offer, options: Options) -> Result:
+def _with_kink(result: Result, market: Portfolio, offer: Offer, options: Options) -> Result:
     if (gain := gain_of_more(market, offer, options)) == offer.limit_price:
         return result
     note = (
@@ -77,7 +77,7 @@ def _with_kink(result: Result, market: Market, offer: Offer, options: Options) -
     return replace(result, summary=summary, notes=(*result.notes, note))
 
 
-def _by_solver(market: Market, solved: Solved, proof: Proof | None) -> Result:
+def _by_solver(market: Portfolio, solved: Solved, proof: Proof | None) -> Result:
     """Without a proof, which a changed model cannot have, the solvers' own status stands."""
     solution, status, notes = solved.solution, solved.status, list(solved.solution.notes)
     tables = {} if solved.partitions is None else {"partitions": solved.partitions}
@@ -99,7 +99,7 @@ def _by_solver(market: Market, solved: Solved, proof: Proof | None) -> Result:
     return result if solved.offer is None else _with_offer(result, market, solved.offer, **more)
 
 
-def _with_offer(result: Result, market: Market, offer: Offer, **more: Any) -> Result:
+def _with_offer(result: Result, market: Portfolio, offer: Offer, **more: Any) -> Result:
     case, outcome, notes = market.case, Outcome(market, offer), []
     if case.fairness == "none" and (case.alpha or case.max_gap is not None):
         notes.append('fairness is "none", so alpha and max_gap have no effect.')
@@ -123,7 +123,7 @@ def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
         if (p := m.component(name)).is_indexed() and p.ctype is pyo.Param
     }
     case = case.replace(**given, consumers=columns)
-    market = Market(case)
+    market = Portfolio(case)
     if hasattr(m, "base_gap") and m.base_gap.value == m.derived_gap:
         m.derived_gap = market.base_gap
         m.base_gap.set_value(market.base_gap)
@@ -144,7 +144,7 @@ def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
     return replace(result, notes=(*result.notes, note))
 
 
-def _solve_any_size(m: Pyomo, market: Market, options: Options) -> Solved:
+def _solve_any_size(m: Pyomo, market: Portfolio, options: Options) -> Solved:
     case = market.case
     if case.has_partitions and case.method in ("auto", "band"):
         undecided = sum(not (m.idle[i].fixed and m.saturated[i].fixed) for i in m.consumers)

@@ -8,7 +8,7 @@ import pytest
 import equigrid
 from equigrid.models.fairplay.allocation import lottery
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.verify.fairplay import accounts, cases, uneven
 from support import distort
 
@@ -57,7 +57,7 @@ def timid_lines(patch):
     def tighter(market, _):
         return replace(market, network=replace(market.network, limit=0.97 * market.network.limit))
 
-    distort(patch, Market, "of", tighter)
+    distort(patch, PowerSystem, "of", tighter)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import equigrid
 from equigrid.models.fairplay.formulation import conditions
 from equigrid.models.fairplay.grid import operator as operator_module
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.operator import Operator, State
 from equigrid.models.fairplay.grid.polytope import Polytope
 from equigrid.solvers import Options
@@ -128,7 +128,7 @@ GRIDS = {
 
 @pytest.mark.parametrize("name", GRIDS)
 def test_the_projection_is_that_of_the_pyomo_model(name, monkeypatch):
-    market, rng = Market.of(GRIDS[name]()), np.random.default_rng(0)
+    market, rng = PowerSystem.of(GRIDS[name]()), np.random.default_rng(0)
     fast, slow = Operator(market, Options()), Operator(market, Options())
     monkeypatch.setattr(fast, "project_in_pyomo", None)
     supply, essential, demand = conditions(market)
@@ -141,7 +141,7 @@ def test_the_projection_is_that_of_the_pyomo_model(name, monkeypatch):
 
 
 def test_every_step_on_a_congested_grid_is_a_true_projection(monkeypatch):
-    market = Market.of(GRIDS["pglib"]().replace(step_size=0.05))
+    market = PowerSystem.of(GRIDS["pglib"]().replace(step_size=0.05))
     state = State(*conditions(market))
     fast = Operator(market, Options()).iterate(state.demand[::-1], state, 12)
     monkeypatch.setattr(operator_module, "project", lambda *_: None)  # Newton's method gives up
@@ -152,7 +152,7 @@ def test_every_step_on_a_congested_grid_is_a_true_projection(monkeypatch):
 
 def test_the_polytope_agrees_with_dispatch():
     case, rng, verdicts = awkward_grid(), np.random.default_rng(1), []
-    market = Market.of(case)
+    market = PowerSystem.of(case)
     polytope, model = Polytope(market), equigrid.build(case, model="dispatch")
     for _ in range(30):
         load = case.buses.load * rng.uniform(0, 0.75, 6)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import equigrid
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from support import cli, pglib_file
 
 BUILT_IN = ["fairplay-two-node", "fairplay-ieee14", "fairplay-ieee57", "fairplay-ieee118"]
@@ -26,7 +26,7 @@ def test_another_grid_takes_the_place_of_the_built_in_one():
 
 
 def test_the_setup_of_section_8():
-    market = Market.of(equigrid.load("fairplay-ieee14"))
+    market = PowerSystem.of(equigrid.load("fairplay-ieee14"))
     # Buses 8, 10, 11, 12, 13 and 14 are three or four lines from bus 1; 8, 10 and 14 are four.
     assert set(np.flatnonzero(market.weak) + 1) > {8, 10, 14}
     load = market.case.buses.load * np.where(market.weak, 1.8, 1)
@@ -43,7 +43,7 @@ def test_later_periods_override_and_a_node_multiplies():
         {"start": 2, "node": "2", "supply": 0.1},
         {"scenario": "other", "supply": 0},
     ]
-    market = Market.of(equigrid.load("fairplay-two-node", periods=periods, scenario=""))
+    market = PowerSystem.of(equigrid.load("fairplay-two-node", periods=periods, scenario=""))
     supply, essential, _ = market.during(np.arange(3))
     assert supply.tolist() == [[12, 10], [48, 40], [48, 4]]
     assert essential[:, 0].tolist() == [12] * 3

@@ -12,7 +12,7 @@ from equigrid.models.mpc.equilibrium.certificate import certify
 from equigrid.models.mpc.equilibrium.conditions import build_game
 from equigrid.models.mpc.formulation import build
 from equigrid.models.mpc.inputs import Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers import Options
 from equigrid.verify.mpc.cases import draw, draw_mild, reference, without_ramps
 from support import SOLVERS, cli
@@ -64,7 +64,7 @@ def test_where_damping_does_not_settle(solver):
 def test_where_the_plain_round_diverges():
     suppliers = {"marginal_cost": [30, 32], "cost_slope": [0.2, 0.3], "max_output": [500, 500]}
     case = Mpc.create(suppliers=suppliers | {"initial_output": [0, 0]}, demand={"demand": [80]})
-    market = Market.of(case)
+    market = Window.of(case)
     play = game.settle(market, Options(), np.array([50.0]))
     assert [*play.price, *play.output[:, 0]] == pytest.approx([40.4, 52, 28])
 
@@ -212,7 +212,7 @@ def test_changes_to_the_model_are_honoured():
 
 
 def test_a_corrupted_play_fails_the_certificate():
-    play = game.settle(Market.of(reference()), Options())
+    play = game.settle(Window.of(reference()), Options())
     assert certify(play).equilibrium
     swap = np.zeros((3, 4))
     swap[1:, 3] = -0.01, 0.01
@@ -237,7 +237,7 @@ def test_the_jacobian_matches_differences(seed, monkeypatch):
     seen = []
     monkeypatch.setattr(game, "find_zero", lambda at, x, *_: seen.append((at, x)) or (at(x), 0))
     case = draw_mild(np.random.default_rng(seed)).replace(clearing="stabilised")
-    game.settle(Market.of(case), Options())
+    game.settle(Window.of(case), Options())
     at, x = seen[0]
     x = x + np.random.default_rng(seed).uniform(0.01, 0.2, len(x))
     differences = [(at(x + h).excess - at(x - h).excess) / 2e-7 for h in 1e-7 * np.eye(len(x))]

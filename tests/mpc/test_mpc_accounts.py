@@ -7,7 +7,7 @@ import pytest
 
 import equigrid
 from equigrid.models.mpc import MODEL, formulation
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers import Options
 from equigrid.verify.mpc import accounts, cases, loop
 from equigrid.verify.mpc.window import Plan, Rules
@@ -50,13 +50,13 @@ def test_every_limit_binds_in_the_own_cases():
     ids=["swapped", "up doubled", "down too tight"],
 )
 def test_wrong_ramps_are_caught(monkeypatch, ramps):
-    honest = Market.of
+    honest = Window.of
 
     def wrong(*arguments, **keys):
         market = honest(*arguments, **keys)
         return replace(market, **ramps(market))
 
-    monkeypatch.setattr(Market, "of", wrong)
+    monkeypatch.setattr(Window, "of", wrong)
     assert finding("accounts", cases.uneven()).verdict == "refuted"
 
 

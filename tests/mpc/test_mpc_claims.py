@@ -5,7 +5,7 @@ import pytest
 import equigrid
 from equigrid.models.mpc import formulation
 from equigrid.models.mpc.simulate import simulate
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers import Options
 from equigrid.verify.claim import NoAnswer
 from equigrid.verify.mpc import CLAIMS, loop, properties, theorems
@@ -33,7 +33,7 @@ def test_the_verdict_is_the_recorded_one(claim):
 )
 def test_a_wrong_model_is_caught(monkeypatch, name, builder, field, factor):
     def wrong(case, *rest):
-        market = Market.of(case)
+        market = Window.of(case)
         market = replace(market, **{field: getattr(market, field) * factor})
         return getattr(formulation, builder)(market, *rest)
 

@@ -9,7 +9,7 @@ import equigrid
 from equigrid.models.vpp.methods import band
 from equigrid.models.vpp.methods.band_bounds import rule_of
 from equigrid.models.vpp.methods.certificate import certify
-from equigrid.models.vpp.offers.market import Market
+from equigrid.models.vpp.offers.market import Portfolio
 from equigrid.solvers import Options
 from equigrid.verify.vpp.cases import draw, draw_curves
 
@@ -21,7 +21,7 @@ RULES = ("energy", "price", "utility")
 def test_every_reach_and_every_peak_lies_above_the_profit(draw, fairness):
     for seed in range(25):
         rng = np.random.default_rng(seed)
-        market = Market(draw(rng).replace(fairness=fairness))
+        market = Portfolio(draw(rng).replace(fairness=fairness))
         rule = rule_of(fairness, market.curves, market.allowed_gap)
         search = band.Search(rule, market.margin, market.limit, np.inf)
         corners = search.corners[(search.corners > 0) & (search.corners < search.top)]
@@ -68,7 +68,7 @@ def test_the_limit_price_is_the_profit_on_more_energy(draw, seed):
 
 @pytest.mark.parametrize("fairness", RULES)
 def test_a_corrupted_offer_fails_the_certificate(fairness):
-    market = Market(equigrid.load("vpp-norway", fairness=fairness, max_energy=884.664))
+    market = Portfolio(equigrid.load("vpp-norway", fairness=fairness, max_energy=884.664))
     proof = band.solve_band(market, Options())
     offer = proof.offer
     assert certify(market, offer, proof.bound)["ok"]

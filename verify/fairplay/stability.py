@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from equigrid.models.fairplay.allocation import lottery
 from equigrid.models.fairplay.formulation import build
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.operator import Operator, State
 from equigrid.models.fairplay.grid.polytope import Stopped
 from equigrid.models.fairplay.inputs import FairPlay
@@ -47,7 +47,7 @@ class _Bench:
     """The model's operator, and the reference that it is held against."""
 
     def __init__(self, case: FairPlay, options: Options) -> None:
-        self.setting, self.operator = Setting(case), Operator(Market.of(case), options)
+        self.setting, self.operator = Setting(case), Operator(PowerSystem.of(case), options)
         self.reference, self.x = Reference(self.setting, options), conditions_of(self.setting)
         self.q, self.rng = _contraction(self.setting), np.random.default_rng(case.seed)
         self.fixed = self.reference.fixed_point(self.x)

@@ -8,7 +8,7 @@ from equigrid.models.model import Pyomo
 from equigrid.models.mpc.equilibrium.players import build_players
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import solve
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify import games
@@ -62,7 +62,7 @@ def _at_the_answer(case: Mpc, result: Result) -> Pyomo:
     games.put(m.supplier[:].bid_slope[:], bids)
     games.put(m.operator.output.values(), _of(result, "output"))
     if case.clearing != "standard":
-        games.put(m.ideal.output.values(), Market.of(case).ideal(bids)[1])
+        games.put(m.ideal.output.values(), Window.of(case).ideal(bids)[1])
         own = games.taken(m.own_weight.values())
         weight = own * periods["emphasis"]
         games.put(m.stability_dual.values(), (weight - own) / (case.efficiency_floor or 1))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import simulate
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
@@ -14,19 +14,19 @@ from equigrid.verify.sce.accounts import changed_model, recompute
 from equigrid.verify.sce.theory import Theory
 
 _PAPER = "Shomalzadeh and Monshizadeh, Towards a Socially Acceptable Competitive Equilibrium"
-_CAPPED = Hypothesis[Market]("there is a price cap", lambda case, _: case.price_cap is not None)
-_NO_FLOOR = Hypothesis[Market](
+_CAPPED = Hypothesis[Sce]("there is a price cap", lambda case, _: case.price_cap is not None)
+_NO_FLOOR = Hypothesis[Sce](
     "no agent has a min_consumption, as in the paper", lambda case, _: not Theory(case).floored
 )
 
 
-def _is_the_papers(case: Market, options: Options) -> bool:
+def _is_the_papers(case: Sce, options: Options) -> bool:
     paper = cases.four_agents()
     numbers = [market.agents.frame().drop(columns="name") for market in (case, paper)]
     return case.price_cap == paper.price_cap and numbers[0].equals(numbers[1])
 
 
-def _printed_figures(case: Market, options: Options) -> Evidence:
+def _printed_figures(case: Sce, options: Options) -> Evidence:
     free = answered(solve(case.replace(price_cap=None), options))
     capped = {
         "solved": answered(solve(case, options)),
@@ -49,7 +49,7 @@ def _printed_figures(case: Market, options: Options) -> Evidence:
 
 
 _on_any_market = partial(
-    Claim[Market], cases=lambda: [*cases.regimes(), cases.uneven()], draw=cases.draw
+    Claim[Sce], cases=lambda: [*cases.regimes(), cases.uneven()], draw=cases.draw
 )
 
 _OF_THE_PAPER = (
@@ -104,7 +104,7 @@ _OF_THE_PAPER = (
         hypotheses=[_CAPPED],
         compare=equilibrium.proposition_2,
     ),
-    Claim[Market](
+    Claim[Sce](
         id="sce/primal-dual",
         citation=f"{_PAPER}, section II-B",
         statement="The dynamics (6) converge to the competitive equilibrium.",
@@ -113,7 +113,7 @@ _OF_THE_PAPER = (
         cases=lambda: [cases.four_agents(), *cases.undamped()],
         draw=cases.draw_with_resonances,
     ),
-    Claim[Market](
+    Claim[Sce](
         id="sce/theorem-1",
         citation=f"{_PAPER}, Theorem 1",
         statement="For any agents and from any start, the closed loop converges to the optimum "
@@ -124,7 +124,7 @@ _OF_THE_PAPER = (
         draw=cases.draw_with_resonances,
         expected="refuted",
     ),
-    Claim[Market](
+    Claim[Sce](
         id="sce/theorem-1-corrected",
         citation=f"{_PAPER}, Theorem 1, with one more hypothesis",
         statement="From any start the closed loop converges to the optimum of (9), unless the "
@@ -134,7 +134,7 @@ _OF_THE_PAPER = (
         cases=cases.damped,
         draw=cases.draw_for_dynamics,
     ),
-    Claim[Market](
+    Claim[Sce](
         id="sce/theorem-1-lyapunov",
         citation=f"{_PAPER}, the proof of Theorem 1",
         statement="For any agents, the closed loop's distance from its equilibrium never rises.",
@@ -143,7 +143,7 @@ _OF_THE_PAPER = (
         cases=lambda: [*cases.regimes(), *cases.undamped()],
         draw=cases.draw_with_resonances,
     ),
-    Claim[Market](
+    Claim[Sce](
         id="sce/case-study",
         citation=f"{_PAPER}, section IV",
         statement="The four agents have the printed equilibria, without a cap and with a cap of 4.",
@@ -155,7 +155,7 @@ _OF_THE_PAPER = (
 
 CLAIMS = (
     *(replace(claim, hypotheses=[_NO_FLOOR, *claim.hypotheses]) for claim in _OF_THE_PAPER),
-    Claim[Market](
+    Claim[Sce](
         id="sce/floor",
         citation=f"Derived here for the model of {_PAPER}",
         statement="With a floor on consumption the price is still the lower of the cap and the "

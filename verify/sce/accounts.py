@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from equigrid.data.errors import InputError
 from equigrid.data.result import Result
 from equigrid.models.sce import MODEL
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import simulate
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
@@ -25,7 +25,7 @@ _RADIANS = 400
 _MOST_SIMULATED, _MOST_EXPONENTIATED = 2000, 60
 
 
-def recompute(case: Market, options: Options) -> Evidence:
+def recompute(case: Sce, options: Options) -> Evidence:
     t = Theory(case)
     ledgers = [_solved(t, answered(solve(case, options)))]
     if t.floored:
@@ -40,7 +40,7 @@ def recompute(case: Market, options: Options) -> Evidence:
     return evidence(ledgers, t.regime)
 
 
-def _is_refused(case: Market, options: Options) -> bool:
+def _is_refused(case: Sce, options: Options) -> bool:
     try:
         simulate(case, options)
     except InputError as refusal:
@@ -48,7 +48,7 @@ def _is_refused(case: Market, options: Options) -> bool:
     return False
 
 
-def changed_model(case: Market, options: Options) -> Evidence:
+def changed_model(case: Sce, options: Options) -> Evidence:
     t = Theory(case)
     numbers = {"urgency": 2 * t.q, "linear_cost": t.c - 1, "generation": t.a / 2}
     lower = {"min_consumption": np.where(np.isinf(t.floor), np.nan, t.floor - 1)}

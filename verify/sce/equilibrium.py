@@ -9,7 +9,7 @@ from equigrid import solvers
 from equigrid.models.model import Pyomo
 from equigrid.models.sce import formulation
 from equigrid.models.sce.agents.dynamics import Dynamics
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.programs.program import Vector
@@ -17,9 +17,7 @@ from equigrid.verify.claim import Comparison, Evidence, NoAnswer, answered
 from equigrid.verify.sce.theory import Theory
 
 
-def _solved(
-    build: Callable[[Market], Pyomo], case: Market, options: Options
-) -> tuple[Pyomo, Solution]:
+def _solved(build: Callable[[Sce], Pyomo], case: Sce, options: Options) -> tuple[Pyomo, Solution]:
     m = build(case)
     solution = solvers.solve(m, options)
     if solution.status in ("infeasible", "unbounded"):
@@ -27,7 +25,7 @@ def _solved(
     return m, answered(solution)
 
 
-def lemma_1(case: Market, options: Options) -> Evidence:
+def lemma_1(case: Sce, options: Options) -> Evidence:
     t, (m, welfare) = Theory(case), _solved(formulation.build_welfare, case, options)
     x, price = welfare.values(m.consumption), welfare.duals(m.balance)[0]
     reported = answered(solve(case, options))
@@ -49,7 +47,7 @@ def lemma_1(case: Market, options: Options) -> Evidence:
     )
 
 
-def lemma_2(case: Market, options: Options) -> Evidence:
+def lemma_2(case: Sce, options: Options) -> Evidence:
     t, (m, sce) = Theory(case), _solved(formulation.build, case, options)
     reported = answered(solve(case, options, m))
     price, agents = reported.summary["price"], reported.tables["agents"]
@@ -69,7 +67,7 @@ def lemma_2(case: Market, options: Options) -> Evidence:
     )
 
 
-def lemma_3(case: Market, options: Options) -> Evidence:
+def lemma_3(case: Sce, options: Options) -> Evidence:
     t, (m, welfare) = Theory(case), _solved(formulation.build_welfare, case, options)
     d, dual = _solved(formulation.build_dual, case, options)
     price = dual.values(d.price)[0]
@@ -85,7 +83,7 @@ def lemma_3(case: Market, options: Options) -> Evidence:
     )
 
 
-def lemma_4(case: Market, options: Options) -> Evidence:
+def lemma_4(case: Sce, options: Options) -> Evidence:
     t, (m, relaxed) = Theory(case), _solved(formulation.build_relaxed, case, options)
     d, dual = _solved(formulation.build_capped_dual, case, options)
     price, multiplier = dual.values(d.price)[0], -relaxed.duals(m.balance)[0]
@@ -109,7 +107,7 @@ def lemma_4(case: Market, options: Options) -> Evidence:
     )
 
 
-def proposition_1(case: Market, options: Options) -> Evidence:
+def proposition_1(case: Sce, options: Options) -> Evidence:
     t, (m, sce) = Theory(case), _solved(formulation.build, case, options)
     r, relaxed = _solved(formulation.build_relaxed, case, options)
     x, nu = sce.values(m.consumption), -sce.duals(m.balance)[0]
@@ -126,7 +124,7 @@ def proposition_1(case: Market, options: Options) -> Evidence:
     )
 
 
-def proposition_2(case: Market, options: Options) -> Evidence:
+def proposition_2(case: Sce, options: Options) -> Evidence:
     t, loop = Theory(case), Dynamics.of(case)
     x, price, u = (loop.parts[name] for name in ("x", "lambda", "u"))
     found = _equilibria(loop, t)

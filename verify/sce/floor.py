@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify.claim import Evidence, answered
@@ -10,7 +10,7 @@ from equigrid.verify.sce import equilibrium
 from equigrid.verify.sce.theory import Theory
 
 
-def least_adjustment(case: Market, options: Options) -> Evidence:
+def least_adjustment(case: Sce, options: Options) -> Evidence:
     t, result = Theory(case), answered(solve(case, options))
     agents, price = result.tables["agents"], result.summary["price"]
     x, u = agents["consumption"].to_numpy(), agents["adjustment"].to_numpy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from equigrid.models.sce.agents.players import build_players
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify import games
@@ -14,7 +14,7 @@ from equigrid.verify.sce import cases
 _MOST_AGENTS, _MOST_FLOORS = 300, 30
 
 
-def _is_the_game(case: Market, options: Options) -> Evidence:
+def _is_the_game(case: Sce, options: Options) -> Evidence:
     result, a = answered(solve(case, options)), case.agents
     found, price = result.tables["agents"], result.summary["price"]
     money = float(np.abs([*a.linear_cost, price]).max()) or 1.0
@@ -43,7 +43,7 @@ def _is_the_game(case: Market, options: Options) -> Evidence:
     return Evidence(comparisons, result.summary["regime"] + ", with floors" * case.has_floor)
 
 
-def _is_small(case: Market, options: Options) -> bool:
+def _is_small(case: Sce, options: Options) -> bool:
     return len(case.agents) <= _MOST_AGENTS and bool(np.isfinite(case.floors).sum() <= _MOST_FLOORS)
 
 

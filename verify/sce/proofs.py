@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.verify.claim import Proof
 
 _SIZES = (2, 3)
 
 
-def _markets(*caps: float | None) -> list[Market]:
+def _markets(*caps: float | None) -> list[Sce]:
     """Only their shapes count, as every number becomes a symbol."""
     agent = {"urgency": 1, "linear_cost": -9, "generation": 1}
     return [
-        Market.create(agents=[{"name": k + 1, **agent} for k in range(size)], price_cap=cap)
+        Sce.create(agents=[{"name": k + 1, **agent} for k in range(size)], price_cap=cap)
         for size in _SIZES
         for cap in caps
     ]
@@ -144,7 +144,7 @@ def mapped(case: Any, answer: Any) -> list[Any]:
     ]
 
 
-def _of(formulation: str, statements: Callable[..., Any], *caps: float | None) -> Proof[Market]:
+def _of(formulation: str, statements: Callable[..., Any], *caps: float | None) -> Proof[Sce]:
     cases = partial(_markets, *caps)
     return Proof(statements=statements, cases=cases, counts="agents", formulation=formulation)
 

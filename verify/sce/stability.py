@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from equigrid.models.sce.agents.dynamics import Dynamics
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import HORIZON, MOST_EXACT_AGENTS, simulate
 from equigrid.solvers import Options
 from equigrid.verify.claim import (
@@ -24,30 +24,30 @@ _SLOWEST_DECAY = 1e-7
 _RESONANT_DURATION = 1000.0
 
 
-def _within_precision(case: Market, options: Options) -> bool:
+def _within_precision(case: Sce, options: Options) -> bool:
     t = Theory(case)
     cap_is_near = t.regime == "no cap" or t.cap <= 1e6 * t.price_size
     return bool(cap_is_near and t.q.min() >= 1e-4 and t.q.max() <= 1e4)
 
 
 CAN_SIMULATE = (
-    Hypothesis[Market](
+    Hypothesis[Sce](
         f"there are at most {MOST_EXACT_AGENTS} agents (a limit of this check)",
         lambda case, _: len(case.agents) <= MOST_EXACT_AGENTS,
     ),
-    Hypothesis[Market](
+    Hypothesis[Sce](
         "urgencies lie from 1e-4 to 1e4, and the cap within a million times the prices "
         "(a limit of this check)",
         _within_precision,
     ),
 )
-NOT_RESONANT = Hypothesis[Market](
+NOT_RESONANT = Hypothesis[Sce](
     "at most one agent has the urgency sqrt(2), and the agents do not all share a critical urgency",
     lambda case, _: resonance(Theory(case)) is None,
 )
 
 
-def _limits(case: Market, options: Options) -> list[Comparison]:
+def _limits(case: Sce, options: Options) -> list[Comparison]:
     """From the case's own start and from a random one, as symmetry can hide a mode."""
     t, comparisons = Theory(case), []
     for start in dict.fromkeys([case.start, "random"]):
@@ -63,7 +63,7 @@ def _limits(case: Market, options: Options) -> list[Comparison]:
     return comparisons
 
 
-def convergence(case: Market, options: Options) -> Evidence:
+def convergence(case: Sce, options: Options) -> Evidence:
     t = Theory(case)
     if case.price_cap is not None and (mode := resonance(t)):
         return Evidence(
@@ -81,11 +81,11 @@ def convergence(case: Market, options: Options) -> Evidence:
     return Evidence(_limits(case.replace(duration=None), options), t.regime)
 
 
-def primal_dual(case: Market, options: Options) -> Evidence:
+def primal_dual(case: Sce, options: Options) -> Evidence:
     return convergence(case.replace(price_cap=None), options)
 
 
-def lyapunov(case: Market, options: Options) -> Evidence:
+def lyapunov(case: Sce, options: Options) -> Evidence:
     t, loop = Theory(case), Dynamics.of(case)
     matrix = loop.matrix.toarray()
     b = np.zeros((len(t.q), len(matrix)))

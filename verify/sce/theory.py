@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import bisect
 
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison
 
 
 @dataclass(frozen=True)
 class Theory:
-    case: Market
+    case: Sce
 
     @property
     def q(self) -> Vector:

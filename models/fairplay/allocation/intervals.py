@@ -8,7 +8,7 @@ from equigrid.models.fairplay.allocation import lottery
 from equigrid.models.fairplay.allocation.decisions import Decisions
 from equigrid.models.fairplay.allocation.requests import Backlog, Demand, batches, generated, tabled
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.operator import Operator, State
 from equigrid.models.fairplay.grid.polytope import TOLERANCE, Stopped
 from equigrid.models.fairplay.inputs import FairPlay
@@ -51,7 +51,7 @@ class Run:
                 f"memory, here {needed / 1e9:.1f} GB, at most {MOST_BYTES / 1e9:g} GB"
             )
         self.case, self.options, self.done = case, options, 0
-        self.market = market = Market.of(case)
+        self.market = market = PowerSystem.of(case)
         self.operator = Operator(market, options)
         self.polytope = self.operator.polytope
         self.scarcity = Scarcity(market, self.polytope.islands)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.inputs import Requests
 from equigrid.solvers.programs.program import Indices, Vector
 
@@ -66,7 +66,7 @@ class Demand:
         return slot * groups + group[which], self.power[which]
 
 
-def tabled(market: Market, table: Requests) -> tuple[Demand, Indices]:
+def tabled(market: PowerSystem, table: Requests) -> tuple[Demand, Indices]:
     """A table's requests, and the row of each."""
     case = market.case
     demand = Demand(
@@ -83,7 +83,7 @@ def tabled(market: Market, table: Requests) -> tuple[Demand, Indices]:
 
 
 def generated(
-    market: Market, mean_load: Vector, rng: np.random.Generator, keep_time: Callable[[], None]
+    market: PowerSystem, mean_load: Vector, rng: np.random.Generator, keep_time: Callable[[], None]
 ) -> Demand:
     """Requests that on average draw `mean_load`, by interval and node."""
     case, by_rank = market.case, np.argsort(market.rank)

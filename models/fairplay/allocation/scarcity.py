@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.solvers.programs.program import Vector
 
 
 class Scarcity:
     """A node's deficit is its share of its island's, or what cannot reach it, if that is more."""
 
-    def __init__(self, market: Market, islands: Vector) -> None:
+    def __init__(self, market: PowerSystem, islands: Vector) -> None:
         case, network, count = market.case, market.network, len(market.rank)
         self.island, self.width, self._islands = network.island, case.price_width, islands
         self._highest, self._rounding = case.max_price, 1e-9 * market.size

@@ -16,7 +16,7 @@ _AMPLE = 1e3
 
 
 @dataclass(frozen=True)
-class Market:
+class PowerSystem:
     case: FairPlay
     #: Its limits are those that may be used.
     network: Network
@@ -33,7 +33,7 @@ class Market:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, case: FairPlay) -> "Market":
+    def of(cls, case: FairPlay) -> "PowerSystem":
         network, count = Network.of(case), len(case.buses)
         rank = np.argsort(np.lexsort((case.buses.name, [len(n) for n in case.buses.name])))
         capacity = _capacity(case, network)
@@ -125,3 +125,6 @@ def _distance(network: Network, supplied: Mask) -> Vector:
     graph = sp.csr_array((np.ones(len(ends[0])), ends), (len(supplied),) * 2)
     sources = np.flatnonzero(supplied)
     return dijkstra(graph, directed=False, indices=sources, unweighted=True, min_only=True)
+
+
+Market = PowerSystem  # its name in an earlier release

@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid import solvers
 from equigrid.models.fairplay.formulation import build_projection
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.polytope import TOLERANCE, Polytope, Stopped
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import assign
@@ -33,7 +33,7 @@ class State:
 class Operator:
     """In MW, a step of (14) is u -> projection of (1 - eta * epsilon_r) * u + eta * w * base."""
 
-    def __init__(self, market: Market, options: Options) -> None:
+    def __init__(self, market: PowerSystem, options: Options) -> None:
         self.market, self.options, self.polytope = market, options, Polytope(market)
         case = market.case
         self._kept = 1 - case.step * case.regularisation

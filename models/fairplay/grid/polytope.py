@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from equigrid.models.fairplay.grid.market import Market
+from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.solvers import Status
 from equigrid.solvers.backends.highs import quiet_highs
 from equigrid.solvers.programs.program import Mask, Vector
@@ -40,7 +40,7 @@ class PowerFlow:
 
 
 class Polytope:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: PowerSystem) -> None:
         network, self._size = market.network, market.size
         self._island, self._lines = network.island, len(network.start)
         #: The first cuts: an island cannot take more than its own supply.
@@ -183,7 +183,7 @@ class Polytope:
         return highs
 
 
-def _flow_range(market: Market) -> tuple[Vector, Vector]:
+def _flow_range(market: PowerSystem) -> tuple[Vector, Vector]:
     """A line's limit, tightened by its angle limits. A tie's flow stands for its angle."""
     network, lines = market.network, market.case.lines
     lower, upper = -network.limit, network.limit.copy()
@@ -197,12 +197,12 @@ def _flow_range(market: Market) -> tuple[Vector, Vector]:
     return lower, upper
 
 
-def _ties(market: Market) -> Mask:
+def _ties(market: PowerSystem) -> Mask:
     """The lines that carry nothing, but limit the angle between their ends."""
     return ~market.network.conducts & market.case.lines.angle_limited
 
 
-def _equations(market: Market) -> tuple[Any, Any, Vector]:
+def _equations(market: PowerSystem) -> tuple[Any, Any, Vector]:
     """Over flows, then angles: each bus's inflow, and Kirchhoff's law with its right side."""
     network, dc = market.network, market.case.is_dc
     lines, nodes = np.arange(len(network.start)), len(network.island)

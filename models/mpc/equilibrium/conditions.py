@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.formulation import add_ramps, as_market, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 
 
-def build_game(case: Mpc | Market) -> Pyomo:
+def build_game(case: Mpc | Window) -> Pyomo:
     """The optimality conditions of (3) and (8), at positive prices. 0 is an equilibrium."""
     market = as_market(case)
     m = with_outputs(market, "market game")
@@ -107,7 +107,7 @@ def build_game(case: Mpc | Market) -> Pyomo:
     return m
 
 
-def _start_without_ramps(m: Pyomo, market: Market) -> None:
+def _start_without_ramps(m: Pyomo, market: Window) -> None:
     price = np.maximum(market.competitive_price(), market.price_floor)
     bids = market.best_bids(price)[0]
     offer = np.clip(bids * price, market.min_output, market.max_output)

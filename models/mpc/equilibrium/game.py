@@ -7,7 +7,7 @@ import numpy as np
 from equigrid.models.mpc.equilibrium.equations import Trial
 from equigrid.models.mpc.equilibrium.price_scale import Axis
 from equigrid.models.mpc.window import ramps
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import MOST_EMPHASIS, Play
 from equigrid.solvers import Options
 from equigrid.solvers.iterative import find_fixed_point, find_zero, solve_shifted
@@ -21,7 +21,7 @@ _PIECE = 48
 
 
 def settle(
-    market: Market,
+    market: Window,
     options: Options,
     price: Vector | None = None,
     emphasis: Vector | None = None,
@@ -47,7 +47,7 @@ def settle(
 
 
 def play_rounds(
-    market: Market,
+    market: Window,
     options: Options,
     expected: Vector,
     rounds: int,
@@ -73,7 +73,7 @@ def play_rounds(
     return play, expected
 
 
-def _first_guess(market: Market, options: Options) -> tuple[Vector, Vector]:
+def _first_guess(market: Window, options: Options) -> tuple[Vector, Vector]:
     """The prices without ramps; for a long window, the equilibria of overlapping pieces of it."""
     price, emphasis = market.competitive_price(), np.ones(len(market.demand))
     if len(price) <= 2 * _PIECE:
@@ -90,7 +90,7 @@ def _first_guess(market: Market, options: Options) -> tuple[Vector, Vector]:
 
 
 def _search(
-    market: Market,
+    market: Window,
     options: Options,
     price: Vector,
     emphasis: Vector,
@@ -109,7 +109,7 @@ def _search(
 
 
 def _attempt(
-    market: Market,
+    market: Window,
     options: Options,
     axis: Axis,
     steps: int,

@@ -6,7 +6,7 @@ from pyomo.mpec import complements
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.formulation import add_ramps, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.parts import assign
 from equigrid.solvers.games import dual_of
 
@@ -16,7 +16,7 @@ def build_players(case: Mpc) -> Pyomo:
 
     The variables start at the equilibrium without ramps.
     """
-    market = Market.of(case)
+    market = Window.of(case)
     m = pyo.ConcreteModel("suppliers and an operator")
     m.suppliers = pyo.Set(initialize=market.names, doc="S")
     m.periods = pyo.Set(initialize=range(1, len(market.demand) + 1), doc="T")
@@ -89,7 +89,7 @@ def _minimise_area(clearing: Pyomo, number: str) -> None:
         return sum(o.bid_cost[t] for t in o.periods)
 
 
-def _add_floor(m: Pyomo, market: Market) -> None:
+def _add_floor(m: Pyomo, market: Window) -> None:
     """Efficiency compares with the ideal clearing (5) of the same bids, one more player."""
     m.efficiency_floor = mutable(market.efficiency_floor, "epsilon")
     m.ideal = with_outputs(market, "ideal")
@@ -132,7 +132,7 @@ def _add_weighted_price(m: Pyomo, summarising: bool) -> None:
         return complements(m.price[t] == m.balance_dual[t] / m.weight[t], m.price[t])
 
 
-def _start(m: Pyomo, market: Market) -> None:
+def _start(m: Pyomo, market: Window) -> None:
     price = market.competitive_price()
     bids = market.best_bids(price)[0]
     assign(m.price, price)

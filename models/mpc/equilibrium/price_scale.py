@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers.programs.program import Vector
 
 
@@ -18,7 +18,7 @@ class Axis:
     marks: Vector
 
     @classmethod
-    def of(cls, market: Market, stretch: float = 0.0) -> "Axis":
+    def of(cls, market: Window, stretch: float = 0.0) -> "Axis":
         """Just above a marginal cost a bid grows a millionfold, and outputs all but jump.
 
         `stretch` adds length in proportion to the change of log(bid), which evens that out.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from equigrid import solvers
 from equigrid.models.model import Pyomo
 from equigrid.models.mpc.formulation import build
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.models.parts import assign, current
 from equigrid.solvers import Options, Solution
@@ -26,7 +26,7 @@ class NoClearing(Exception):
         self.solution = solution
 
 
-def market_in(m: Pyomo, market: Market) -> Market:
+def market_in(m: Pyomo, market: Window) -> Window:
     """`market` with the present values of the model's parameters."""
     values: dict[str, Any] = {name: current(m.component(name))[:, None] for name in _SUPPLIER_DATA}
     if market.clearing != "standard":

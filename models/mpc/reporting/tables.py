@@ -9,7 +9,7 @@ import pandas as pd
 from equigrid.models.model import listed
 from equigrid.models.mpc.inputs import SLOPE_UNIT
 from equigrid.models.mpc.window import ramps
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.solvers.programs.program import Vector
 
@@ -43,7 +43,7 @@ def columns_of(play: Play) -> dict[str, Vector]:
 
 
 def tabulate(
-    market: Market, labels: Sequence[str], columns: Mapping[str, Vector]
+    market: Window, labels: Sequence[str], columns: Mapping[str, Vector]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
     """The summary, the tables and the notes."""
     by_period = {name: values for name, values in columns.items() if values.ndim == 1}

@@ -14,7 +14,7 @@ from equigrid.solvers.programs.program import Mask, Vector
 
 
 @dataclass(frozen=True)
-class Market:
+class Window:
     """One window of periods. The suppliers' data are columns, so they broadcast over periods."""
 
     names: tuple[str, ...]
@@ -128,3 +128,6 @@ def _crossing(start: Vector, end: Vector, slope: Vector, level: Vector) -> Vecto
     rise = (slope * ((start <= left) & (left < end))).sum(axis=0)
     beyond = np.divide(level - height, rise, out=np.zeros_like(rise), where=rise > 0)
     return np.where(level > 0, np.clip(left + beyond, left, right), 0.0)
+
+
+Market = Window  # its name in an earlier release

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers.programs.program import Mask, Vector
 
 #: (14d) multiplies a period's weight by at most this. Beyond it, the floor gives way.
@@ -16,7 +16,7 @@ MOST_EMPHASIS = 1e4
 class Play:
     """Bids, and what the operator makes of them. A period's weight is `base * emphasis`."""
 
-    market: Market
+    market: Window
     bids: Vector
     output: Vector
     price: Vector

@@ -4,11 +4,11 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
-def follow(market: Market, target: Vector, weight: Vector) -> Vector:
+def follow(market: Window, target: Vector, weight: Vector) -> Vector:
     """The outputs within limits and ramps that minimise the sum of weight * (output - target)^2."""
     output = np.clip(target, market.min_output, market.max_output)
     path = np.hstack([market.initial_output, output])
@@ -65,7 +65,7 @@ def _best_path(
     return path
 
 
-def tight(market: Market, output: Vector) -> tuple[Mask, Mask, Mask, Mask]:
+def tight(market: Window, output: Vector) -> tuple[Mask, Mask, Mask, Mask]:
     """Where the ramp up, the ramp down, the upper and the lower limit hold with equality."""
     step, slack = np.diff(output, prepend=market.initial_output), 1e-10 * market.typical_output
     return (
@@ -76,7 +76,7 @@ def tight(market: Market, output: Vector) -> tuple[Mask, Mask, Mask, Mask]:
     )
 
 
-def runs(market: Market, output: Vector) -> tuple[Indices, Mask]:
+def runs(market: Window, output: Vector) -> tuple[Indices, Mask]:
     """Outputs joined by tight ramps move as one run. Each output's run, and which runs can move."""
     rising, falling, full, least = tight(market, output)
     starts, held = ~(rising | falling), full | least

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.solvers.dynamics import Matrix
 from equigrid.solvers.programs.program import Vector
 
@@ -25,7 +25,7 @@ class Dynamics:
     parts: Mapping[str, slice]
 
     @classmethod
-    def of(cls, case: Market) -> Self:
+    def of(cls, case: Sce) -> Self:
         """Without a price cap there is no controller, and (10) is (6)."""
         q, c, a = case.agents.urgency, case.agents.linear_cost, case.agents.generation
         each, one = sparse.eye_array(len(q)), sparse.eye_array(1)
@@ -66,13 +66,13 @@ class Dynamics:
         return state
 
 
-def market_at_rest(case: Market, consumption: Vector, price: float) -> dict[str, ArrayLike]:
+def market_at_rest(case: Sce, consumption: Vector, price: float) -> dict[str, ArrayLike]:
     """The market's variables at an equilibrium, by (33b) and (33c)."""
     purchase = consumption - case.agents.generation
     return {"x": consumption, "rho": price, "epsilon": purchase, "lambda": price}
 
 
-def controller_at_rest(case: Market, price: float, adjustment: Vector) -> dict[str, ArrayLike]:
+def controller_at_rest(case: Sce, price: float, adjustment: Vector) -> dict[str, ArrayLike]:
     """The controller's variables at an equilibrium, by (33e) to (33g)."""
     if case.price_cap is None:
         return {}

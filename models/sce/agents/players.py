@@ -5,10 +5,10 @@ from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.sce.formulation import add_cap, with_agents
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 
 
-def build_players(case: Market) -> Pyomo:
+def build_players(case: Sce) -> Pyomo:
     """A regulator adjusts preferences, and foresees the price at which the agents then trade."""
     m = with_agents(case, "a regulator and price-taking agents")
     m.regulator = r = pyo.Block(doc="leads the market")

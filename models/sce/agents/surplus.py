@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.models.model import listed
-from equigrid.models.sce.inputs import Market
+from equigrid.models.sce.inputs import Sce
 from equigrid.solvers.programs.program import Vector
 
 _ROUNDING = 1e-11
@@ -26,7 +26,7 @@ class Baseline:
     min_consumption: Vector | None = None
 
     @classmethod
-    def of(cls, case: Market) -> Self:
+    def of(cls, case: Sce) -> Self:
         agents = case.agents
         return cls(agents.name, agents.urgency, agents.linear_cost, agents.generation, case.floors)
 

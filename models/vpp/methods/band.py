@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from equigrid.models.vpp.methods.band_bounds import Rule, rule_of
 from equigrid.models.vpp.offers.curves import Pair, net_margin
-from equigrid.models.vpp.offers.market import Market, Offer
+from equigrid.models.vpp.offers.market import Offer, Portfolio
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 
@@ -45,7 +45,7 @@ class Floor:
     gains: list[Vector]
 
 
-def solve_band(market: Market, options: Options) -> Proof:
+def solve_band(market: Portfolio, options: Options) -> Proof:
     free, most = market.profit_only, market.most_profit
     # An idle consumer's price can be lowered at no cost, so it does not count here.
     compared = market.measure(free)[(free.energy > 0) | (market.fairness != "price")]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.models.vpp.offers.market import Market, Offer
+from equigrid.models.vpp.offers.market import Offer, Portfolio
 from equigrid.solvers import Certificate
 
 #: An answer is `optimal` only within this share of the proved bound.
@@ -12,7 +12,7 @@ PROVED = 1e-7
 
 
 def certify(
-    market: Market, offer: Offer, bound: float, solver: Certificate | None = None
+    market: Portfolio, offer: Offer, bound: float, solver: Certificate | None = None
 ) -> dict[str, Any]:
     """`ok` says that the offer is feasible and stationary, `bound_gap` how far from the best."""
     own = residuals(market, offer)
@@ -25,7 +25,7 @@ def certify(
     return {**own.as_dict(), "ok": own.ok and gap >= -PROVED, "bound_gap": max(gap, 0.0)}
 
 
-def limit_prices(market: Market, offer: Offer) -> tuple[float, float]:
+def limit_prices(market: Portfolio, offer: Offer) -> tuple[float, float]:
     """The least and the most nu at which moving one class, within the band, would gain nothing."""
     energy, capacity, near = offer.energy, market.capacity, 100 * offer.precision
     measure = market.measure(offer)
@@ -36,7 +36,7 @@ def limit_prices(market: Market, offer: Offer) -> tuple[float, float]:
     return float(gain[can_rise].max(initial=0.0)), float(gain[can_fall].min(initial=np.inf))
 
 
-def residuals(market: Market, offer: Offer) -> Certificate:
+def residuals(market: Portfolio, offer: Offer) -> Certificate:
     a, capacity, price, energy = market.slope, market.capacity, offer.price, offer.energy
     largest, total = float(capacity.max()), float(market.count @ energy)
     energy_size = max(total, 1e-6 * float(market.count @ capacity))

@@ -12,7 +12,7 @@ from equigrid import solvers
 from equigrid.models.model import Pyomo
 from equigrid.models.vpp.formulation import STATES, fix_states, slope_of
 from equigrid.models.vpp.methods.certificate import limit_prices, residuals
-from equigrid.models.vpp.offers.market import Market, Offer
+from equigrid.models.vpp.offers.market import Offer, Portfolio
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.programs.program import Vector
 
@@ -29,7 +29,7 @@ class Solved:
     partitions: pd.DataFrame | None = None
 
 
-def solve_whole(m: Pyomo, market: Market, options: Options, changed: bool) -> Solved:
+def solve_whole(m: Pyomo, market: Portfolio, options: Options, changed: bool) -> Solved:
     solution = solvers.solve(m, options)
     if solution.ok:
         return Solved(solution.status, solution, _offer(m, market, solution, changed))
@@ -44,7 +44,7 @@ def solve_whole(m: Pyomo, market: Market, options: Options, changed: bool) -> So
 
 
 def _without_energy(
-    m: Pyomo, market: Market, solution: Solution, options: Options
+    m: Pyomo, market: Portfolio, solution: Solution, options: Options
 ) -> Solution | None:
     """Where utilities must all be 0 and the solver came near that, certify the exact point."""
     attempt = solution.unchecked()
@@ -63,7 +63,7 @@ def _without_energy(
     return exact if exact.ok else None
 
 
-def solve_partitions(m: Pyomo, market: Market, options: Options, changed: bool) -> Solved:
+def solve_partitions(m: Pyomo, market: Portfolio, options: Options, changed: bool) -> Solved:
     """States that a user has fixed stay fixed. The best answer is left in the variables."""
     switches = [*m.idle.values(), *m.saturated.values()]
     free = [switch for switch in switches if not switch.fixed]
@@ -127,7 +127,7 @@ def _overall(statuses: set[str]) -> str:
     return "infeasible" if statuses == {"infeasible"} else "not-converged"
 
 
-def _offer(m: Pyomo, market: Market, solution: Solution, changed: bool) -> Offer:
+def _offer(m: Pyomo, market: Portfolio, solution: Solution, changed: bool) -> Offer:
     capacity, case = market.capacity, market.case
     energy = np.clip(solution.values(m.energy), 0.0, capacity)
     energy[energy <= (1e-12 if solution.certificate else 1e-7) * capacity] = 0.0

@@ -24,7 +24,7 @@ class Offer:
     precision: float = 1e-11
 
 
-class Market:
+class Portfolio:
     def __init__(self, case: Vpp) -> None:
         self.case, self.fairness = case, case.fairness
         self.capacity, self.count = case.consumers.capacity, case.consumers.count
@@ -105,3 +105,6 @@ class Market:
         """Exactly the threshold for no energy, and exactly the saturation price for all."""
         price = self.threshold + self.slope * energy
         return np.where(energy < self.capacity, price, self.saturation)
+
+
+Market = Portfolio  # its name in an earlier release

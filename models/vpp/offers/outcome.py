@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.models.vpp.formulation import STATES
-from equigrid.models.vpp.offers.market import Market, Offer
+from equigrid.models.vpp.offers.market import Offer, Portfolio
 from equigrid.solvers.programs.program import Indices, Mask
 
 WELFARE = ("profit", "total_utility", "nash_welfare", "social_welfare")
@@ -23,7 +23,7 @@ _GROUPS = [
 
 
 class Outcome:
-    def __init__(self, market: Market, offer: Offer) -> None:
+    def __init__(self, market: Portfolio, offer: Offer) -> None:
         self.market, self.offer = market, offer
         self.utility = market.utility(offer)
         self.total_energy = float(market.count @ offer.energy)

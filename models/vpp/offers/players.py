@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter
 from equigrid.models.vpp.inputs import Vpp
-from equigrid.models.vpp.offers.market import Market
+from equigrid.models.vpp.offers.market import Portfolio
 
 _UNITS = {"energy": "", "price": ", currency/kWh", "utility": ", currency"}
 
@@ -55,7 +55,7 @@ def build_players(case: Vpp) -> Pyomo:
 
 def _add_fairness(m: Pyomo, case: Vpp) -> None:
     a, unit = m.aggregator, _UNITS[case.fairness]
-    m.allowed_gap = pyo.Param(initialize=Market(case).allowed_gap, mutable=True, doc=f"g{unit}")
+    m.allowed_gap = pyo.Param(initialize=Portfolio(case).allowed_gap, mutable=True, doc=f"g{unit}")
     a.floor = pyo.Var(within=pyo.NonNegativeReals, doc=f"L{unit}; the bottom of the band")
 
     @a.Expression(m.consumers, doc=f"m{unit}; what {case.fairness} fairness compares")

@@ -16,7 +16,7 @@ from equigrid.models.limits import at as at_edge
 from equigrid.models.vpp.formulation import STATES, build
 from equigrid.models.vpp.inputs import Vpp
 from equigrid.models.vpp.methods.band import solve_band
-from equigrid.models.vpp.offers.market import Market
+from equigrid.models.vpp.offers.market import Portfolio
 from equigrid.models.vpp.offers.outcome import MOST_COUNTED, WELFARE, Outcome
 from equigrid.models.vpp.solve import solve_model
 from equigrid.solvers import Options, SolverError
@@ -112,7 +112,7 @@ class _Unsolved(SolverError):
 
 def _optimum(case: Vpp, options: Options) -> Outcome:
     """By the band, unless the case asks for another method."""
-    market = Market(case)
+    market = Portfolio(case)
     if case.method in ("auto", "band"):
         return Outcome(market, solve_band(market, options).offer)
     solved = solve_model(build(case), market, options)
