@@ -1,56 +1,21 @@
-"""A result at a glance: its numbers as text, its most telling rows, and both as HTML."""
+"""Tables at a glance: their most telling rows, and rows as HTML."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from equigrid.data.figures import cell, rounded, rounded_column
 
-if TYPE_CHECKING:
-    from equigrid.data.result import Result
-
 #: A table of more than ALL_ROWS rows is shown as SOME_ROWS of them.
 ALL_ROWS, SOME_ROWS = 20, 10
 _TIMES = {"period", "time", "interval", "iteration"}
 
 
-def heading(result: "Result") -> str:
-    return f"{result.model}: {result.status}" + (f", by {result.solver}" if result.solver else "")
-
-
-def certificate_line(result: "Result") -> str:
-    certificate = result.certificate or {}
-    errors = {key: value for key, value in certificate.items() if isinstance(value, float)}
-    if not errors:
-        return ""
-    if certificate.get("ok"):
-        worst = max(errors.values())
-        return f"certificate passed: the largest error is {f'{worst:.0e}' if worst else 0}"
-    return f"certificate FAILED ({', '.join(f'{key} {v:.0e}' for key, v in errors.items())})"
-
-
-def figures(result: "Result") -> list[tuple[str, str, str, str]]:
-    """The summary as rows of label, number, unit and key."""
-    return [
-        (label_of(result, key), rounded(value), result.units.get(key, ""), key)
-        for key, value in result.summary.items()
-    ]
-
-
-def label_of(result: "Result", key: str) -> str:
-    words = key.replace("_", " ")
-    return result.labels.get(key) or words[:1].upper() + words[1:]
-
-
-def excerpt(result: "Result", name: str, most: int, shown: int) -> tuple[pd.DataFrame, str]:
-    """A table's rows, or its most telling `shown` if it has more than `most`, and a caption."""
-    table = result.tables[name]
-    if len(table) <= most:
-        return table, name
-    column = result.ranked_by.get(name)
+def telling_rows(table: pd.DataFrame, column: str | None, shown: int) -> tuple[pd.DataFrame, str]:
+    """`shown` rows, with the extremes of `column` if there is one, and words for which they are."""
     if column is None or column not in table:
         picks, which = np.linspace(0, len(table) - 1, shown).round().astype(int), "evenly spaced"
     else:
@@ -63,34 +28,16 @@ def excerpt(result: "Result", name: str, most: int, shown: int) -> tuple[pd.Data
             which = f"highest and lowest {column}"
         if not _TIMES.isdisjoint(table):
             picks = np.sort(picks)
-    return table.iloc[picks], f"{name}: {len(picks)} of {len(table):,} rows, {which}"
+    return table.iloc[picks], f"{len(picks)} of {len(table):,} rows, {which}"
 
 
-def result_html(result: "Result", most: int = ALL_ROWS, shown: int = SOME_ROWS) -> str:
-    return outcome_html(result) + tables_html(result, most, shown)
-
-
-def outcome_html(result: "Result") -> str:
-    """What the answer means, the notes, the summary and the status."""
-    story = f"<p>{escape(result.story)}</p>\n" if result.story else ""
-    notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
+def figures_html(figures: Iterable[tuple[str, str, str, str]]) -> str:
     rows = "".join(
         f"<tr>{_td(label, 'left')}{_td(number, 'right')}{_td(unit, 'left')}"
         f'<td style="text-align:left"><small>{escape(key)}</small></td></tr>\n'
-        for label, number, unit, key in figures(result)
+        for label, number, unit, key in figures
     )
-    checked = escape(f"; {line}") if (line := certificate_line(result)) else ""
-    status = f'<b class="{"good" if result.ok else "bad"}">{escape(heading(result))}</b>{checked}'
-    return (
-        f"{story}<p>{status}</p>\n"
-        + (f"<ul>{notes}</ul>\n" if notes else "")
-        + f"<table>\n{rows}</table>\n"
-    )
-
-
-def tables_html(result: "Result", most: int, shown: int) -> str:
-    names = [name for name, table in result.tables.items() if len(table)]
-    return "".join(table_html(*excerpt(result, name, most, shown), result.units) for name in names)
+    return f"<table>\n{rows}</table>\n"
 
 
 def pairs_html(values: Mapping[str, Any], units: Mapping[str, str]) -> str:

@@ -2,26 +2,34 @@
 
 import json
 import math
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from equigrid.data.atomic import check_writable, write_files
+from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
-from equigrid.data.preview import figures, heading, result_html
-from equigrid.data.spreadsheet import is_workbook, refuse_foreign_workbook, to_xlsx
+from equigrid.data.figures import rounded
+from equigrid.data.preview import ALL_ROWS, SOME_ROWS, figures_html, table_html, telling_rows
+from equigrid.data.saving import (
+    check_out,
+    frame_of,
+    infinite_cells,
+    not_ours,
+    records,
+    saved_tables,
+    strict,
+    to_csv,
+)
+from equigrid.data.spreadsheet import is_workbook, to_xlsx
 from equigrid.data.text import read_text
 
 FORMAT = 1
 ANSWERED = ("optimal", "local", "completed")
 _MOST_BYTES = 2**33
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +65,16 @@ class Result:
             "status": self.status,
             "solver": self.solver,
             "summary": strict(self.summary),
-            "tables": {name: _records(table) for name, table in self.tables.items()},
+            "tables": {name: records(table) for name, table in self.tables.items()},
             "certificate": strict(self.certificate or {"ok": False}),
             "notes": list(self.notes),
             "story": self.story,
             "columns": {name: list(table.columns) for name, table in self.tables.items()},
             "units": {name: unit for name, unit in self.units.items() if name in shown},
             "infinite": [
-                [name, *cell] for name, table in self.tables.items() for cell in _infinite(table)
+                [name, *cell]
+                for name, table in self.tables.items()
+                for cell in infinite_cells(table)
             ],
         }
 
@@ -116,7 +126,7 @@ class Result:
             if saved["format"] != FORMAT:
                 raise InputError(f"{path}: format {saved['format']!r} needs a newer equigrid.")
             columns = saved.get("columns", {})
-            tables = {k: _frame(rows, columns.get(k)) for k, rows in saved["tables"].items()}
+            tables = {k: frame_of(rows, columns.get(k)) for k, rows in saved["tables"].items()}
             for name, column, sign, rows in saved.get("infinite", ()):
                 tables[name].loc[rows, column] = sign * math.inf
             return cls(
@@ -137,7 +147,7 @@ class Result:
 
     def to_html(self) -> str:
         """The status, the summary and an excerpt of each table, as a notebook shows them."""
-        return result_html(self)
+        return outcome_html(self) + tables_html(self, ALL_ROWS, SOME_ROWS)
 
     def _repr_html_(self) -> str:
         return self.to_html()
@@ -149,84 +159,55 @@ class Result:
         return "\n  ".join([f"<Result of {heading(self)}", *filter(None, lines)]) + ">"
 
 
-def check_out(out: Path) -> None:
-    """Refuse a folder or workbook in which no result could be saved."""
-    if is_workbook(out):
-        check_writable(out)
-        refuse_foreign_workbook(out)
-    else:
-        check_writable(out / "result.json")
+def heading(result: Result) -> str:
+    return f"{result.model}: {result.status}" + (f", by {result.solver}" if result.solver else "")
 
 
-def saved_tables(folder: Path) -> set[Path]:
-    """The CSV files in `folder` that still have the columns of the result saved there."""
-    if not (folder / "result.json").is_file():
-        return set()
-    try:
-        saved = json.loads((folder / "result.json").read_bytes())
-        columns = {folder / f"{name}.csv": names for name, names in saved["columns"].items()}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise not_ours(folder / "result.json") from None
-    return {
-        path
-        for path in folder.glob("*.csv")
-        if path in columns and first_line(path) == ",".join(columns[path])
-    }
+def certificate_line(result: Result) -> str:
+    certificate = result.certificate or {}
+    errors = {key: value for key, value in certificate.items() if isinstance(value, float)}
+    if not errors:
+        return ""
+    if certificate.get("ok"):
+        worst = max(errors.values())
+        return f"certificate passed: the largest error is {f'{worst:.0e}' if worst else 0}"
+    return f"certificate FAILED ({', '.join(f'{key} {v:.0e}' for key, v in errors.items())})"
 
 
-def first_line(path: Path) -> str | None:
-    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.readline(100_000).rstrip("\n")
-    return None
+def figures(result: Result) -> list[tuple[str, str, str, str]]:
+    """The summary as rows of label, number, unit and key."""
+    return [
+        (label_of(result, key), rounded(value), result.units.get(key, ""), key)
+        for key, value in result.summary.items()
+    ]
 
 
-def not_ours(path: Path) -> InputError:
-    return InputError(
-        f"{path} is not part of a saved result, and saving would overwrite it. "
-        "Choose another folder."
+def label_of(result: Result, key: str) -> str:
+    words = key.replace("_", " ")
+    return result.labels.get(key) or words[:1].upper() + words[1:]
+
+
+def excerpt(result: Result, name: str, most: int, shown: int) -> tuple[pd.DataFrame, str]:
+    """A table's rows, or its most telling `shown` if it has more than `most`, and a caption."""
+    if len(table := result.tables[name]) <= most:
+        return table, name
+    rows, which = telling_rows(table, result.ranked_by.get(name), shown)
+    return rows, f"{name}: {which}"
+
+
+def outcome_html(result: Result) -> str:
+    """What the answer means, the notes, the summary and the status."""
+    story = f"<p>{escape(result.story)}</p>\n" if result.story else ""
+    notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
+    checked = escape(f"; {line}") if (line := certificate_line(result)) else ""
+    status = f'<b class="{"good" if result.ok else "bad"}">{escape(heading(result))}</b>{checked}'
+    return (
+        f"{story}<p>{status}</p>\n"
+        + (f"<ul>{notes}</ul>\n" if notes else "")
+        + figures_html(figures(result))
     )
 
 
-def strict(value: Any) -> Any:
-    """`value` in plain JSON types, with None for what is missing or infinite."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, np.generic | np.ndarray):
-        return strict(value.tolist())
-    if isinstance(value, Mapping):
-        return {name: strict(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if value is pd.NA else value
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-
-    def guarded(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-    texts = {name: table[name].map(guarded) for name in table if table[name].dtype.kind == "O"}
-    safe = table.assign(**texts).rename(columns=guarded)
-    text = safe.to_csv(index=False, lineterminator="\n")
-    # Without the mark, Excel reads anything beyond ASCII in the local code page.
-    return text if text.isascii() else "\ufeff" + text
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    names = list(table.columns)
-    columns = [strict(table[name].tolist()) for name in names]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _infinite(table: pd.DataFrame) -> Iterator[tuple[str, int, list[int]]]:
-    """Which nulls of the JSON form stand for an infinity: column, sign and rows."""
-    for name in table:
-        for sign in (-1, 1) if table[name].dtype.kind == "f" else ():
-            if rows := np.flatnonzero(table[name] == sign * math.inf).tolist():
-                yield name, sign, rows
-
-
-def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=columns)
-    return frame.astype({name: float for name in frame if len(frame) and frame[name].isna().all()})
+def tables_html(result: Result, most: int, shown: int) -> str:
+    names = [name for name, table in result.tables.items() if len(table)]
+    return "".join(table_html(*excerpt(result, name, most, shown), result.units) for name in names)

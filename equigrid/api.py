@@ -21,7 +21,8 @@ from equigrid.data.case import Case, Given
 from equigrid.data.errors import InputError
 from equigrid.data.extras import with_extras
 from equigrid.data.networks import tool_of
-from equigrid.data.result import Result, strict
+from equigrid.data.result import Result
+from equigrid.data.saving import strict
 from equigrid.models import CATALOGUE
 from equigrid.models.catalogue import is_model
 from equigrid.models.handover import blaming_deletions, hand_over, noting_integers

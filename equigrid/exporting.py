@@ -15,7 +15,7 @@ from equigrid.data.case import Case
 from equigrid.data.casefile import built_in, read_toml
 from equigrid.data.errors import InputError
 from equigrid.data.networks import is_built_in
-from equigrid.data.result import to_csv
+from equigrid.data.saving import to_csv
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import Pyomo
 

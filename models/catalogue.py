@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equigrid.data.casefile import built_in
@@ -17,22 +18,21 @@ from equigrid.models.faults import described, warn
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-    from equigrid.models.loading import Source
-    from equigrid.models.model import Model
+    from equigrid.data.case import Case
 
 GROUP = "equigrid.models"
 
 
 class NamedCase(NamedTuple):
-    source: "Source"
+    source: "Path | Mapping[str, Any] | Case"
     model: str
     title: str
 
 
 class Entry(NamedTuple):
-    """A model from outside, with what came with it."""
+    """A model from outside, with what came with it. `register` has checked their types."""
 
-    model: "Model[Any]"
+    model: Any
     question: str = ""
     cases: Mapping[str, NamedCase] = {}
     claims: Sequence[Any] = ()

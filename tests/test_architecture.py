@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 
 import jedi
 import pytest
@@ -48,6 +49,24 @@ def test_imports_run_one_way_inside_the_front_door(room):
     for path in files:
         used = {f"{name}.".split(".")[1] for name in imported(path) if name.startswith("equigrid")}
         assert not used & {*later, *equigrid.__all__}, path
+
+
+def test_no_module_lies_on_a_circle_of_imports():
+    """Those inside functions and for type checkers count too."""
+    files = {}
+    for top in ("equigrid", *MAY_IMPORT):
+        for path in (ROOT / top).rglob("*.py"):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+            files[name if top == "equigrid" else f"equigrid.{name}"] = path
+    needs = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imported(path)}
+        for module, path in files.items()
+    }
+    assert "equigrid.models.catalogue" in needs["equigrid.models.model"]
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
 @pytest.mark.parametrize("model", CATALOGUE)

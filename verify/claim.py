@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equigrid.data.case import Case
-from equigrid.data.result import Result, strict
+from equigrid.data.result import Result
+from equigrid.data.saving import strict
 from equigrid.solvers import Options, Solution
 
 SOLVABLE = "the case has a solution"

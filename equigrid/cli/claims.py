@@ -20,7 +20,7 @@ from equigrid.cli.common import (
 from equigrid.cli.crashes import SURPRISES
 from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
-from equigrid.data.result import first_line, not_ours, to_csv
+from equigrid.data.saving import first_line, not_ours, to_csv
 from equigrid.data.spreadsheet import to_xlsx
 from equigrid.verify.claim import SOLVABLE, NoAnswer
 from equigrid.verify.findings import Findings

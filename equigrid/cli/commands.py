@@ -26,7 +26,8 @@ from equigrid.data.atomic import write_files
 from equigrid.data.case import Case
 from equigrid.data.casefile import built_in
 from equigrid.data.errors import InputError, quoted, suggestion
-from equigrid.data.result import Result, saved_tables
+from equigrid.data.result import Result
+from equigrid.data.saving import saved_tables
 from equigrid.models.catalogue import REGISTERED, case_names, is_model, model_names
 from equigrid.models.faults import described, place
 from equigrid.models.model import Interrupted, get_model

@@ -13,7 +13,7 @@ from equigrid import api
 from equigrid.data.atomic import check_writable
 from equigrid.data.case import Case, Given
 from equigrid.data.errors import InputError, quoted
-from equigrid.data.result import check_out
+from equigrid.data.saving import check_out
 from equigrid.data.spreadsheet import is_workbook
 from equigrid.models.loading import load_case
 from equigrid.views import plots

@@ -10,13 +10,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from equigrid import __version__
 from equigrid.data.atomic import write_files
 from equigrid.data.case import Case, unit_of
 from equigrid.data.errors import InputError
 from equigrid.data.figures import cell
-from equigrid.data.preview import outcome_html, pairs_html, table_html, tables_html
-from equigrid.data.result import Result
+from equigrid.data.preview import pairs_html, table_html
+from equigrid.data.result import Result, outcome_html, tables_html
 from equigrid.data.table import Table
 from equigrid.models.catalogue import question_of
 from equigrid.models.loading import Source, load_case
@@ -25,6 +24,7 @@ from equigrid.solvers import Options, SolverError
 from equigrid.verify.claim import NoAnswer
 from equigrid.verify.findings import Findings
 from equigrid.verify.runner import check_claim, claims_of
+from equigrid.version import __version__
 from equigrid.views import plots, sliders
 from equigrid.views.formulas import document, render
 from equigrid.views.text import details

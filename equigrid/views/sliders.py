@@ -13,8 +13,7 @@ from equigrid import api
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError
 from equigrid.data.figures import cell, rounded_column
-from equigrid.data.preview import label_of
-from equigrid.data.result import ANSWERED, Result
+from equigrid.data.result import ANSWERED, Result, label_of
 from equigrid.solvers import Options, SolverError
 from equigrid.studies.keys import keys_of
 from equigrid.views import plots

@@ -10,8 +10,8 @@ from rich.text import Text
 
 from equigrid.data.figures import cell as cell
 from equigrid.data.figures import rounded_column
-from equigrid.data.preview import ALL_ROWS, SOME_ROWS, certificate_line, excerpt, figures, heading
-from equigrid.data.result import Result
+from equigrid.data.preview import ALL_ROWS, SOME_ROWS
+from equigrid.data.result import Result, certificate_line, excerpt, figures, heading
 from equigrid.verify.findings import Finding, Findings, rows_of
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import equigrid
 from equigrid.data.figures import percent, rounded, rounded_column
-from equigrid.data.preview import excerpt
+from equigrid.data.result import excerpt
 from equigrid.models import CATALOGUE
 from equigrid.models.model import get_model
 from support import cli

@@ -5,10 +5,10 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from equigrid import __version__
 from equigrid.data.atomic import OutputError
 from equigrid.studies.sweeps.outside import fingerprint
 from equigrid.studies.sweeps.plan import Plan, Row
+from equigrid.version import __version__
 
 _WORTH_RETRYING = ("error", "bad-input", "time-limit")
 

@@ -1,9 +1,6 @@
 """Figures of results. Matplotlib is imported only when one is drawn."""
 
-import io
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from equigrid.data.case import Case
@@ -12,14 +9,14 @@ from equigrid.data.result import Result
 from equigrid.models.charts import Chart
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model, wrong_type
+from equigrid.views.plots.images import check_format as check_format
+from equigrid.views.plots.images import image as image
 from equigrid.views.plots.sweeps import sweep_charts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from equigrid.views.plots.regimes import RegimeChart
-
-_FORMATS = (".png", ".svg", ".pdf")
 
 
 def plot(case: Source, result: Result, /) -> "Figure":
@@ -62,16 +59,3 @@ def font_notes(case: Case, result: Result) -> list[str]:
         "one that does, such as Noto Sans CJK for Chinese, Japanese and Korean."
     )
     return [note] if lacking else []
-
-
-def check_format(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a plot's file name must end in {', '.join(_FORMATS)}.")
-
-
-def image(figure: "Figure", suffix: str, dpi: int = 130) -> bytes:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # `font_notes` says it once, and better
-        figure.savefig(content, format=suffix.lower().lstrip("."), dpi=dpi, bbox_inches="tight")
-    return content.getvalue()

@@ -13,6 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 from equigrid.models.charts import Chart, Map, NetworkMap, Panel
 from equigrid.views.plots.fonts import fonts_for
 from equigrid.views.plots.grids import draw_grid
+from equigrid.views.plots.images import image
 from equigrid.views.plots.networks import MOST_NAMED, draw_network
 from equigrid.views.plots.panels import draw_panel
 from equigrid.views.plots.regime_drawing import draw_regimes
@@ -35,8 +36,6 @@ _STYLE: Any = {
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure without pyplot."""
-        from equigrid.views.plots import image
-
         return image(self, ".png")
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from equigrid.data.figures import cell
-from equigrid.data.preview import label_of
-from equigrid.data.result import Result
+from equigrid.data.result import Result, label_of
 from equigrid.models.charts import Chart, Map, Panel, Series
 
 _MOST_PANELS = 6
