@@ -4,7 +4,7 @@ Code that builds a model is run on these in place of floats. Arithmetic gives fo
 as `x > 0` is answered from the value and recorded, as the formulas hold only where it comes out the
 same. They are no floats, so nothing can read their value without the trace knowing.
 
-There are two kinds of formula: parametric/tracing.py has linear ones, and symbolic/tracing.py has
+There are two kinds of formula: parametric/affine.py has linear ones, and symbolic/formulas.py has
 SymPy's.
 """
 

@@ -1,7 +1,8 @@
 """Traced numbers whose formulas are SymPy's.
 
 The outcome of a test is kept as a guard, outside which the formulas do not hold. Whatever would
-lose the formula, as `float(x)` does, is refused. So nothing is ever guessed.
+lose the formula, as `float(x)` or a dict's key does, is kept as a loss, for which the build is
+refused. So nothing is ever guessed.
 """
 
 import math
@@ -14,6 +15,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 import sympy
+from pyomo.core.base.set import Set
 
 from equigrid.solvers.tracing import EXTREMES, Operation, Traced, value_of
 
@@ -83,13 +85,19 @@ class Symbolic(Traced):
         return Symbolic(float(ufunc(*values)), formula, self.trace)
 
     def __hash__(self) -> int:
-        return id(self) if _asked_by_pyomo() else self._lose()
+        # A Pyomo Set holds its members on the formulation's behalf.
+        if not _asked_by_pyomo() or _caller().f_globals["__name__"] == Set.__module__:
+            self._record_loss()
+        return id(self)
+
+    def _record_loss(self) -> None:
+        frame = _caller()
+        place = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+        self.trace.losses.append((self.formula.free_symbols, place))
 
     def _lose(self, *_: Any) -> NoReturn:
         if not _asked_by_pyomo():
-            frame = _caller()
-            place = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
-            self.trace.losses.append((self.formula.free_symbols, place))
+            self._record_loss()
         raise TypeError(f"{self.formula} is a symbol here, not a plain number")
 
     __float__ = __int__ = __round__ = __floor__ = __ceil__ = __mod__ = __floordiv__ = _lose
@@ -115,5 +123,10 @@ def _package(frame: FrameType) -> str:
 
 
 def _asked_by_pyomo() -> bool:
-    """Pyomo tests a number only to skip a term that is 0, or a factor that is 1."""
+    """Whether a test is only Pyomo's shortcut, on which no formula rests.
+
+    Pyomo asks `not x` and `x in {1}` to skip a term or a factor, and has no switch for the first.
+    A formulation may ask the very same to choose a branch, so only the caller tells them apart.
+    Each thread reads its own stack, and each build has its own trace, so threads share nothing.
+    """
     return _package(_caller()) == "pyomo"

@@ -1,6 +1,7 @@
 """A registered model of a user's, built in ways that would mislead a guess."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from pydantic import PrivateAttr
 import equigrid
 from equigrid import Case, Label, Model, Number, Table, key
 from equigrid.models.catalogue import REGISTERED
+from equigrid.solvers.symbolic.formulas import Symbolic, Trace
 
 a, b = sympy.symbols("a b")
 
@@ -103,12 +105,37 @@ def test_a_branch_becomes_an_assumption(derived, target):
         lambda c: math.exp(c.a) + c.b,
         lambda c: round(c.a) + c.b,
         lambda c: len({c.a, 2.0}) + c.b,
+        lambda c: {5.0: 7}.get(c.a, 1) + c.b,
         lambda c: np.array([c.a], dtype=float)[0] + c.b,
     ],
 )
 def test_a_number_that_loses_its_formula_is_refused_with_the_line(derived, target):
     with pytest.raises(equigrid.InputError, match=r"a cannot be a symbol.*inputs_enter.py, line"):
         derived(target, "b,a")
+
+
+def test_a_member_of_a_pyomo_set_is_refused(derived):
+    """The set has two members here, but one where a = 5."""
+
+    def members(case):
+        m = pyo.ConcreteModel()
+        m.levels = pyo.Set(initialize=[case.a, 5.0])
+        return len(m.levels) + case.b
+
+    with pytest.raises(equigrid.InputError, match="a cannot be a symbol"):
+        derived(members, "b,a")
+
+
+def test_builds_in_two_threads_keep_their_own_records():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    factor, member = Symbolic(1.0, a, Trace()), Symbolic(1.0, b, Trace())
+    with ThreadPoolExecutor(2) as pool:
+        terms = pool.submit(lambda: [factor * m.x + factor for _ in range(3000)])
+        pool.submit(lambda: [member in {1.0} for _ in range(3000)]).result()
+    assert all(term.args[0].args[0] is factor for term in terms.result())
+    assert factor.trace == Trace()
+    assert [lost for lost, _ in member.trace.losses] == [{b}] * 3000
 
 
 def test_without_being_asked_for_it_the_parameter_stands_for_itself(derived):
