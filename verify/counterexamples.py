@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from equigrid.data.case import Case
 from equigrid.solvers import Options
+from equigrid.solvers.deadline import OutOfTime
 from equigrid.verify.claim import Comparison
 from equigrid.verify.examining import examine
 from equigrid.verify.findings import Finding, Findings, rows_of, strain
-from equigrid.verify.shrinking import OutOfTime, shrink
+from equigrid.verify.shrinking import shrink
 
 #: The most that shrinking one counterexample may take.
 SECONDS = 20.0

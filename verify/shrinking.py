@@ -12,6 +12,7 @@ from equigrid.data.case import Case
 from equigrid.data.columns import Label, Text
 from equigrid.data.errors import InputError
 from equigrid.solvers import Options
+from equigrid.solvers.deadline import OutOfTime
 
 Values: TypeAlias = dict[str, Any]
 Row: TypeAlias = dict[str, Any]
@@ -19,15 +20,12 @@ Row: TypeAlias = dict[str, Any]
 _DIGITS = (1, 2, 3, 4, 6)
 
 
-class OutOfTime(Exception):
-    """The time limit ended the shrinking. The last case that was kept still stands."""
-
-
 def shrink(case: Case, keeps: Callable[[Case], bool], options: Options) -> None:
     """Offer `keeps` ever simpler cases, each made from the last that it kept.
 
     It ends when no one step gives a simpler case: to drop rows, to join two rows that a third
-    links, to drop a key, column or cell in favour of its default, or to round numbers.
+    links, to drop a key, column or cell in favour of its default, or to round numbers. At the
+    time limit it raises OutOfTime, and the last case that was kept still stands.
     """
     search = _Search(case, keeps, options)
     search.attempt(_without(search.values, "title"))

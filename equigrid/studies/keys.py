@@ -33,14 +33,14 @@ class Key:
         return int(value) if is_whole and int in self.kinds and float not in self.kinds else value
 
 
-def keys_of(case: Case, spellings: Iterable[str], option: str = "--over") -> dict[str, Key]:
+def keys_of(case: Case, spellings: Iterable[str]) -> dict[str, Key]:
     """By their proper names. Refuses an unknown one, a table, and one that is named twice."""
     keys: dict[str, Key] = {}
     for spelling in spellings:
-        key = _key(case, spelling, f"{option} {spelling}")
+        key = _key(case, spelling, f"--over {spelling}")
         if key is None or key.name in keys:
             raise InputError(
-                f"{option} {spelling}: a study goes over single values, each key once. A table's "
+                f"--over {spelling}: a study goes over single values, each key once. A table's "
                 "cell is TABLE.ROW.COLUMN."
             )
         keys[key.name] = key

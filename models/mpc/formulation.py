@@ -26,7 +26,7 @@ def build(case: Mpc | Window) -> Pyomo:
 def build_ideal(case: Mpc | Window) -> Pyomo:
     """Clear given bids as if output could move at any speed (5)."""
     m = _dispatch(as_market(case), "ideal clearing", "5b")
-    _minimise_area(m, "5a")
+    minimise_area(m, "5a")
     return m
 
 
@@ -35,7 +35,7 @@ def build_standard(case: Mpc | Window) -> Pyomo:
     market = as_market(case)
     m = _dispatch(market, "ramp-limited clearing", "8c")
     add_ramps(m, market)
-    _minimise_area(m, "8a")
+    minimise_area(m, "8a")
     return m
 
 
@@ -178,7 +178,7 @@ def _dispatch(market: Window, title: str, number: str) -> Pyomo:
     return m
 
 
-def _minimise_area(m: Pyomo, number: str) -> None:
+def minimise_area(m: Pyomo, number: str) -> None:
     @m.Objective(doc=f"({number}) the area under the bids")
     def cost(m: Pyomo) -> Expression:
         return sum(m.bid_cost[t] for t in m.periods)

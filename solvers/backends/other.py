@@ -78,20 +78,11 @@ def _as_pyomo(p: Program) -> Any:
         bounds=lambda _, k: (float(p.lower[k]), float(p.upper[k])),
         domain=lambda _, k: pyo.Integers if p.integer[k] else pyo.Reals,
     )
-    bodies: dict[int, list[Any]] = {}
-    a, q, h = p.matrix.tocoo(), p.products, p.hessian.tocoo()
-    for row, column, slope in zip(a.row.tolist(), a.col.tolist(), a.data.tolist(), strict=True):
-        bodies.setdefault(row, []).append(slope * m.x[column])
-    for row, i, j, weight in zip(*(part.tolist() for part in vars(q).values()), strict=True):
-        bodies.setdefault(row, []).append(weight * m.x[i] * m.x[j])
+    objective, *bodies = p.terms(m.x)
     m.rows = pyo.Constraint(
-        list(bodies),
+        [k for k, terms in enumerate(bodies) if terms],
         rule=lambda _, k: (float(p.row_lower[k]), sum(bodies[k]), float(p.row_upper[k])),
     )
-    squares = zip(h.row.tolist(), h.col.tolist(), h.data.tolist(), strict=True)
-    m.cost = pyo.Objective(
-        expr=sum(slope * m.x[k] for k, slope in enumerate(p.cost.tolist()))
-        + sum(weight / 2 * m.x[i] * m.x[j] for i, j, weight in squares)
-    )
+    m.cost = pyo.Objective(expr=sum(objective))
     m.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if p.integer.any() else pyo.Suffix.IMPORT)
     return m

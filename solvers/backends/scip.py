@@ -48,7 +48,9 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
         return size if size >= 2.0**-7 else 0.0
 
     curved = p.hessian.nnz or p.products
-    answer = search(p, lambda x: _functions(p, x), terms if curved else None, seconds)
+    answer = search(
+        p, lambda x: list(map(quicksum, p.terms(x))), terms if curved else None, seconds
+    )
     if not curved:
         return answer
     ends = np.nan_to_num([p.lower, p.upper], posinf=0.0, neginf=0.0)
@@ -149,16 +151,3 @@ def _without_dust(x: Vector) -> Vector:
 
 def _limit(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _functions(p: Program, x: list[Any]) -> list[Any]:
-    a, q, h = p.matrix.tocoo(), p.products, p.hessian.tocoo()
-    rows: list[list[Any]] = [[] for _ in range(p.rows)]
-    for row, k, slope in zip(a.row.tolist(), a.col.tolist(), a.data.tolist(), strict=True):
-        rows[row].append(slope * x[k])
-    for row, i, j, weight in zip(*(part.tolist() for part in vars(q).values()), strict=True):
-        rows[row].append(weight * x[i] * x[j])
-    squares = zip(h.row.tolist(), h.col.tolist(), h.data.tolist(), strict=True)
-    objective = [slope * x[k] for k, slope in enumerate(p.cost.tolist()) if slope]
-    objective += [weight / 2 * x[i] * x[j] for i, j, weight in squares]
-    return [quicksum(terms) for terms in (objective, *rows)]

@@ -1,5 +1,6 @@
 """A quadratically constrained quadratic program as sparse arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -92,6 +93,18 @@ class Program:
         """The objective, and each row's limits less its value."""
         level = self.activity(x)
         return self.objective(x), (self.row_lower - level, self.row_upper - level)
+
+    def terms(self, x: Sequence[Any]) -> list[list[Any]]:
+        """Those of the objective, then those of each row, in another library's variables."""
+        a, q, h = self.matrix.tocoo(), self.products, self.hessian.tocoo()
+        rows: list[list[Any]] = [[] for _ in range(self.rows)]
+        for row, k, slope in zip(a.row.tolist(), a.col.tolist(), a.data.tolist(), strict=True):
+            rows[row].append(slope * x[k])
+        for row, i, j, weight in zip(*(part.tolist() for part in vars(q).values()), strict=True):
+            rows[row].append(weight * x[i] * x[j])
+        squares = zip(h.row.tolist(), h.col.tolist(), h.data.tolist(), strict=True)
+        objective = [slope * x[k] for k, slope in enumerate(self.cost.tolist()) if slope]
+        return [objective + [weight / 2 * x[i] * x[j] for i, j, weight in squares], *rows]
 
     def jacobian(self, x: Vector) -> Sparse:
         p = self.products

@@ -6,10 +6,15 @@ from equigrid.models.model import Interrupted
 from equigrid.models.mpc.equilibrium import game
 from equigrid.models.mpc.simulate import forecast
 from equigrid.solvers import Options
-from equigrid.verify.mpc.cases import draw, gentle, reference, without_ramps
+from equigrid.verify.mpc.cases import draw, reference, without_ramps
 from support import SOLVERS, cli
 
 CASE = "mpc-three-suppliers"
+
+
+def gentle(**changes):
+    """The reference suppliers, with a demand that their ramps can almost follow."""
+    return reference(demand={"demand": [70, 84, 97, 104, 96, 83]}, horizon=3, **changes)
 
 
 def periods(case, **changes):

@@ -114,8 +114,8 @@ def theorem_5b_rate(case: FairPlay, options: Options) -> Evidence:
     return Evidence([comparison], "c_h >= 1/2" if c_h >= 0.5 else "c_h < 1/2", f"c_h = {c_h:.3g}.")
 
 
-def _made_good(case: FairPlay, options: Options, offset: int = 0) -> Result:
-    run = _run(case, options, offset)
+def _made_good(case: FairPlay, options: Options) -> Result:
+    run = _run(case, options)
     if "congested" in run.summary["regime"]:
         raise NotApplicable("no line binds")
     tail = run.tables["intervals"].tail(run.summary["intervals"] // 10 + 1)

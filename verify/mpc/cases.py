@@ -29,11 +29,6 @@ def reference(**changes: Any) -> Mpc:
     )
 
 
-def gentle(**changes: Any) -> Mpc:
-    """The reference suppliers, with a demand that their ramps can almost follow."""
-    return reference(demand={"demand": [70, 84, 97, 104, 96, 83]}, horizon=3, **changes)
-
-
 def uneven(demand: Sequence[float] = (92.4, 133.3, 171.6, 151.2, 96.7, 61.9), **keys: Any) -> Mpc:
     """Each limit, and each ramp in each direction, binds somewhere. No two numbers are alike."""
     suppliers = {

@@ -22,6 +22,7 @@ from equigrid.verify.claim import (
     answered,
 )
 from equigrid.verify.mpc import cases
+from equigrid.verify.mpc.closed_forms import offers
 from equigrid.verify.mpc.formulations import first_periods
 
 _MOST_SUPPLIERS = 20
@@ -56,11 +57,11 @@ def _is_the_game(case: Mpc, options: Options) -> Evidence:
 
 
 def _at_the_answer(case: Mpc, result: Result) -> Pyomo:
-    m, periods, bids = build_players(case), result.tables["periods"], _of(result, "bid_slope")
+    m, periods, bids = build_players(case), result.tables["periods"], offers(result, "bid_slope").T
     games.put(m.price.values(), periods["price"])
     games.put(m.seen_price.values(), periods["price"].clip(lower=m.price_floor()))
     games.put(m.supplier[:].bid_slope[:], bids)
-    games.put(m.operator.output.values(), _of(result, "output"))
+    games.put(m.operator.output.values(), offers(result, "output").T)
     if case.clearing != "standard":
         games.put(m.ideal.output.values(), Window.of(case).ideal(bids)[1])
         own = games.taken(m.own_weight.values())
@@ -106,25 +107,22 @@ def _directly(m: Pyomo, result: Result, options: Options, solver: str) -> list[C
     price, output = games.taken(m.price.values()), games.taken(m.operator.output.values())
     return [
         Comparison("the game's price", price, result.tables["periods"]["price"], scale=price.max()),
-        Comparison("the game's output", output, _of(result, "output").ravel(), scale=output.max()),
+        Comparison(
+            "the game's output", output, offers(result, "output").T.ravel(), scale=output.max()
+        ),
     ]
 
 
 def _is_regular(result: Result) -> bool:
     """No floor is near, and no price is left open."""
     s = result.summary
-    bidding = _of(result, "bid_slope").min() > 1e3 * s["slope_floor"]
+    bidding = offers(result, "bid_slope").T.min() > 1e3 * s["slope_floor"]
     unique = not any("not unique" in note for note in result.notes)
     return bool(bidding and unique and s["min_price"] > s["price_floor"])
 
 
 def _room(constraint: Pyomo) -> Vector:
     return np.array([row.slack() for row in constraint.values()])
-
-
-def _of(result: Result, column: str) -> Vector:
-    """With a row for each supplier."""
-    return result.tables["offers"][column].to_numpy().reshape(len(result.tables["periods"]), -1).T
 
 
 def _examples() -> list[Mpc]:

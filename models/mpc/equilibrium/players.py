@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.mpc.formulation import add_ramps, mutable, with_outputs
+from equigrid.models.mpc.formulation import add_ramps, minimise_area, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
 from equigrid.models.mpc.window.market import Window
 from equigrid.models.parts import assign
@@ -57,7 +57,7 @@ def build_players(case: Mpc) -> Pyomo:
         _add_floor(m, market)
         _minimise_state(m)
     else:
-        _minimise_area(o, "8a")
+        minimise_area(o, "8a")
         if case.clearing == "stabilised":
             _add_floor(m, market)
     if case.clearing == "standard":
@@ -83,18 +83,12 @@ def _add_balance(m: Pyomo, clearing: Pyomo, number: str) -> None:
         return sum(o.output[i, t] for i in m.suppliers) >= o.demand[t]
 
 
-def _minimise_area(clearing: Pyomo, number: str) -> None:
-    @clearing.Objective(doc=f"({number}) the area under the bids")
-    def cost(o: Pyomo) -> Expression:
-        return sum(o.bid_cost[t] for t in o.periods)
-
-
 def _add_floor(m: Pyomo, market: Window) -> None:
     """Efficiency compares with the ideal clearing (5) of the same bids, one more player."""
     m.efficiency_floor = mutable(market.efficiency_floor, "epsilon")
     m.ideal = with_outputs(market, "ideal")
     _add_balance(m, m.ideal, "5b")
-    _minimise_area(m.ideal, "5a")
+    minimise_area(m.ideal, "5a")
 
     @m.operator.Constraint(m.periods, doc="(14d) efficiency keeps its floor")
     def stability(o: Pyomo, t: int) -> Relation:
