@@ -24,6 +24,8 @@ from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector
 #: What counts as rounding: this share of a key, or of the largest quantity or price at a corner.
 #: With two keys a corner is where two borders cross, perhaps at a slight angle.
 ROUNDING = {1: 1e-12, 2: 1e-10}
+# Equations that magnify an error this much still give their slopes to six digits.
+_STEEPEST = 1e10
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -99,19 +101,24 @@ class _Corners:
 
     def is_optimal(self, f: Family, tight: Tight) -> Mask:
         limits, multipliers, n = _limits(f, tight), _multipliers(f, tight), f.program.columns
-        solved = solved_equations(f, tight, np.c_[self._weights, np.eye(3)[:, 1:]])
-        if solved is not None:
+        weights = np.c_[self._weights, np.eye(3)[:, 1:]]
+
+        def holds(solved: Vector) -> Mask:
             z, slopes = solved[:, :-2], solved[:, -2:]
-        else:
-            empty = sp.csr_array((len(limits.lower), multipliers.matrix.shape[1] - n))
-            both = _Rows(
-                sp.vstack([sp.hstack([limits.matrix, empty]), multipliers.matrix], format="csr"),
-                np.vstack([limits.lower, multipliers.lower]),
-                np.vstack([limits.upper, multipliers.upper]),
-            )
-            z = self._suggested(both)
-            slopes = np.zeros((len(z), 2))
-        return self._keeps(limits, z[:n], slopes[:n]) & self._keeps(multipliers, z, slopes)
+            return self._keeps(limits, z[:n], slopes[:n]) & self._keeps(multipliers, z, slopes)
+
+        if (solved := solved_equations(f, tight, weights)) is not None:
+            return holds(solved)
+        empty = sp.csr_array((len(limits.lower), multipliers.matrix.shape[1] - n))
+        both = _Rows(
+            sp.vstack([sp.hstack([limits.matrix, empty]), multipliers.matrix], format="csr"),
+            np.vstack([limits.lower, multipliers.lower]),
+            np.vstack([limits.upper, multipliers.upper]),
+        )
+        sound = holds(np.pad(self._suggested(both), ((0, 0), (0, 2))))
+        # In a sliver where the answer moves very fast, the simplex method is too coarse.
+        steep = solved_equations(f, tight, weights, _STEEPEST)
+        return sound if steep is None else sound | holds(steep)
 
     def is_met(self, rows: _Rows) -> Mask:
         return self._keeps(rows, self._suggested(rows), np.zeros((rows.matrix.shape[1], 2)))

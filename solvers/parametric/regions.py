@@ -54,7 +54,9 @@ def bounded_region(family: Family, options: Options) -> Vector:
     return _shadow(f, [_stationary(f, any_limit)], (-endless, endless), _signs(any_limit), options)
 
 
-def solved_equations(f: Family, tight: Tight, weights: Vector) -> Vector | None:
+def solved_equations(
+    f: Family, tight: Tight, weights: Vector, most: float = _WELL_POSED
+) -> Vector | None:
     """The variables and then the multipliers for each column (1, u, v), if they are unique."""
     held = tight.floor | tight.roof
     normals = f.normals[held]
@@ -66,7 +68,7 @@ def solved_equations(f: Family, tight: Tight, weights: Vector) -> Vector | None:
     except RuntimeError:
         return None
     generic = np.random.default_rng(0).uniform(-1, 1, system.shape[0])
-    if not np.abs(factors.solve(generic)).max(initial=0.0) < _WELL_POSED:
+    if not np.abs(factors.solve(generic)).max(initial=0.0) < most:
         return None
     sides = np.vstack([-f.cost, np.where(tight.floor[:, None], f.lower, f.upper)[held]]) @ weights
     solution = factors.solve(sides)

@@ -5,7 +5,8 @@ import pytest
 
 import equigrid
 from equigrid.solvers.parametric import exact
-from equigrid.solvers.parametric.polygons import Tile
+from equigrid.solvers.parametric.polygons import THIN, Tile, area, heights, thickness
+from equigrid.solvers.parametric.regions import solved_equations
 
 
 def one_bus(load, **generators):
@@ -89,3 +90,39 @@ def test_a_regime_that_the_search_gives_to_its_neighbour_is_noticed(lost, by, mo
     result = equigrid.regimes(case, {"buses.a.load": (-100, 200)})
     assert (result.summary["regimes"], result.summary["complete"]) == (4, False)
     assert "may be missing near buses.a.load" in result.notes[0]
+
+
+#: A regime here is a sliver, whose equations magnify an error over 1e7 times.
+STEEP = {"load_scale": (2.055, 2.057), "lines.105.limit": (43.9, 44)}
+
+
+def test_a_sliver_in_which_prices_move_very_fast_is_no_reason_for_doubt():
+    assert equigrid.regimes("ieee118-congested", STEEP).summary["complete"]
+
+
+def test_such_a_sliver_does_not_pass_for_a_regime_beside_it(monkeypatch):
+    honest = exact.cover
+
+    def is_steep(region):
+        return solved_equations(region.family.scaled, region.tight, np.eye(3)) is None
+
+    def cover(*arguments):
+        tiles = honest(*arguments)
+        sliver = next(tile.label for tile in tiles if tile.label.tight and is_steep(tile.label))
+        # A small regime that shares a corner with it.
+        beside = [
+            tile
+            for tile in tiles
+            if tile.label is not sliver
+            and heights(sliver.planes, tile.corners).min(1).max() > -THIN
+        ]
+        lost = min(
+            (t for t in beside if thickness(t.corners) > THIN), key=lambda t: area(t.corners)
+        )
+        return [Tile(sliver, t.corners) if t.label is lost.label else t for t in tiles]
+
+    monkeypatch.setattr(exact, "cover", cover)
+    monkeypatch.setattr("equigrid.studies.regimes.checking.other_statuses", lambda *_: [])
+    result = equigrid.regimes("ieee118-congested", STEEP)
+    assert not result.summary["complete"]
+    assert "may be missing" in result.notes[0]

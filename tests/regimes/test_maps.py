@@ -28,6 +28,11 @@ def case5():
     return equigrid.regimes(CASE5, {"load_scale": "0.1:1.6"}, keep="buses.price")
 
 
+def test_the_manuals_map_in_two_keys_is_complete():
+    over = {"load_scale": (0.1, 1.6), "lines.6.limit": (0, 400)}
+    assert equigrid.regimes(CASE5, over).summary["complete"] is True
+
+
 def test_the_critical_loads_of_case5(case5):
     table = case5.tables["regimes"]
     expected = [0.6, 0.64, 0.676772, 0.717378, 1.171677, 1.433272]
