@@ -4,9 +4,9 @@ import pyomo.environ as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.mpc.formulation import add_ramps, mutable, with_outputs
+from equigrid.models.mpc.formulation import add_ramps, minimise_area, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.models.parts import assign
 from equigrid.solvers.games import dual_of
 
@@ -16,7 +16,7 @@ def build_players(case: Mpc) -> Pyomo:
 
     The variables start at the equilibrium without ramps.
     """
-    market = Market.of(case)
+    market = Window.of(case)
     m = pyo.ConcreteModel("suppliers and an operator")
     m.suppliers = pyo.Set(initialize=market.names, doc="S")
     m.periods = pyo.Set(initialize=range(1, len(market.demand) + 1), doc="T")
@@ -57,7 +57,7 @@ def build_players(case: Mpc) -> Pyomo:
         _add_floor(m, market)
         _minimise_state(m)
     else:
-        _minimise_area(o, "8a")
+        minimise_area(o, "8a")
         if case.clearing == "stabilised":
             _add_floor(m, market)
     if case.clearing == "standard":
@@ -83,18 +83,12 @@ def _add_balance(m: Pyomo, clearing: Pyomo, number: str) -> None:
         return sum(o.output[i, t] for i in m.suppliers) >= o.demand[t]
 
 
-def _minimise_area(clearing: Pyomo, number: str) -> None:
-    @clearing.Objective(doc=f"({number}) the area under the bids")
-    def cost(o: Pyomo) -> Expression:
-        return sum(o.bid_cost[t] for t in o.periods)
-
-
-def _add_floor(m: Pyomo, market: Market) -> None:
+def _add_floor(m: Pyomo, market: Window) -> None:
     """Efficiency compares with the ideal clearing (5) of the same bids, one more player."""
     m.efficiency_floor = mutable(market.efficiency_floor, "epsilon")
     m.ideal = with_outputs(market, "ideal")
     _add_balance(m, m.ideal, "5b")
-    _minimise_area(m.ideal, "5a")
+    minimise_area(m.ideal, "5a")
 
     @m.operator.Constraint(m.periods, doc="(14d) efficiency keeps its floor")
     def stability(o: Pyomo, t: int) -> Relation:
@@ -132,7 +126,7 @@ def _add_weighted_price(m: Pyomo, summarising: bool) -> None:
         return complements(m.price[t] == m.balance_dual[t] / m.weight[t], m.price[t])
 
 
-def _start(m: Pyomo, market: Market) -> None:
+def _start(m: Pyomo, market: Window) -> None:
     price = market.competitive_price()
     bids = market.best_bids(price)[0]
     assign(m.price, price)
