@@ -11,14 +11,14 @@ from equigrid.models.mpc.equilibrium.certificate import certify
 from equigrid.models.mpc.equilibrium.game import settle
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.solve import FLOOR_PRICED
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers import Options
 from equigrid.verify.mpc.cases import draw
 
 
 def from_other_starts(case: Mpc) -> list[float]:
     """The highest price of each equilibrium that a search from flat prices finds."""
-    market, flat = Market.of(case), np.ones(len(case.demand))
+    market, flat = Window.of(case), np.ones(len(case.demand))
     plays = [settle(market, Options(), level * market.typical_price * flat) for level in (0.5, 5)]
     return [float(play.price.max()) for play in plays if certify(play).equilibrium]
 

@@ -15,7 +15,7 @@ from equigrid import solvers
 from equigrid.models.mpc.equilibrium.game import settle
 from equigrid.models.mpc.formulation import build_standard
 from equigrid.models.mpc.inputs import Mpc
-from equigrid.models.mpc.window.market import Market
+from equigrid.models.mpc.window.market import Window
 from equigrid.solvers.programs.program import Vector
 
 SUPPLIERS, HORIZON, WEEK = 50, 24, 168
@@ -43,7 +43,7 @@ def hourly_market(hours: int) -> Mpc:
     )
 
 
-def damped_jacobi(window: Market, price: Vector) -> tuple[Vector, int]:
+def damped_jacobi(window: Window, price: Vector) -> tuple[Vector, int]:
     for rounds in range(1, MOST_ROUNDS + 1):
         m = build_standard(window)
         bids = window.best_bids(price)[0].ravel().tolist()
@@ -64,11 +64,11 @@ def closed_loop(hours: int) -> tuple[str, float]:
 def against_jacobi(every: int) -> None:
     case = hourly_market(WEEK)
     seconds, result = timed(lambda: equigrid.simulate(case), repeats=2)
-    market, prices = Market.of(case), result.tables["periods"]["price"]
+    market, prices = Window.of(case), result.tables["periods"]["price"]
     outputs = result.tables["offers"]["output"].to_numpy().reshape(WEEK, -1)
     states = np.vstack([case.suppliers.initial_output, outputs])
 
-    def window(k: int) -> Market:
+    def window(k: int) -> Window:
         return market.window(market.demand[k : k + HORIZON], states[k])
 
     times, rounds, errors = [], [], []

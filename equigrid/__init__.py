@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from equigrid.moved import MOVED, Redirect
+from equigrid.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from equigrid import solvers as solvers
@@ -75,8 +76,6 @@ if TYPE_CHECKING:
     from equigrid.views.formulas import show as show
     from equigrid.views.plots import plot as plot
     from equigrid.views.reports import report as report
-
-__version__ = "0.1.0"
 
 # First, or a module of a moved package would be found under its old path and loaded twice.
 sys.meta_path.insert(0, Redirect())
