@@ -55,6 +55,7 @@ nav:
   - Lessons:
       - About the lessons: lessons/index.md
       - Prices on a network: lessons/dispatch.md
+      - Reserves: lessons/reserves.md
       - Bidding: lessons/nash.md
       - Market power: lessons/oligopoly.md
       - Four kinds of game: lessons/games.md
@@ -67,6 +68,7 @@ nav:
       - api.md
       - files.md
       - markets.md
+      - reserves.md
       - exports.md
       - matpower.md
       - networks.md
@@ -85,6 +87,7 @@ nav:
   - Write your own:
       - games.md
       - own-claims.md
+      - adding-a-part.md
       - adding-a-model.md
       - reference.md
   - How it works:

@@ -58,8 +58,8 @@ def _extended(inputs: type[Case]) -> Model[Any]:
     base = next((get_model(str(name)) for name in names if is_model(name)), None)
     if base is None or base.extend is None:
         raise InputError(
-            f"{inputs.__name__} is not derived from the inputs of a model that takes parts, such "
-            "as equigrid.Dispatch. Register an equigrid.Model for it."
+            f"{inputs.__name__} is not derived from the inputs of a model that takes parts. "
+            "Register an equigrid.Model for it."
         )
     return base.extend(base, inputs)
 

@@ -11,6 +11,7 @@ import pytest
 
 import equigrid
 from equigrid.models import CATALOGUE
+from equigrid.models.catalogue import REGISTERED
 from equigrid.verify.runner import claims_of
 from support import ROOT, blocks, cli, commands, matpower_file
 
@@ -21,7 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page != ADDING and blocks(page)], ids=lambda page: page.name
 )
-def test_commands_and_snippets_run(page, tmp_path, monkeypatch):
+def test_commands_and_snippets_run(page, tmp_path, monkeypatch, request):
+    request.addfinalizer(REGISTERED.clear)
     monkeypatch.chdir(tmp_path)
     if page.name == "matpower.md":
         shutil.copy(matpower_file("case118"), tmp_path)

@@ -20,11 +20,16 @@ from equigrid.models.dispatch.explanation import explain
 from equigrid.models.dispatch.explanation.statement import every_part, likewise, one_period
 from equigrid.models.dispatch.formulation import build, build_clearing, build_dc
 from equigrid.models.dispatch.inputs import Dispatch
+from equigrid.models.dispatch.parts.part import Carried, Part
+from equigrid.models.dispatch.periods.market import add_varying
+from equigrid.models.dispatch.reporting.accounts import Trade
 from equigrid.models.dispatch.reporting.limits import LIMITS, with_congestion
 from equigrid.models.dispatch.reporting.tables import UNITS
 from equigrid.models.dispatch.reporting.words import LABELS, story
 from equigrid.models.dispatch.solve import solve
 from equigrid.models.model import Model
+
+__all__ = ["MODEL", "Carried", "Dispatch", "Part", "Trade", "add_varying"]
 
 
 def with_parts(model: Model[Any], inputs: type[Any]) -> Model[Any]:

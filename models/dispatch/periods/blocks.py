@@ -82,8 +82,9 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
 
 def _add_up(m: Pyomo, blocks: list[Pyomo], name: str) -> None:
     """One constraint of this name for the run, in place of each period's."""
-    m.add_component(name, pyo.ConstraintList(doc=blocks[0].component(name).doc))
-    for index, first in blocks[0].component(name).items():
+    own = blocks[0].component(name)
+    m.add_component(name, pyo.Constraint(*[list(own)] * own.is_indexed(), doc=own.doc))
+    for index, first in own.items():
         rows = [block.component(name)[index] for block in blocks]
         low, body, high = (
             None
@@ -93,7 +94,7 @@ def _add_up(m: Pyomo, blocks: list[Pyomo], name: str) -> None:
             )
             for side in ("lower", "body", "upper")
         )
-        m.component(name).add(body == high if first.equality else (low, body, high))
+        m.component(name)[index] = body == high if first.equality else (low, body, high)
     for block in blocks:
         block.component(name).deactivate()
 

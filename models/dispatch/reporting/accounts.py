@@ -83,7 +83,7 @@ def accounts_of(s: Solved, money: Money, trades: list[Trade], prices: Readings) 
     for trade in trades:
         columns = s.columns(trade.variable)
         own = {kind: values[columns] for kind, values in amounts.items()}
-        if trade.variable in s.m.shared:
+        if np.array_equal(columns[0], columns[-1]):  # one variable for all periods
             own = {kind: values * s.hours / s.hours.sum() for kind, values in own.items()}
         count = len(getattr(s.market.case, trade.account)) if trade.account else 1
         own = {kind: trade.by_owner(values, count) for kind, values in own.items()}
