@@ -55,10 +55,10 @@ nav:
   - Lessons:
       - About the lessons: lessons/index.md
       - Prices on a network: lessons/dispatch.md
-      - Reserves: lessons/reserves.md
       - Bidding: lessons/nash.md
       - Market power: lessons/oligopoly.md
       - Four kinds of game: lessons/games.md
+      - Reserves: lessons/reserves.md
       - A price cap: lessons/sce.md
       - Fair prices: lessons/vpp.md
       - Ramps and horizons: lessons/mpc.md

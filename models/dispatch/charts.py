@@ -27,12 +27,12 @@ def charts(case: Basics, result: Result) -> list[Chart]:
     if "marginal" in result.tables:
         return []
     parts, time = Parts(Market(case)), Time.of(case, result) if len(_hours(result)) > 1 else None
-    drawn = [chart for part in parts for chart in part.charts(result, time)]
-    drawn += [*price_map(case, result), *merit_order(case, result)]
+    own = [chart for part in parts for chart in part.charts(result, time)]
+    drawn = [*own, *price_map(case, result), *merit_order(case, result)]
     if time is not None:
         return [_stack(parts, result, time), *_prices(case, result, time), *drawn]
     generators = result.tables["generators"]
-    return [*drawn, _outputs(generators)] if len(generators) <= _MOST_BARS else drawn
+    return [*drawn, _outputs(generators)] if len(generators) <= _MOST_BARS and not own else drawn
 
 
 def _stack(parts: Parts, result: Result, time: Time) -> Panel:
