@@ -46,16 +46,19 @@ _PRINTED_OUTPUTS = (
     (89.36, 29.76, 32.98, 26.38),
 )
 _PROBES = 6
+_THEOREMS = [(part, theorem) for part in PARTS for theorem in part.theorems]
 
 Draw = Callable[[np.random.Generator], Dispatch]
 
 
 def _or_a_market(plain: Draw) -> Draw:
-    return lambda rng: (draw_market if rng.random() < 0.5 else plain)(rng)
+    draws = [plain, *dict.fromkeys(theorem.draw for _, theorem in _THEOREMS)]
+    return lambda rng: draws[rng.integers(len(draws))](rng)
 
 
 def _own_cases() -> list[Dispatch]:
-    return [*examples(), *market_cases.markets()]
+    listings = dict.fromkeys(theorem.cases for _, theorem in _THEOREMS)
+    return [*examples(), *(case for cases in listings for case in cases())]
 
 
 def _assorted_markets(number: int) -> list[Dispatch]:
@@ -110,6 +113,9 @@ def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
 
 
 def _claim_of(kind: type[Part], theorem: Theorem) -> Claim[Dispatch]:
+    def applies(case: Dispatch) -> bool:
+        return all(hypothesis.holds(case, Options()) for hypothesis in theorem.hypotheses)
+
     def compare(case: Dispatch, options: Options) -> Evidence:
         p = Optimum(Program(case), answered(solve(case, options)))
         return theorem.compare(p.t.part(kind), p, options)
@@ -118,12 +124,10 @@ def _claim_of(kind: type[Part], theorem: Theorem) -> Claim[Dispatch]:
         id=theorem.id,
         citation="A consequence of duality, and no statement of the paper",
         statement=theorem.statement,
-        hypotheses=[theorem.hypothesis],
+        hypotheses=theorem.hypotheses,
         compare=compare,
-        cases=lambda: [
-            case for case in market_cases.markets() if theorem.hypothesis.holds(case, Options())
-        ],
-        draw=draw_market,
+        cases=lambda: list(filter(applies, theorem.cases())),
+        draw=theorem.draw,
     )
 
 
@@ -175,7 +179,7 @@ CLAIMS = (
         compare=_printed_figures,
         cases=lambda: [six_bus()],
     ),
-    *insisting(*(_claim_of(part, theorem) for part in PARTS for theorem in part.theorems)),
+    *insisting(*(_claim_of(part, theorem) for part, theorem in _THEOREMS)),
     accounts_claim(
         "dispatch",
         recompute,

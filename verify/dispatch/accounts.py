@@ -47,8 +47,8 @@ class Audit(Books):
         price = self._prices()
         #: The buses whose price of supply is not unique, in each period.
         self.not_unique = np.zeros(price.size, bool)
-        self._ranges(price, all(condition.holds for condition in conditions))
         self.book()
+        self._ranges(all(condition.holds for condition in conditions))
         self.ledger.savings(self.p.money)
         self._totals()
         self.settle(price)
@@ -73,14 +73,15 @@ class Audit(Books):
         ledger.noted("Each window", t.rolling)
 
     def _network(self) -> None:
-        p, ledger, grid = self.p, self.ledger, self.t.grid
+        p, ledger, grid, lines = self.p, self.ledger, self.t.grid, self.case.lines
         self.layout("lines", "name from_bus to_bus")
         self.by_the_conditions("lines", "flow shadow_price angle_shadow_price")
         self.by_the_conditions("buses", "angle")
         optional = {
             "buses.angle": grid.is_dc,
             "buses.shed": self.case.shed_cost is not None,
-            "lines.angle_shadow_price": bool(grid.angle_limited.any()),
+            "lines.angle_shadow_price": grid.is_dc
+            and bool(np.isfinite([lines.min_angle, lines.max_angle]).any()),
         }
         for figure, expected in optional.items():
             ledger.require(f"there is a column {figure}", expected, figure in ledger)
@@ -99,25 +100,26 @@ class Audit(Books):
         for figure, end in (("min_price", np.fmin), ("max_price", np.fmax)):
             ledger.equal(figure, end.reduce(price, axis=None), p.money)
             self.by_period(figure, end.reduce(price, axis=1), p.money)
-        ledger.noted("has no price", bool(np.any(np.isnan(price) & t.live)))
+        ledger.noted(
+            "has no price: nothing there can follow", bool(np.any(np.isnan(price) & t.live))
+        )
         weight = np.maximum(p.consumed, 0) * ~np.isnan(price)
         bought = np.where(weight.any(axis=1), weight.sum(axis=1), np.nan)
         self.by_period("mean_price", np.nansum(weight * price, axis=1) / bought, p.money)
         return price
 
-    def _ranges(self, price: Vector, optimal: bool) -> None:
+    def _ranges(self, optimal: bool) -> None:
         t, p, ledger = self.t, self.p, self.ledger
         looks_on = np.isnan(t.sees_next).any()
         if optimal and t.is_tractable and not looks_on:  # a range is measured from an optimum
-            self.not_unique = audit_ranges(ledger, p)
+            self.not_unique = audit_ranges(ledger, p, self.ranged)
             priced = ~np.isnan(p.price.ravel())
             ledger.noted("is not unique at bus", bool(np.any(self.not_unique & priced)))
             return
-        inside = np.clip(price.ravel(), ledger["buses.price_low"], ledger["buses.price_high"])
-        ledger.include(
-            [p.prices("buses.price within its range", price.ravel(), inside, "==")],
-            ["buses.price_low", "buses.price_high"],
-        )
+        for title in ("buses", *self.ranged):
+            figure, ends = f"{title}.price", [f"{title}.price_low", f"{title}.price_high"]
+            inside = np.clip(shown := ledger[figure], *(ledger[end] for end in ends))
+            ledger.include([p.prices(f"{figure} within its range", shown, inside, "==")], ends)
         why = "windows see periods that they drop" if looks_on else "the case is large"
         self.remark = f"As {why}, a price's range is only checked to contain it." * optimal
 

@@ -10,11 +10,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from equigrid.models.dispatch.inputs import Dispatch
-from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.programs.program import Sparse, Vector
 from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, NotApplicable
+from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.parts.part import BALANCE
 from equigrid.verify.dispatch.point import Found, Point
 from equigrid.verify.dispatch.program import Program
@@ -63,8 +65,41 @@ class Optimum(Point):
 
     @cached_property
     def duals(self) -> Vector:
-        duals = {name: y for part in self.t.parts for name, y in part.duals(self).items()}
-        return np.concatenate([duals[name] for name in self.t.row], axis=None)
+        """Those that the result does not give are found here, except for a bus without a price."""
+        t, duals = self.t, np.full(self.t.joined.shape[0], np.nan)
+        for name, given in (pair for part in t.parts for pair in part.duals(self).items()):
+            duals[t.row[name]] = given
+        unknown = np.isnan(duals) & (np.arange(len(duals)) >= t.load.size)
+        duals[unknown] = 0.0
+        for name in t.row.keys() & t.column.keys():
+            v, x = t.variables[name], self.x[name]
+            slack = np.minimum(x - v.low, v.high - x) > TOLERANCE * self.size[name]
+            unknown[t.row[name][slack]] = False
+        if unknown.any():
+            duals[unknown] = self._fitted(duals, t.joined[unknown])
+        return duals
+
+    def _fitted(self, others: Vector, rows: Sparse) -> Vector:
+        """The duals of these rows that leave the least to gain. The conditions then test them."""
+        t, floor, roof = self.t, {}, {}
+        for name, m in self.margins(self.costs(self.near), others).items():
+            near, weight = TOLERANCE * m.size, t.variables[name].weight / self.money
+            floor[name] = np.where(m.x > m.low + near, -m.down, np.nan) * weight
+            roof[name] = np.where(m.x < m.high - near, m.up, np.nan) * weight
+        # What the rows pay each variable should lie between the costs of its last and next unit.
+        touched, count = np.unique(rows.indices), rows.shape[0]
+        low = np.fmax(t.vector(floor)[touched], -np.inf)
+        high = np.maximum(np.fmin(t.vector(roof)[touched], np.inf), low)
+        one, misses = sp.eye_array(len(touched)), np.ones(2 * len(touched))
+        free = np.full(count, np.inf)
+        best = least(
+            np.r_[np.zeros(count + len(touched)), misses],
+            sp.hstack([rows[:, touched].T, -one, one, -one], "csr"),
+            np.zeros(len(touched)),
+            np.r_[-free, low, 0 * misses],
+            np.r_[free, high, np.inf * misses],
+        )
+        return np.zeros(count) if best is None else best[:count] * self.money
 
     def costs(self, near: float) -> dict[str, Vector]:
         """For each name, the cost of the last unit and that of the next."""

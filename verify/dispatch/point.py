@@ -91,6 +91,9 @@ class Books:
         self.costs: list[Vector] = []
         self.worth: list[Vector] = []
         self.surplus: list[Vector] = []
+        #: Tables other than `buses` whose `price` has a range: the rows of which it is the dual,
+        #: and the cost of falling short of them.
+        self.ranged: dict[str, tuple[str, Vector]] = {}
 
     def enter(self, title: str, **amounts: Vector) -> None:
         for name, amount in amounts.items():

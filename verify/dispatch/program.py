@@ -28,9 +28,10 @@ class Program(Timetable):
     def __init__(self, case: Dispatch, limit: Vector | None = None) -> None:
         super().__init__(case, limit)
         self._parts: dict[type, Any] = {}
-        for kind in (*PARTS, Core):  # the core takes its limits as the others leave them
+        for kind in PARTS:
             self._parts[kind] = kind(self, self._parts)
-        self.parts: list[Part] = [self._parts[kind] for kind in (Core, *PARTS)]
+        self._parts[Core] = Core(self, self._parts)  # with its limits as the others leave them
+        self.parts: list[Part] = [self.part(Core), *(self.part(kind) for kind in PARTS)]
         self.variables = {name: v for part in self.parts for name, v in part.variables.items()}
         self.sides = {name: side for part in self.parts for name, side in part.sides.items()}
         #: Where each variable and each row is, in its own shape.

@@ -57,6 +57,7 @@ CLAIMS = (
         is_the_game,
         lambda: oligopolies()[:5],
         draw,
+        [Hypothesis("the case has no reserves", lambda case, _: not len(case.reserves))],
     ),
     accounts_claim("oligopoly", accounts.recompute, oligopolies, draw),
     own_check(

@@ -14,7 +14,7 @@ from equigrid.verify.oligopoly.firms import Firms, Selling
 
 
 def is_textbook(case: Oligopoly, options: Options) -> bool:
-    g, others = case.generators, (case.cost_points, case.offers, case.bids)
+    g, others = case.generators, (case.cost_points, case.offers, case.bids, case.reserves)
     if len(case.buses) > 1 or case.over_time or any(map(len, others)) or case.buses.shunt.any():
         return False
     return bool(Firms(case).demand.on_curve.all()) and not np.any([g.cost_slope, g.min_output])

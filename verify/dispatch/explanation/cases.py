@@ -3,6 +3,7 @@
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.verify.dispatch.features import kink, meshed, scarce, steps
 from equigrid.verify.dispatch.market_cases import markets
+from equigrid.verify.dispatch.parts.reserve_cases import with_reserves
 
 
 def explained() -> list[Dispatch]:
@@ -18,6 +19,7 @@ def explained() -> list[Dispatch]:
         one_hour,
         capped,
         looking,
+        with_reserves()[0],
     ]
 
 

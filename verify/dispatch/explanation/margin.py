@@ -81,6 +81,9 @@ class Margin:
         self.t, self.p, self.case = self.run.table, self.run.optimum, whole.table.case
         self.length, self.cap = float(self.t.hours[self.now, 0]), self.t.cap[self.now]
         self.movers = {kind: mover for part in self.t.parts for kind, mover in part.movers.items()}
+        self.names = {
+            k: part.names(m.table) for part in self.t.parts for k, m in part.movers.items()
+        }
         ends = np.r_[
             self.run.column("price_low")[self.now], self.run.column("price_high")[self.now]
         ]
@@ -114,10 +117,7 @@ class Margin:
         """The least and the most that the dual of a row can be said to be."""
         rows, moves = self.t.row[name], Moves(self.p, TOLERANCE)
         row = rows[self.now % len(rows), place]
-        one = 1.0 * (np.arange(row + 1) == row)
-        return np.sort(
-            sign * (self.p.duals[row] + np.array([-moves.excess(-one), moves.excess(one)]))
-        )
+        return np.sort(sign * moves.range_of(row, self.p.duals[row]))
 
     def _slope(self, case: Dispatch, change: float) -> Slope | None:
         if (result := solve(case, self.run.options)).status == "infeasible":

@@ -56,9 +56,9 @@ def _placed(ledger: Ledger, margin: Margin) -> pd.DataFrame:
     rows = ledger.result.tables["marginal"]
     when = places(margin.t.labels, rows["period"]) if "period" in rows else 0
     who = np.full(len(rows), -1)
-    for kind, mover in margin.movers.items():
+    for kind, names in margin.names.items():
         own = (rows["kind"] == kind).to_numpy()
-        who[own] = places(getattr(margin.case, mover.table).name, rows["name"][own])
+        who[own] = places(names, rows["name"][own])
     return rows.assign(when=when, who=who)
 
 
@@ -86,9 +86,9 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
 
     # One equation for each trader in each period. The steps of a trader count together.
     picks, shares = [], []
-    for kind, (title, name, sign, _) in margin.movers.items():
+    for kind, (_, name, sign, _) in margin.movers.items():
         count, own, v = (
-            len(getattr(margin.case, title)),
+            len(margin.names[kind]),
             rows[rows["kind"] == kind],
             t.variables[name],
         )

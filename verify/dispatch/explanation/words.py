@@ -50,7 +50,9 @@ def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
             continue  # which `audit_movers` has found
         _, _, sign, words = margin.movers[kind]
         doing = words.format(re.escape(name))
-        patterns = (rf"{doing} {moves}(?: at (?P<cost>{_FIGURE}))?" for moves in _MOVES)
+        patterns = (
+            rf"{doing} {moves}(?:(?: in [a-z]+)? at (?P<cost>{_FIGURE}))?" for moves in _MOVES
+        )
         for found in (found for pattern in patterns for found in re.finditer(pattern, text)):
             share = _number(found["share"]) * (sign if found["way"] in ("more", "rises") else -sign)
             cost = _number(found["cost"] or "0")

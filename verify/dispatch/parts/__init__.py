@@ -8,7 +8,18 @@ from equigrid.verify.dispatch.parts.links import Links
 from equigrid.verify.dispatch.parts.offers import Offers
 from equigrid.verify.dispatch.parts.part import Part
 from equigrid.verify.dispatch.parts.ramps import Ramps
+from equigrid.verify.dispatch.parts.reserves import Reserves
 from equigrid.verify.dispatch.parts.storage import Storage
 
 #: A part may build on those before it.
-PARTS: tuple[type[Part], ...] = (Curves, Offers, Bids, Elastic, Links, Storage, Ramps, Emissions)
+PARTS: tuple[type[Part], ...] = (
+    Curves,
+    Offers,
+    Bids,
+    Elastic,
+    Links,
+    Storage,
+    Ramps,
+    Emissions,
+    Reserves,
+)

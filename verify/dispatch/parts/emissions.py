@@ -64,7 +64,7 @@ class Emissions(Part):
             "Drop an emission cap and add its dual to the carbon price. The cost net of the worth "
             "of consumption then rises by just the dual times the cap. Emissions may differ, as "
             "the tax can leave two plants equally dear.",
-            Hypothesis("the case has an emission_cap", lambda c, _: c.emission_cap is not None),
+            [Hypothesis("the case has an emission_cap", lambda c, _: c.emission_cap is not None)],
             as_a_tax,
         ),
     )

@@ -1,6 +1,6 @@
 """What the checks ask of a part of a market."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis
+from equigrid.verify.dispatch.market_cases import draw_market, markets
 from equigrid.verify.dispatch.point import Books, Point
 from equigrid.verify.dispatch.timetable import Timetable
 
@@ -58,8 +59,11 @@ class Theorem(NamedTuple):
 
     id: str
     statement: str
-    hypothesis: Hypothesis[Dispatch]
+    hypotheses: Sequence[Hypothesis[Dispatch]]
     compare: Callable[[Any, Point, Options], Evidence]
+    #: The claims on the accounts and the conditions take these cases and draws too.
+    cases: Callable[[], Sequence[Dispatch]] = markets
+    draw: Callable[[np.random.Generator], Dispatch] = draw_market
 
 
 class Part:
@@ -73,8 +77,8 @@ class Part:
     #: For variables that have their own: the labels of their limits, of a rise and of a fall.
     labels: ClassVar[Mapping[str, tuple[str, str, str]]] = {}
 
-    def __init__(self, t: Timetable, earlier: Mapping[type, Any]) -> None:
-        self.t, self.case, self.earlier = t, t.case, earlier
+    def __init__(self, t: Timetable, parts: Mapping[type, Any]) -> None:
+        self.t, self.case, self.parts = t, t.case, parts
         self.variables: dict[str, Variables] = {}
         #: What the terms of each row add up to: a line for each period, or one for them all.
         self.sides: dict[str, Vector] = {}
@@ -107,7 +111,7 @@ class Part:
         return {}
 
     def duals(self, p: Point) -> dict[str, Vector]:
-        """What it would cost to raise the side of each row by 1."""
+        """What it would cost to raise the side of each row by 1, where the result says so."""
         return {}
 
     def sizes(self, p: Point) -> dict[str, float]:
@@ -127,6 +131,10 @@ class Part:
     def resumed(self, p: Point, period: int) -> dict[str, Any]:
         """The keys of a case that goes on after this period."""
         return {}
+
+    def names(self, table: str) -> tuple[str, ...]:
+        """Of the traders of a mover."""
+        return getattr(self.case, table).name
 
     def quoted(self) -> dict[str, float]:
         """Inputs that an explanation may quote, by the words before them."""

@@ -115,7 +115,12 @@ class Storage(Part):
             "If a store buys, and then sells without having been empty, the price that it paid is "
             "at most the later price less its marginal_cost, times the share of the energy that "
             "survives charging, standing and discharging. In a rolling run, within each window.",
-            Hypothesis("the case has a store", lambda case, _: len(case.storage) > 0),
+            [
+                Hypothesis("the case has a store", lambda case, _: len(case.storage) > 0),
+                Hypothesis(
+                    "no store offers reserve", lambda case, _: not any(case.reserve_offers.store)
+                ),
+            ],
             spread,
         ),
     )
