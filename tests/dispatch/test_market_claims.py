@@ -13,6 +13,7 @@ from equigrid.verify import dispatch as claims
 from equigrid.verify.dispatch.kkt import Optimum
 from equigrid.verify.dispatch.market_cases import markets
 from equigrid.verify.dispatch.program import Program
+from equigrid.verify.shrinking import shrink
 from support import scale_column
 
 
@@ -90,6 +91,14 @@ def test_the_storage_rule_turns_at_the_losses(efficiency, holds, monkeypatch):
     lossy = case.replace(storage=store | {"charge_efficiency": [efficiency]})
     (comparison,) = named("storage-spread").compare(lossy, Options()).comparisons
     assert comparison.holds == holds
+
+
+def test_a_counterexample_with_a_series_is_shrunk():
+    given = {"buses": {"load": [30]}, "generators": {"bus": [1, 1], "marginal_cost": [4, 9]}}
+    case = equigrid.load({"model": "dispatch", "load_series": {"period": [1], "1": [5]}} | given)
+    kept = [case]
+    shrink(case, lambda c: bool(c.series and len(c.generators) and not kept.append(c)), Options())
+    assert len(kept[-1].generators) == 1
 
 
 def test_each_limit_of_a_market_binds():
