@@ -43,7 +43,8 @@ def laid_out(commit: str | None, home: Path) -> Path:
     source = ROOT
     if commit:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        tarfile.open(fileobj=BytesIO(archive)).extractall(source := home / "source", filter="data")
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(source := home / "source", filter="data")
     shutil.copytree(source / "equigrid", home / "equigrid", symlinks=True)
     for name in ("data", "models", "solvers", "verify"):
         if not (home / "equigrid" / name).exists():

@@ -127,13 +127,16 @@ def dependent_groups(
             yield loose[group == label]
 
 
-def null_space(block: Sparse, free: Indices, options: Options) -> Vector:
-    """A basis of those weights, in which each direction moves one multiplier of its own."""
+def null_space(block: Sparse, free: Indices, options: Options, most: float = np.inf) -> Vector:
+    """A basis of those weights, in which each direction moves one multiplier of its own.
+
+    It is dense, and is given up beyond `most` entries.
+    """
     count = block.shape[0]
     project, rng = projector(block, free, np.arange(count)), np.random.default_rng(1)
     basis = np.zeros((count, 0))
     while basis.shape[1] < count:
-        if options.seconds_left <= 0:
+        if options.seconds_left <= 0 or basis.size > most:
             raise Unsolved
         batch = min(max(basis.shape[1], 2), count - basis.shape[1])
         drawn = np.column_stack([project(rng.normal(size=count)) for _ in range(batch)])

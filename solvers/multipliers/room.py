@@ -21,6 +21,8 @@ from equigrid.solvers.solution import Solution
 _NEGLIGIBLE, _DUST = 1e-9, 1e-7
 # Passes that find the rows whose duals follow from the prices, before anything is factorised.
 _PASSES = 4
+# A larger basis of the duals' moves takes minutes and gigabytes, so their savings stay unknown.
+_MOST_ENTRIES = 4e6
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class _Duals:
         for group in dependent_groups(matrix, columns, np.flatnonzero(open_), near):
             columns = np.unique(matrix[group].indices)
             block, places = matrix[group][:, columns], np.r_[group, count + columns]
-            moves = null_space(block, np.flatnonzero(free[columns]), self.options)
+            moves = null_space(block, np.flatnonzero(free[columns]), self.options, _MOST_ENTRIES)
             moves = np.vstack([moves, -product(block.T, moves)])
             point, sign = self.point[places], self.sign[places]
             signed = (sign != 0) & moves.any(axis=1)
