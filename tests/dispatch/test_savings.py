@@ -154,3 +154,14 @@ def test_the_sales_limit_of_vpp_at_a_kink(method):
     assert at.summary["limit_gain"] == pytest.approx(beyond.summary["profit"] / 1e-5, abs=1e-4)
     assert at.summary["limit_gain"] < at.summary["limit_price"] - 0.1
     assert "limit_gain" not in beyond.summary
+
+
+def test_a_search_that_would_be_too_large_leaves_the_saving_unknown(monkeypatch):
+    monkeypatch.setattr("equigrid.solvers.multipliers.room._MOST_ENTRIES", 0)
+    parallel = [LINE | {"limit": 25, "reactance": 0.1}] * 4
+    result = equigrid.solve(JUST_FULL, lines=parallel)
+    assert result.tables["buses"]["price"].tolist() == pytest.approx([10, 60])
+    lines = result.tables["lines"]
+    assert lines["shadow_price"].sum() == pytest.approx(4 * 50)
+    assert lines["saving"][lines["shadow_price"] > 0].isna().all()
+    assert says_so(result)
