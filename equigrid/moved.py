@@ -104,6 +104,14 @@ MOVED = {
     "solvers.terms": "solvers.programs.terms",
     "solvers.trimming": "solvers.solving.trimming",
     "solvers.views": "solvers.solving.views",
+    "verify.dispatch.markets": "verify.dispatch.parts",
+    "verify.dispatch.markets.accounts": "verify.dispatch.accounts",
+    "verify.dispatch.markets.cases": "verify.dispatch.market_cases",
+    "verify.dispatch.markets.checks": "verify.dispatch.formulations",
+    "verify.dispatch.markets.conditions": "verify.dispatch.kkt",
+    "verify.dispatch.markets.program": "verify.dispatch.program",
+    "verify.dispatch.markets.theorems": "verify.dispatch.probes",
+    "verify.dispatch.markets.timetable": "verify.dispatch.timetable",
     "views.formulas.tracing": "views.formulas.statements",
 }
 

@@ -46,7 +46,8 @@ class _Search:
         self.inputs, self.keeps, self.options = type(case), keeps, options
         self.values = _without(case.as_dict(), "model")
         self.columns = {name: table.columns() for name, table in case.tables().items()}
-        self.tables = [name for name in self.columns if name in self.values]
+        # A series is written by columns, and has no rows to drop.
+        self.tables = [name for name in self.columns if isinstance(self.values.get(name), list)]
         self.refused: set[int] = set()
         # A row without a name goes by its position, which must not shift under what refers to it.
         for table in self.tables:

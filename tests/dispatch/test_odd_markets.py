@@ -6,7 +6,7 @@ import equigrid
 from equigrid.data.errors import InputError
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers import Options
-from equigrid.verify.dispatch.markets.checks import recompute
+from equigrid.verify.dispatch.accounts import recompute
 
 STORE = {"bus": [1], "power": [10], "capacity": [20]}
 LOADS = {"period": [1, 2, 3], "1": [20, 60, 45]}

@@ -98,13 +98,10 @@ def test_bids_make_a_demand_curve():
     assert result.summary["welfare"] == pytest.approx(20 * 45 - (55 * 20 + 35 * 50))
 
 
-def test_a_bid_above_the_shortage_cost_buys_only_what_is_held():
-    result = solve(
-        town(load=100, reserve_bids=[{"reserve": "spin", "quantity": 20, "price": 25}]),
-        reserves=[{"name": "spin", "requirement": 25, "shortage_cost": 12}],
-    )
-    assert column(result, "reserves", "shortage") == [25]
-    assert column(result, "reserve_bids", "accepted") == [0]
+def test_a_bid_may_not_be_worth_more_than_the_requirement():
+    case = town(reserve_bids=[{"reserve": "spin", "quantity": 20, "price": 12}])
+    with pytest.raises(InputError, match="row 1: a bid beyond the requirement needs a price below"):
+        equigrid.solve(case, reserves=[{"name": "spin", "requirement": 25, "shortage_cost": 12}])
 
 
 @pytest.mark.parametrize(("initial", "first"), [({}, 75), ({"initial_output": 40}, 45)])
@@ -187,6 +184,32 @@ def test_explain_says_when_a_price_holds_a_lost_payment():
     assert "holds coal in place" in " ".join(equigrid.explain(FOUR, bus="town").notes)
     spare = equigrid.explain(FOUR, bus="town", load_scale=400 / 450)
     assert "reserve" not in " ".join(spare.notes[2:])
+
+
+def test_explain_names_a_store_that_gives_up_reserve():
+    """The battery's 10 MW either serve the load or spare a shortage at 12."""
+    case = town(
+        load=104,
+        storage=[
+            {"name": "cell", "bus": "town", "power": 10, "capacity": 50, "initial_energy": 50}
+        ],
+        reserves=[{"name": "spin", "requirement": 25, "shortage_cost": 12}],
+        reserve_offers=[{"reserve": "spin", "store": "cell", "quantity": 60}],
+    )
+    found = equigrid.explain(case, bus="town", **{"storage.cell.marginal_cost": 15})
+    assert found.summary["price"] == pytest.approx(15 + 12)
+    assert "cell holds 1 MW less in reserve" in found.notes[1]
+    assert "a reserve payment that the store cell" in " ".join(found.notes)
+
+
+def test_firms_take_the_price_of_reserve_as_given():
+    """A monopolist with 60 MW would sell 40 at the price 60. With 25 MW held, it sells 35."""
+    result = solve(
+        town(load=50, model="oligopoly", elasticity=1, reference_price=50),
+        generators=[COAL | {"max_output": 60, "owner": "one"}],
+    )
+    assert column(result, "buses", "price") == [65]
+    assert column(result, "reserves", "price") == [(65 - 35) - 20]
 
 
 def test_the_regimes_of_the_four_plants():

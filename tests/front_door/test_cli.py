@@ -207,7 +207,8 @@ def test_a_surprise_exits_1_and_saves_a_case_that_fails_again(folder, monkeypatc
     from equigrid.verify import dispatch
 
     def wrong_with_many_lines(case, tables):
-        return [dispatch.Comparison("lines", 5, len(case.lines), relation="<=")]
+        lines = 0 if case.market_inputs else len(case.lines)  # a market takes long to shrink
+        return [dispatch.Comparison("lines", 5, lines, relation="<=")]
 
     monkeypatch.setattr(dispatch, "kkt_conditions", wrong_with_many_lines)
     run = cli("verify", "dispatch/kkt", "--search", 20)

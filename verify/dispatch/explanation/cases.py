@@ -20,6 +20,7 @@ def explained() -> list[Dispatch]:
         capped,
         looking,
         with_reserves()[0],
+        with_reserves()[2],
     ]
 
 

@@ -83,7 +83,11 @@ def draw_reserves(rng: np.random.Generator) -> Dispatch:
         }
     if rng.random() < 0.4:
         steps = {"quantity": some(20, 2, 0), "price": some(40, 2, 3), "period": at_times(2)}
-        given["reserve_bids"] = {"reserve": rng.choice(names, 2), **steps}
+        product = rng.integers(count, size=2)
+        steps["price"] = np.minimum(
+            steps["price"], 0.9 * given["reserves"]["shortage_cost"][product]
+        )
+        given["reserve_bids"] = {"reserve": np.array(names)[product], **steps}
     if rng.random() < 0.4:
         given["reserve_series"] = {"period": labels, names[0]: some(40, len(labels), 0)}
     return case.replace(**given)

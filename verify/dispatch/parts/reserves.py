@@ -162,11 +162,7 @@ class Reserves(Part):
         books.by_the_conditions("reserves", "shortage price")
         books.rows("reserves.requirement", self.sides[REQUIRED], p.power)
         books.rows("reserves.held", held @ (self.product[:, None] == range(paid.shape[1])), p.power)
-        # More can always be left short, so only a bid can take the price above the cost of that.
-        lacking, steps = case.reserves.shortage_cost, case.reserve_bids
-        product = places(case.reserves.name, steps.reserve)
-        outbid = np.isin(np.arange(len(lacking)), product[steps.price >= lacking[product]])
-        books.ranged["reserves"] = REQUIRED, np.where(outbid, np.inf, lacking)
+        books.ranged["reserves"] = REQUIRED, case.reserves.shortage_cost
         books.costs.append(self.costs(p, 0)[SHORT] * p.x[SHORT] * t.hours)
 
         books.by_the_conditions("reserve_awards", "period reserve generator store price held")

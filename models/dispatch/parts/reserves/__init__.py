@@ -117,6 +117,10 @@ class Reserves(Part["WithReserves"]):
     def bids(self) -> Stack:
         steps, names = self.case.reserve_bids, self.case.reserves.name
         product = steps.positions("reserve", names, "reserve")
+        steps.require(
+            steps.price < self.case.reserves.shortage_cost[product],
+            lambda _: "a bid beyond the requirement needs a price below the shortage_cost",
+        )
         return self.market.stack(steps, product, np.ones(len(names), dtype=bool))
 
     def check(self) -> None:
@@ -168,13 +172,8 @@ class Reserves(Part["WithReserves"]):
             bounds=lambda m, j: (0, m.reserve_bid_quantity[j]),
             doc="b^r, MW; the reserve that a step buys, beyond the requirement",
         )
-        # Only a bid above the shortage cost could make more lack than is required.
-        dear = (bids.price >= products.shortage_cost[bids.trader]).any(axis=0)
-        outbid = set(picked(products.name, bids.trader[dear]))
         m.reserve_shortage = pyo.Var(
-            m.soft_reserves,
-            bounds=lambda m, k: (0, m.requirement[k] if k in outbid else None),
-            doc="s^r, MW; the reserve that is lacking",
+            m.soft_reserves, bounds=(0, None), doc="s^r, MW; the reserve that is lacking"
         )
 
         @m.Constraint(
@@ -203,7 +202,8 @@ class Reserves(Part["WithReserves"]):
     @property
     def trades(self) -> list[Trade]:
         count, holder = len(self.case.generators), self.holder
-        owners = {"generators": np.where(holder < count, holder, -1), "storage": holder - count}
+        store = np.maximum(holder - count, -1)
+        owners = {"generators": np.where(holder < count, holder, -1), "storage": store}
         soft = np.flatnonzero(self.case.reserves.shortage_cost < np.inf)
         holding = "{} holds {} more in reserve", "{} holds {} less in reserve"
         lacking = "the reserve {} lacks {} more", "the reserve {} lacks {} less"
