@@ -48,7 +48,7 @@ def room_of(
     solution: Solution, limits: Indices, unique: Indices, kept: Indices, options: Options
 ) -> Room:
     """The duals of the rows `unique` are known to be so, and those of `kept` are not changed."""
-    p, duals = solution.program, _Duals(solution, limits, options)
+    duals = _Duals(solution, limits, options)
     saving, loose = np.zeros(len(duals.unit)), np.zeros(len(duals.unit), bool)
     try:
         faces = list(duals.faces(unique))
@@ -66,10 +66,23 @@ def room_of(
         saving[at] = np.where(least <= _dust(face), 0.0, least) * duals.unit[at]
     if not loose.any():
         return Room(solution, saving, loose, duals.shown)
+    return _smallest(Room(solution, saving, loose, duals.shown), duals, choices)
 
-    # The least sum of squares is one point, at which limits that bind together share alike.
+
+def shared_out(solution: Solution, limits: Indices, kept: Indices, options: Options) -> Room:
+    """Only the smallest duals. The savings, which take two searches each, stay unknown."""
+    duals = _Duals(solution, limits, options)
+    room = Room(solution, np.full(len(duals.unit), np.nan), duals.asked, duals.shown)
+    with suppress(Unsolved):
+        return _smallest(room, duals, list(duals.faces(kept)))
+    return room
+
+
+def _smallest(room: Room, duals: "_Duals", faces: list[tuple[Indices, Face]]) -> Room:
+    """The least sum of squares is one point, at which limits that bind together share alike."""
+    solution, loose, p = room.solution, room.loose, room.solution.program
     y, shown = solution.y.copy(), duals.shown.copy()
-    for places, face in choices:
+    for places, face in faces:
         here, rows, unit = duals.asked[places], places < p.rows, duals.unit[places]
         if loose[places].any():
             with suppress(Unsolved):
@@ -77,9 +90,9 @@ def room_of(
                 y[places[rows]] = (least * unit)[rows] + 0.0
                 shown[places[here]] = (least * unit * (np.abs(least) > _dust(face)))[here]
     if not (certificate := certify(p, solution.x, y)).ok:
-        return Room(solution, saving, loose, duals.shown)
+        return room
     outcome = replace(solution.outcome, y=y, certificate=certificate)
-    return Room(replace(solution, outcome=outcome), saving, loose, shown)
+    return replace(room, solution=replace(solution, outcome=outcome), dual=shown)
 
 
 def _dust(face: Face) -> float:

@@ -11,12 +11,14 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.multipliers.room import Room, room_of
+from equigrid.solvers.multipliers.room import Room, room_of, shared_out
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.solvers.solution import DualRanges
 
 # Up to this many rows, the blame for an infeasible case is shared out over its balances too.
 _SMALL = 100
+# Beyond this many it is left as the solver gave it, since sharing would take longer than solving.
+_LARGE = 1000
 
 
 @dataclass(frozen=True)
@@ -123,10 +125,11 @@ def holding_back(nearest: Solution, m: Pyomo, limits: list[Shadow], options: Opt
     """For the least violation of the balances: the duals that blame like limits alike."""
     places = dict(_places(m, nearest, limits))
     asked = np.concatenate(list(places.values()), axis=None)
+    asked = asked[(asked >= 0) & (nearest.program.rows <= _LARGE)]
     # Hardly any dual of such a program is unique, so on a large grid the balances keep theirs.
     rows = nearest.compiled.rows(m.balance)
     kept = rows[(rows >= 0) & (nearest.program.rows > _SMALL)]
-    return Savings(room_of(nearest, asked[asked >= 0], kept, kept, options), places)
+    return Savings(shared_out(nearest, asked, kept, options), places)
 
 
 def _places(m: Pyomo, solution: Solution, limits: list[Shadow]) -> Iterator[tuple[str, Indices]]:
