@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.certifying.residuals import Residuals
 from equigrid.solvers.programs.program import Program, Vector
 from equigrid.solvers.solving.scaling import Scaled
 
@@ -28,6 +29,7 @@ class Outcome:
     warm: Any = None
     #: The gap that a search left open, in multiples of the one that it may leave.
     gap: float = np.inf
+    _residuals: list[Residuals] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @classmethod
     def unscaled(cls, status: Status, solver: str, *notes: str) -> "Outcome":
@@ -39,6 +41,12 @@ class Outcome:
     @property
     def ok(self) -> bool:
         return self.status in ("optimal", "local")
+
+    def residuals(self, program: Program) -> Residuals:
+        """Worked out once, since each study of the duals starts from them."""
+        if not self._residuals or self._residuals[0].p is not program:
+            self._residuals[:] = [Residuals(program, self.x, self.y)]
+        return self._residuals[0]
 
     def in_doubt(self, why: str) -> "Outcome":
         """With the weaker word: a point is only `local`, and anything else is no answer."""

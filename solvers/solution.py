@@ -112,7 +112,7 @@ class Solution:
 
     @cached_property
     def _z(self) -> Vector:
-        r = Residuals(self.program, self.x, self.y)
+        r = self._answered.residuals(self.program)
         room = np.where(r.z > 0, r.variables.above, r.variables.below)
         return np.where((room <= TOLERANCE) & (r.variable_weight > EXACT), r.z, 0.0)
 

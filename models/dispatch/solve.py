@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -51,34 +52,60 @@ def report(case: Basics, m: Pyomo, found: Solution, options: Options) -> Result:
 
 def solve_periods(run: Run) -> Result:
     """Periods that were finished are kept if a later one fails."""
-    pieces, done, count = [], 0, len(run.market.horizon)
+    pieces, count = list[Piece](), len(run.market.horizon)
+    # With a time limit, the whole run may be far more than fits in memory.
+    kept = _Kept(count if run.options.time_limit is None else 0)
     progress = run.options.progress if count > 1 else Options.progress
     try:
         progress(0, count)
         for piece in run.pieces():
-            pieces.append(piece)
+            pieces.append(replace(piece, readings={}))
             if piece.status != "optimal":
                 break
-            done += len(piece.readings["hours"])
-            progress(done, count)
+            kept.add(piece.readings)
+            progress(kept.count, count)
     except KeyboardInterrupt:
-        raise Interrupted(_joined(run, pieces, "interrupted")) from None
+        raise Interrupted(_joined(run, pieces, kept, "interrupted")) from None
     status = pieces[-1].status
-    return _joined(run, pieces, "completed" if status == "optimal" and run.is_rolling else status)
+    status = "completed" if status == "optimal" and run.is_rolling else status
+    return _joined(run, pieces, kept, status)
 
 
-def _joined(run: Run, pieces: list[Piece], status: str) -> Result:
+class _Kept:
+    """The readings of the finished periods, copied at once so that their own memory is reused."""
+
+    def __init__(self, expected: int) -> None:
+        self.count, self._room, self._arrays = 0, expected, Readings()
+
+    def add(self, readings: Readings) -> None:
+        end = self.count + len(readings["hours"])
+        self._room = self._room if end <= self._room else 2 * end
+        for name in {**self._arrays, **readings}:
+            held, new = self._arrays.get(name), readings.get(name)
+            if held is None or len(held) < end:
+                like: Any = new if held is None else held
+                self._arrays[name] = np.zeros((self._room, like.shape[1]), like.dtype)
+                self._arrays[name][: self.count] = 0 if held is None else held[: self.count]
+            if new is not None:
+                kind = np.result_type(self._arrays[name], new)
+                self._arrays[name] = self._arrays[name].astype(kind, copy=False)
+                self._arrays[name][self.count : end] = new
+        self.count = end
+
+    def handed_over(self) -> Readings:
+        return {name: self._arrays.pop(name)[: self.count] for name in list(self._arrays)}
+
+
+def _joined(run: Run, pieces: list[Piece], kept: _Kept, status: str) -> Result:
     case, labels = run.case, run.market.horizon.labels
-    finished = [piece for piece in pieces if piece.readings]
     notes = list(dict.fromkeys(note for piece in pieces for note in piece.notes))
     used = ", ".join(dict.fromkeys(piece.solver for piece in pieces)) or None
     certificates = [piece.certificate for piece in pieces if piece.certificate]
     certificate = reduce(Certificate.and_also, certificates).as_dict() if certificates else None
     result = Result(case.model, status, used, certificate=certificate, notes=tuple(notes))
-    if not finished:
+    if not (count := kept.count):
         return result
-    readings = _stacked([piece.readings for piece in finished])
-    if (count := len(readings["hours"])) < len(labels):
+    if count < len(labels):
         last = quoted(labels[count - 1])
         notes.append(f"Shown are the {count:,} of {len(labels):,} periods up to {last}.")
     if run.is_rolling:
@@ -87,15 +114,4 @@ def _joined(run: Run, pieces: list[Piece], status: str) -> Result:
             "certified on its own. What a store holds beyond that sight counts for nothing, so "
             "the cost can be above that of one piece."
         )
-    return filled(replace(result, notes=tuple(notes)), run.parts, run.m, readings)
-
-
-def _stacked(parts: list[Readings]) -> Readings:
-    """Empties the parts as it goes, which saves memory."""
-    if len(parts) == 1:
-        return parts[0]
-    counts, whole = [len(part["hours"]) for part in parts], {}
-    for name, width in {k: v.shape[1] for part in parts for k, v in part.items()}.items():
-        rows = zip(parts, counts, strict=True)
-        whole[name] = np.vstack([p.pop(name, np.zeros((n, width), bool)) for p, n in rows])
-    return whole
+    return filled(replace(result, notes=tuple(notes)), run.parts, run.m, kept.handed_over())

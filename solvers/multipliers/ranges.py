@@ -13,7 +13,7 @@ from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
 from equigrid.solvers.certifying.certificate import certify
-from equigrid.solvers.certifying.residuals import TOLERANCE, Limited, Residuals
+from equigrid.solvers.certifying.residuals import TOLERANCE, Limited
 from equigrid.solvers.multipliers.faces import Face, Unsolved, product
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
@@ -40,7 +40,7 @@ class Ranges:
 def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = None) -> Ranges:
     """Rows that cannot rise get the lowest multipliers that fit the rest."""
     options = options or Options()
-    scaled, r = outcome.scaled, Residuals(p, outcome.x, outcome.y)
+    scaled, r = outcome.scaled, outcome.residuals(p)
     s, (x, y) = scaled.program, scaled.rescale(outcome.x, outcome.y)
     row_floor, row_roof = touching(r.rows, r.y, r.row_weight, scaled.row)
     floor, roof = touching(r.variables, r.z, r.variable_weight, 1 / scaled.column)

@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.certifying.certificate import certify
-from equigrid.solvers.certifying.residuals import Residuals
 from equigrid.solvers.multipliers.faces import Face, Unsolved, product
 from equigrid.solvers.multipliers.ranges import dependent_groups, null_space, touching
 from equigrid.solvers.options import Options
@@ -106,7 +105,7 @@ class _Duals:
     def __init__(self, solution: Solution, limits: Indices, options: Options) -> None:
         self.options = options
         p, scaled = solution.program, solution.outcome.scaled
-        r, (x, y) = Residuals(p, solution.x, solution.y), scaled.rescale(solution.x, solution.y)
+        r, (x, y) = solution.outcome.residuals(p), scaled.rescale(solution.x, solution.y)
         floor, roof = np.hstack(
             [
                 touching(r.rows, r.y, r.row_weight, scaled.row),

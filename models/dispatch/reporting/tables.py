@@ -15,7 +15,7 @@ from equigrid.models.dispatch.reporting.books import Books, Columns, given, with
 from equigrid.models.dispatch.reporting.solved import Readings
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
 from equigrid.models.model import Pyomo
-from equigrid.solvers.programs.program import Mask
+from equigrid.solvers.programs.program import Indices, Mask
 
 _MONEY = (
     *("cost", "profit", "revenue", "congestion_rent", "consumer_surplus", "welfare"),
@@ -38,7 +38,7 @@ UNITS = {
 def filled(
     result: Result, parts: Parts, m: Pyomo, r: Readings, objective: float | None = None
 ) -> Result:
-    """`objective` is that of a model in which a user may have counted other costs."""
+    """Uses up `r`. `objective` is that of a model in which a user may have counted other costs."""
     market, books = parts.market, Books(parts.market, m, r)
     case, tables = market.case, books.tables
     r["consumed"] = r["firm"] - r.get("buses.supply", 0.0)
@@ -66,13 +66,16 @@ def filled(
         # Money is then a total, and not a rate.
         rates = ChainMap(UNITS, *(dict(part.units) for part in case.parts()))
         units = {name: "currency" for name, unit in rates.items() if unit == "currency/h"}
+    totals = (
+        {} if labels is None else {"periods": pd.DataFrame({"period": labels, **_periods(books)})}
+    )
+    for by in ("owner", "fuel"):
+        if (frame := _totals(books, parts, by)) is not None:
+            totals[f"{by}s"] = frame
+    r.clear()  # so that the readings which are in no table make room for the texts
     things_first = sorted(tables, key=lambda name: "name" not in tables[name])
     frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
-    if labels is not None:
-        frames["periods"] = pd.DataFrame({"period": labels, **_periods(books)})
-    for by in ("owner", "fuel"):
-        if (totals := _totals(books, parts, by)) is not None:
-            frames[f"{by}s"] = totals
+    frames |= totals
     notes = (*result.notes, *books.notes, *out_of_service(case, market.service))
     return replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
 
@@ -245,14 +248,16 @@ def _totals(books: Books, parts: Parts, by: str) -> pd.DataFrame | None:
 
 def _frame(columns: Columns, labels: Any, kept: Mask | None) -> pd.DataFrame:
     """Numbers come with a row for each period, and texts once for all."""
-    count = 1 if labels is None else len(labels)
-    things, rows = len(next(iter(columns.values()))), slice(None) if kept is None else kept.ravel()
-    flat = (
-        {}
-        if labels is None
-        else {"period": np.repeat(np.array(labels, dtype=object), things)[rows]}
-    )
+    count, things = 1 if labels is None else len(labels), len(next(iter(columns.values())))
+    rows = slice(None) if kept is None else kept.ravel()
+
+    def texts(values: Any, places: Indices) -> Any:
+        """Each is converted once, and then repeated."""
+        return pd.Series(np.array(values, object)).array.take(places[rows])
+
+    flat = {} if labels is None else {"period": texts(labels, np.arange(count).repeat(things))}
     for name, values in columns.items():
         is_text = np.ndim(values[:1]) == 1
-        flat[name] = (np.tile(np.array(values, object), count) if is_text else values.ravel())[rows]
+        each = np.tile(np.arange(things), count) if is_text else None
+        flat[name] = values.ravel()[rows] if each is None else texts(values, each)
     return pd.DataFrame(flat, copy=False)

@@ -28,7 +28,7 @@ from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.models.dispatch.reporting.solved import Readings, Solved, spread
 from equigrid.models.dispatch.reporting.time_axis import Time
 from equigrid.models.model import Expression, Pyomo, Relation
-from equigrid.models.parts import grouped, parameter, picked
+from equigrid.models.parts import bounds, grouped, parameter, picked
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
@@ -113,6 +113,12 @@ class Reserves(Part["WithReserves"]):
     def is_up(self) -> Mask:
         return np.array([way == "up" for way in self.case.reserves.direction])[self.product]
 
+    @property
+    def soft(self) -> Indices:
+        """The products that have a shortage: all or none, so that one equation states them."""
+        costs = self.case.reserves.shortage_cost
+        return np.arange(len(costs) * bool(np.any(costs < np.inf)))
+
     @cached_property
     def bids(self) -> Stack:
         steps, names = self.case.reserve_bids, self.case.reserves.name
@@ -142,9 +148,9 @@ class Reserves(Part["WithReserves"]):
     def add(self, m: Pyomo) -> None:
         products, offers, bids = self.case.reserves, self.offers, self.bids
         steps, wanted = range(len(offers.trader)), range(len(bids.trader))
-        may_lack = products.shortage_cost < np.inf
+        soft, cost = self.soft, products.shortage_cost[self.soft]
         m.reserves = pyo.Set(initialize=products.name, doc="K")
-        m.soft_reserves = pyo.Set(initialize=picked(products.name, may_lack), doc="K^s")
+        m.soft_reserves = pyo.Set(initialize=picked(products.name, soft), doc="K^s")
         m.reserve_offers = pyo.Set(initialize=steps, doc="O^r")
         m.reserve_offers_for = grouped(m.reserves, steps, self.product, doc="O^r")
         m.reserve_bids = pyo.Set(initialize=wanted, doc="B^r")
@@ -152,7 +158,7 @@ class Reserves(Part["WithReserves"]):
         m.reserve_holders = picked(self.holders, self.holder)
         add_varying(m, "requirement", m.reserves, self.requirement, "R, MW")
         m.shortage_cost = parameter(
-            m.soft_reserves, products.shortage_cost[may_lack], "c^r, currency/MWh", mutable=True
+            m.soft_reserves, np.where(cost < np.inf, cost, 0.0), "c^r, currency/MWh", mutable=True
         )
         for name, index, stack in (
             ("offer", m.reserve_offers, offers),
@@ -173,7 +179,9 @@ class Reserves(Part["WithReserves"]):
             doc="b^r, MW; the reserve that a step buys, beyond the requirement",
         )
         m.reserve_shortage = pyo.Var(
-            m.soft_reserves, bounds=(0, None), doc="s^r, MW; the reserve that is lacking"
+            m.soft_reserves,
+            bounds=bounds(m.soft_reserves, np.zeros(len(soft)), np.where(cost < np.inf, np.inf, 0)),
+            doc="s^r, MW; the reserve that is lacking; 0 without a shortage_cost",
         )
 
         @m.Constraint(
@@ -183,7 +191,7 @@ class Reserves(Part["WithReserves"]):
         def reserve_balance(m: Pyomo, k: str) -> Relation:
             held = sum(m.reserve_held[j] for j in m.reserve_offers_for[k])
             bought = sum(m.reserve_bought[j] for j in m.reserve_bids_for[k])
-            lacking = m.reserve_shortage[k] if k in m.soft_reserves else 0
+            lacking = m.reserve_shortage[k] if len(soft) else 0
             return held + lacking - bought == m.requirement[k]
 
         count = len(self.case.generators)
@@ -204,7 +212,6 @@ class Reserves(Part["WithReserves"]):
         count, holder = len(self.case.generators), self.holder
         store = np.maximum(holder - count, -1)
         owners = {"generators": np.where(holder < count, holder, -1), "storage": store}
-        soft = np.flatnonzero(self.case.reserves.shortage_cost < np.inf)
         holding = "{} holds {} more in reserve", "{} holds {} less in reserve"
         lacking = "the reserve {} lacks {} more", "the reserve {} lacks {} less"
         buying = "a bid for {} buys {} less", "a bid for {} buys {} more"
@@ -214,7 +221,7 @@ class Reserves(Part["WithReserves"]):
                 for account, owner in owners.items()
                 if (owner >= 0).any()
             ),
-            Trade("reserve_shortage", "reserves", soft, "reserve shortage", does=lacking),
+            Trade("reserve_shortage", "reserves", self.soft, "reserve shortage", does=lacking),
             Trade(
                 *("reserve_bought", "reserves", self.bids.trader, "reserve bid", -1, buying),
                 is_worth=len(self.case.reserve_bids) > 0,
