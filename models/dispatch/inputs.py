@@ -7,6 +7,7 @@ from equigrid.data.errors import some
 from equigrid.data.table import Table
 from equigrid.models.dispatch.parts.bids import WithBids
 from equigrid.models.dispatch.parts.curves import WithCurves
+from equigrid.models.dispatch.parts.curves.points import CostPoints as CostPoints
 from equigrid.models.dispatch.parts.elastic import ElasticBuses, WithElasticDemand
 from equigrid.models.dispatch.parts.emissions import EmittingGenerators, WithEmissions
 from equigrid.models.dispatch.parts.links import WithLinks

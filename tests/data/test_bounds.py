@@ -9,7 +9,9 @@ import pytest
 import equigrid
 from equigrid import InputError, Number, Table
 from equigrid.data import limits
-from equigrid.models.dispatch.inputs import Generators, Lines, Links, Storage
+from equigrid.models.dispatch.inputs import Generators, Lines
+from equigrid.models.dispatch.parts.links import Links
+from equigrid.models.dispatch.parts.storage import Storage
 from equigrid.models.mpc.inputs import Suppliers
 from equigrid.models.sce.inputs import Agents
 from support import cli

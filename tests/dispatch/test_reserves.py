@@ -107,8 +107,9 @@ def test_a_bid_may_not_be_worth_more_than_the_requirement():
 @pytest.mark.parametrize(("initial", "first"), [({}, 75), ({"initial_output": 40}, 45)])
 def test_upward_reserve_counts_against_the_ramp(initial, first):
     slow = COAL | {"ramp_up": 30, "ramp_down": 1} | initial
-    result = solve(town(generators=[slow, GAS], load_series={"town": [90, 90]}))
-    assert column(result, "generators", "output")[::2] == [first, min(first + 5, 75)]
+    case = town(generators=[slow, GAS], load_series={"town": [90, 90]})
+    for result in (solve(case), solve(equigrid.build(case))):
+        assert column(result, "generators", "output")[::2] == [first, min(first + 5, 75)]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_a_claim_holds_on_its_own_cases_and_a_random_one(claim):
 
 
 def twice_the_restraint(monkeypatch):
-    distort(monkeypatch, formulation, "restraint", lambda cost, _: 2 * cost)
+    distort(monkeypatch, formulation.MarketPower, "cost", lambda cost, *_: 2 * cost)
 
 
 def contracts_ignored(monkeypatch):
@@ -39,7 +39,7 @@ def conduct_never_0(monkeypatch):
 
 
 def restraint_left_in_the_cost(monkeypatch):
-    monkeypatch.setattr(solving, "restraint", lambda _: 0)
+    monkeypatch.setattr(formulation.MarketPower, "unpaid", lambda *_: 0.0)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,8 @@ class Reserves(Part["WithReserves"]):
 
     title = "reserves"
     example: ClassVar = {
+        "generators.*.max_output": 9,
+        "generators.*.initial_output": 1,
         "reserves": [
             {"name": "r", "requirement": 1, "shortage_cost": 9},
             {"name": "d", "requirement": 1, "direction": "down"},
@@ -149,7 +151,7 @@ class Reserves(Part["WithReserves"]):
         products, offers, bids = self.case.reserves, self.offers, self.bids
         steps, wanted = range(len(offers.trader)), range(len(bids.trader))
         soft, cost = self.soft, products.shortage_cost[self.soft]
-        m.reserves = pyo.Set(initialize=products.name, doc="K")
+        m.reserves = pyo.Set(initialize=products.name, doc="K^r")
         m.soft_reserves = pyo.Set(initialize=picked(products.name, soft), doc="K^s")
         m.reserve_offers = pyo.Set(initialize=steps, doc="O^r")
         m.reserve_offers_for = grouped(m.reserves, steps, self.product, doc="O^r")
