@@ -252,8 +252,9 @@ def _frame(columns: Columns, labels: Any, kept: Mask | None) -> pd.DataFrame:
     rows = slice(None) if kept is None else kept.ravel()
 
     def texts(values: Any, places: Indices) -> Any:
-        """Each is converted once, and then repeated."""
-        return pd.Series(np.array(values, object)).array.take(places[rows])
+        """Over many periods, each is converted once and then repeated."""
+        once = np.array(values, object)
+        return (once if count == 1 else pd.Series(once).array).take(places[rows])
 
     flat = {} if labels is None else {"period": texts(labels, np.arange(count).repeat(things))}
     for name, values in columns.items():
