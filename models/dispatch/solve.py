@@ -84,8 +84,9 @@ class _Kept:
             held, new = self._arrays.get(name), readings.get(name)
             if held is None or len(held) < end:
                 like: Any = new if held is None else held
-                self._arrays[name] = np.zeros((self._room, like.shape[1]), like.dtype)
-                self._arrays[name][: self.count] = 0 if held is None else held[: self.count]
+                grown = np.zeros((self._room, like.shape[1]), like.dtype)
+                grown[: self.count] = 0 if held is None else held[: self.count]
+                self._arrays[name] = grown  # only now, or Ctrl-C could leave zeros to be reported
             if new is not None:
                 kind = np.result_type(self._arrays[name], new)
                 self._arrays[name] = self._arrays[name].astype(kind, copy=False)

@@ -225,7 +225,12 @@ class Reserves(Part["WithReserves"]):
             ),
             Trade("reserve_shortage", "reserves", self.soft, "reserve shortage", does=lacking),
             Trade(
-                *("reserve_bought", "reserves", self.bids.trader, "reserve bid", -1, buying),
+                "reserve_bought",
+                "reserves",
+                self.bids.trader,
+                "reserve bid",
+                sign=-1,
+                does=buying,
                 is_worth=len(self.case.reserve_bids) > 0,
             ),
         ]
