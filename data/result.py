@@ -28,7 +28,7 @@ from equigrid.data.spreadsheet import is_workbook, to_xlsx
 from equigrid.data.text import read_text
 
 FORMAT = 1
-ANSWERED = ("optimal", "local", "completed")
+ANSWERED = ("optimal", "near-optimal", "local", "completed")
 _MOST_BYTES = 2**33
 
 

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -25,10 +26,12 @@ class Table:
 
     #: Limits that matter only in some cases, which then call `refuse_unread` themselves.
     limits_for_later: ClassVar[tuple[str, ...]] = ()
+    #: A flag, and the columns that are unknown like any other until some row has it set.
+    woken_by: ClassVar[tuple[str, tuple[str, ...]]] = ("", ())
 
     def __init__(self, sheet: Sheet, period_hours: float | None = None) -> None:
-        schema, each = self._schema()
-        reading = Reading(schema, sheet, period_hours, each)
+        schema, reading = self._schema()[0], self._reading(sheet, period_hours)
+        self._asleep = [name for name in self.woken_by[1] if name not in reading.values]
         self.source, self.rows = sheet.source, reading.rows
         self.notes = (*reading.sheet.notes, *(f"{sheet.source}: {note}." for note in reading.notes))
         self.currencies = frozenset(reading.currencies)
@@ -53,9 +56,12 @@ class Table:
         if sheet.options.time_format == "labels":
             self.options["time_format"] = "labels"
         self._converted = (sheet, period_hours) if reading.used_hours else None
+        self._read_from = (sheet, period_hours) if self._asleep else ()
         self._positions: dict[str, Any] = {}
         self._changes: tuple[tuple[str, Sequence[int], Any], ...] = ()
-        self._values = self._arranged(reading)
+        self._values = self._arranged(reading) | {
+            name: np.broadcast_to(float(schema[name].default), len(self)) for name in self._asleep
+        }
         self.refuse_unread(*(name for name in self.unread if name not in self.limits_for_later))
         self.check()
 
@@ -133,6 +139,8 @@ class Table:
 
     def changed(self, changes: Sequence[tuple[str, Sequence[int], Any]]) -> Self:
         """A checked copy with each (column, positions, value) put in. None is the default."""
+        if self._asleep and {name for name, *_ in changes} & {self.woken_by[0], *self._asleep}:
+            return self._awake().changed(changes)
         table = self._copy()
         table._changes = (*self._changes, *changes)
         for name, positions, value in changes:
@@ -152,6 +160,22 @@ class Table:
         table._put(name, values)
         return table
 
+    def _reading(self, sheet: Sheet, period_hours: float | None) -> Reading:
+        (schema, each), (flag, waiting) = self._schema(), self.woken_by
+        if flag:
+            with suppress(InputError):  # which the whole schema may well understand
+                known = {name: c for name, c in schema.items() if name not in waiting}
+                if not (reading := Reading(known, sheet, period_hours, each)).values[flag].any():
+                    return reading
+        return Reading(schema, sheet, period_hours, each)
+
+    def _awake(self) -> Self:
+        """Read again with every column, since a change may be about to set the flag."""
+        kind: Any = type(type(self).__name__, (type(self),), {"woken_by": ("", ())})
+        table = kind(*self._read_from)
+        table.__class__ = type(self)
+        return table.changed(self._changes)
+
     def _copy(self) -> Self:
         table = copy.copy(self)
         for name in vars(self):
@@ -165,7 +189,8 @@ class Table:
 
     def frame(self) -> pd.DataFrame:
         """A copy to look at or change, which can be given back as this table."""
-        return pd.DataFrame({**self._values, **self.extras})
+        own = {name: cells for name, cells in self._values.items() if name not in self._asleep}
+        return pd.DataFrame({**own, **self.extras})
 
     def given(self) -> dict[str, Any]:
         """The columns that hold more than their default."""

@@ -18,18 +18,22 @@ from equigrid.solvers.programs.compiler import Compiled, Structure
 from equigrid.solvers.programs.numbers import Numbers, Varying
 from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector, sum_of, symmetric
 from equigrid.solvers.solution import Solution
-from equigrid.solvers.solving.attempts import solve_program
 
 
 @dataclass(frozen=True)
 class Tie:
     """`before` is the `after` of the copy that lies so many `back`. Where there is none it keeps
-    its own bounds, or, if `cyclic`, goes round to the last copies."""
+    its own bounds, or, if `cyclic`, goes round to the last copies.
+
+    With `within`, it is its own fixed value plus the `after` of each earlier copy that began less
+    than so much weight ago. A solution then shows only the part that is from before its copies.
+    """
 
     before: Any
     after: Any
     cyclic: bool = False
     back: int = 1
+    within: float | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,12 @@ class Copies:
         )
         self._cyclic = np.array([tie.cyclic for tie in ties], dtype=bool)
         self._back = np.array([tie.back for tie in ties], dtype=int)
+        # A spell of exactly that length is over, though its periods' sum may round either way.
+        self._within = np.array([tie.within for tie in ties], dtype=float) * (1 - 1e-9)
+        self._adds, self._begins = ~np.isnan(self._within), np.cumsum(weights) - weights
+        longest = np.fmax.reduce(self._within, initial=0.0)
+        reach = np.arange(len(weights)) - np.searchsorted(self._begins, self._begins - longest)
+        self._depth = int(max(self._back.max(initial=1), reach.max()))
         self._shapes: dict[int, tuple[Layout, Sparse]] = {}
         # Then the model is the program as it stands.
         self._is_alone = weights.tolist() == [1] and not ties
@@ -121,14 +131,13 @@ class Copies:
         previous: Solution | None = None,
     ) -> Solution:
         """`start` is from `end_of`, for the ties that reach back. `previous` lends its basis."""
+        return self.posed(copies, start).solved(options, previous)
+
+    def posed(self, copies: range, start: Vector | None = None) -> Solution:
         layout, program = (
             (self._layout(1), self._first) if self._is_alone else self._program(copies, start)
         )
-        alike = previous is not None and previous.compiled is layout
-        outcome = solve_program(
-            program, options, previous.outcome if previous and alike else None, alike=alike
-        )
-        return Solution(layout, program, outcome, 1.0, float(self.constants(copies).sum()))
+        return Solution.posed(layout, program, 1.0, float(self.constants(copies).sum()))
 
     def end_of(self, solution: Solution, copy: int, start: Vector | None = None) -> Vector:
         """What a solution hands on up to this copy, as the `start` of the next.
@@ -142,7 +151,7 @@ class Copies:
 
     def _history(self, start: Vector | None) -> Vector:
         """The `after` variables of the last copies before a solve; NaN where there was none."""
-        shape = int(self._back.max(initial=1)), len(self._back)
+        shape = self._depth, len(self._back)
         return np.full(shape, np.nan) if start is None else np.reshape(start, shape)
 
     def _program(self, copies: range, start: Vector | None) -> tuple[Layout, Program]:
@@ -169,10 +178,15 @@ class Copies:
         copy, tie = np.indices((len(copies), len(self._back)))
         reach, history = copy - self._back, self._history(start)
         held = np.where(reach < 0, history[np.minimum(reach, -1), tie], np.nan)
+        if self._adds.any():
+            earlier, inside = self._sums(copies, column, history)
+            held = np.where(self._adds, now["lower"][:, self._before] + earlier, held)
+            matrix = matrix + matrix @ inside
+        stands = ((reach >= 0) | self._cyclic) & ~self._adds
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
         for name, limits, tighter in (("lower", lower, np.maximum), ("upper", upper, np.minimum)):
             own = np.where(np.isnan(held), now[name][:, self._before], held)
-            now[name][:, self._before] = np.where((reach >= 0) | self._cyclic, limits[0], own)
+            now[name][:, self._before] = np.where(stands, limits[0], own)
             tighter.at(limits, column.ravel(), now[name].ravel())
         integer = np.zeros(size, dtype=bool)
         integer[column[:, self._first.integer]] = True
@@ -191,6 +205,20 @@ class Copies:
             integer=integer,
         )
 
+    def _sums(self, copies: range, column: Indices, history: Vector) -> tuple[Vector, Sparse]:
+        """What each tie adds up from before these copies, and which of their own columns."""
+        earlier, places = np.zeros((len(copies), len(self._back))), []
+        now, size = np.arange(copies.start, copies.stop), int(column.max()) + 1
+        for back in range(1, self._depth + 1):
+            age = np.where(now >= back, self._begins[now] - self._begins[now - back], np.inf)
+            copy, tie = np.nonzero(age[:, None] < self._within)
+            old = copy < back
+            earlier[copy[old], tie[old]] += history[copy[old] - back, tie[old]]
+            copy, tie = copy[~old], tie[~old]
+            places.append([column[copy, self._before[tie]], column[copy - back, self._after[tie]]])
+        sums, terms = np.hstack(places)
+        return earlier, sp.csr_array((np.ones(len(sums)), (sums, terms)), (size, size))
+
     def _layout(self, count: int) -> Layout:
         row, column = (
             np.arange(count * n).reshape(count, n) for n in (self._first.rows, self._first.columns)
@@ -199,7 +227,8 @@ class Copies:
             row[0, self._summed],
             column[0, self._shared],
         )
-        copy, tie = np.nonzero((np.arange(count)[:, None] >= self._back) | self._cyclic)
+        reaches = (np.arange(count)[:, None] >= self._back) | self._cyclic
+        copy, tie = np.nonzero(reaches & ~self._adds)
         column[copy, self._before[tie]] = column[(copy - self._back[tie]) % count, self._after[tie]]
         return Layout(self._one, _numbered(column), _numbered(row))
 

@@ -24,6 +24,7 @@ from equigrid.solvers.solving.polish import EXACT
 
 # An objective that is below this share of its squares has lost digits by being multiplied out.
 _CANCELLED = 1e-6
+_UNSOLVED = Outcome.unscaled("not-converged", "")
 
 
 class Places(Protocol):
@@ -59,6 +60,30 @@ class Solution:
     quadratic: bool = True
     #: The objective as the model writes it, where `program` and `offset` would lose digits.
     exact: float | None = None
+    #: Of a search that led here: the least objective that it left possible, and what stopped it.
+    bound: float | None = None
+    stopped: str = ""
+    #: Another solve of the same shape, whose duals are to be the prices of this one's values.
+    priced_by: "Solution | None" = None
+    #: False if the duals were found in a way that `program` does not show, so must be kept.
+    has_ranges: bool = True
+
+    @classmethod
+    def posed(cls, compiled: Places, program: Program, sense: float, offset: float) -> "Solution":
+        """One that is still to be `solved`."""
+        return cls(compiled, program, _UNSOLVED, sense, offset)
+
+    def solved(self, options: Options, previous: "Solution | None" = None) -> "Solution":
+        """`previous` lends its basis, if it has the same layout."""
+        alike = previous is not None and previous.compiled is self.compiled
+        last = previous.outcome if previous and alike else None
+        return replace(self, outcome=solve_program(self.program, options, last, alike=alike))
+
+    def at(self, x: Vector, y: Vector | None = None) -> "Solution":
+        """Unchecked, with values from elsewhere."""
+        y = self.outcome.y if y is None else y
+        status = self.status if self.ok else "local"
+        return replace(self, outcome=replace(self.outcome, status=status, x=x, y=y), exact=None)
 
     @property
     def status(self) -> Status:
@@ -124,6 +149,8 @@ class Solution:
         """
         several = constraint if isinstance(constraint, list) else [constraint]
         rows = np.concatenate([self.compiled.rows(each) for each in several], axis=-1)
+        if not self.has_ranges:
+            return DualRanges(self, *np.full((2, *rows.shape), np.nan), np.zeros(rows.shape, bool))
         asked = np.zeros(self.program.rows, dtype=bool)
         asked[rows[rows >= 0]] = True
         found = ranges(self.program, self._answered, asked, options)
@@ -261,6 +288,12 @@ def _solve_smooth(model: Any, options: Options) -> Solution:
 def program_of(model: Any) -> Program:
     """The model as arrays, at the present values of its parameters."""
     return _compile(model).program()
+
+
+def posed(model: Any) -> Solution:
+    """A quadratic model, compiled and still to be solved."""
+    compiled = _compile(model)
+    return Solution.posed(compiled, compiled.program(), compiled.sense, compiled.offset)
 
 
 def confirm(model: Any, point: Iterable[tuple[Any, Vector]], found: Source) -> Solution:

@@ -3,6 +3,7 @@
 tools.py           importing PyPSA or pandapower, and keeping them quiet
 from_pypsa/        what a PyPSA network may hold, and its tables
 from_pandapower/   the same for a pandapower net
+from_pglib_uc.py   and for a unit commitment case of pglib-uc
 
 Neither tool is imported until one of its networks is read.
 """
@@ -18,7 +19,10 @@ from equigrid.data.errors import InputError
 from equigrid.data.matpower import Grid, grid_from_matrices, read_grid
 
 BUILT_IN = {"ieee14": "case14", "ieee57": "case57", "ieee118": "case118"}
-KINDS = "a MATPOWER .m or .mat file, a PyPSA folder or .nc file, or a pandapower .json file"
+KINDS = (
+    "a MATPOWER .m or .mat file, a PyPSA folder or .nc file, or a .json file of pandapower or "
+    "pglib-uc"
+)
 _BY_SUFFIX = {".m": "MATPOWER", ".mat": "MATPOWER", ".nc": "PyPSA", ".json": "pandapower"}
 _CLASSES = {"PyPSA": "Network", "pandapower": "pandapowerNet"}
 
@@ -31,7 +35,8 @@ def tool_of(network: Any) -> str | None:
             return "PyPSA"
         if os.path.isfile(path / "buses.csv") and _has_pypsa_loads(path):
             return "PyPSA"
-        return _BY_SUFFIX.get(path.suffix.lower())
+        tool = _BY_SUFFIX.get(path.suffix.lower())
+        return "pglib-uc" if tool == "pandapower" and _is_pglib_uc(path) else tool
     for tool, kind in _CLASSES.items():
         if isinstance(network, getattr(sys.modules.get(tool.lower()), kind, ())):
             return tool
@@ -46,6 +51,16 @@ def _has_pypsa_loads(folder: Path) -> bool:
     except OSError:
         return False
     return "bus" in headers and ("p_set" in headers or os.path.isfile(folder / "loads-p_set.csv"))
+
+
+def _is_pglib_uc(path: Path) -> bool:
+    """By its first key, in any encoding."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(1000).replace(b"\0", b"")
+    except OSError:
+        return False
+    return bool(re.match(rb'[^"]*"(time_periods|demand|reserves|\w+_generators)"', head))
 
 
 def name_of(network: Any) -> str:
@@ -67,7 +82,7 @@ def read_network(network: Any, folder: Path, where: str, dclines: bool | None = 
     tool = tool_of(network)
     if isinstance(network, Path) and tool in (None, "MATPOWER") and not os.path.isdir(network):
         return read_grid(network, dclines)
-    if tool not in _CLASSES:
+    if tool not in (*_CLASSES, "pglib-uc"):
         raise InputError(
             f"{where}: expected the path of {KINDS}; a network of PyPSA or pandapower; or one of "
             f"{', '.join(BUILT_IN)}."
@@ -76,5 +91,5 @@ def read_network(network: Any, folder: Path, where: str, dclines: bool | None = 
         raise InputError(f"{name_of(network)}: the key dclines is only for a MATPOWER file.")
     if isinstance(network, Path) and not os.path.exists(network):
         raise InputError(f"{network}: no such file.")
-    reader = import_module(f"equigrid.data.networks.from_{tool.lower()}")
+    reader = import_module(f"equigrid.data.networks.from_{tool.lower().replace('-', '_')}")
     return reader.read(network, name_of(network))

@@ -150,7 +150,8 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
         period = int(np.argmax(periods["mean_price"].fillna(-np.inf)))
         title += f" in the dearest period, {periods['period'].iloc[period]}"
     output = wide(result, "generators", "output", count)[period]
-    parts = Parts(Market(case))
+    if (parts := Parts(Market(case))).switched.any():  # it would leave out what it costs to be on
+        return
     steps = [part.marginal_costs(period, result) for part in parts]
     supply, total = Supply.of(parts.market, period, output, steps), float(output.sum())
     x, y = supply.curve()

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
 from equigrid.models.dispatch.grid.flows import add_network as add_network
-from equigrid.models.dispatch.parts.part import Part, Parts
+from equigrid.models.dispatch.parts.part import Part, Parts, while_on
 from equigrid.models.dispatch.periods.blocks import handed_over, remembered
 from equigrid.models.dispatch.periods.market import Market, add_varying
 from equigrid.models.dispatch.tables.basics import Basics
@@ -36,7 +36,7 @@ def period_of(parts: Parts) -> Pyomo:
     @m.Objective(doc="(4a) the cost of generation and of lost load")
     def cost(m: Pyomo) -> Expression:
         return sum(
-            m.fixed_cost[i]
+            while_on(m, i, m.fixed_cost[i])
             + m.marginal_cost[i] * m.output[i]
             + m.cost_slope[i] / 2 * m.output[i] ** 2
             for i in m.generators
@@ -83,10 +83,19 @@ def _feasible(parts: Parts, used: Sequence[Part[Any]], title: str) -> Pyomo:
     add_varying(m, "demand", m.buses, demand, "P_d, MW; the load that does not answer to the price")
     m.load_scale = pyo.Param(initialize=case.load_scale, mutable=True, doc="alpha")
     m.shunt = parameter(m.buses, market.shunt, "P_s, MW")
-    limits: Any = bounds(g.name, market.min_output[0], market.max_output[0])
+    least, switched = market.min_output, parts.switched
+    if switched.any():
+        least = np.where(switched, np.minimum(least, 0), least)
+        m.on = pyo.Var(
+            m.generators,
+            within=pyo.Binary,
+            bounds=bounds(g.name, 1.0 * (market.running & ~switched), 1.0 * market.running),
+            doc="u; 1 while it is on, as it always is unless it is committable",
+        )
+    limits: Any = bounds(g.name, least[0], market.max_output[0])
     if market.over_time:
         add_varying(m, "hours", None, market.hours, "h, h")
-        add_varying(m, "min_output", m.generators, market.min_output, "P^min, MW")
+        add_varying(m, "min_output", m.generators, least, "P^min, MW")
         add_varying(m, "max_output", m.generators, market.max_output, "P^max, MW")
         limits = _output_limits
     m.output = pyo.Var(

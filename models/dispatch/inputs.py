@@ -6,6 +6,8 @@ from equigrid.data.case import key
 from equigrid.data.errors import some
 from equigrid.data.table import Table
 from equigrid.models.dispatch.parts.bids import WithBids
+from equigrid.models.dispatch.parts.commitment import WithCommitment
+from equigrid.models.dispatch.parts.commitment.tables import Units
 from equigrid.models.dispatch.parts.curves import WithCurves
 from equigrid.models.dispatch.parts.curves.points import CostPoints as CostPoints
 from equigrid.models.dispatch.parts.elastic import ElasticBuses, WithElasticDemand
@@ -13,7 +15,7 @@ from equigrid.models.dispatch.parts.emissions import EmittingGenerators, WithEmi
 from equigrid.models.dispatch.parts.links import WithLinks
 from equigrid.models.dispatch.parts.offers import WithOffers
 from equigrid.models.dispatch.parts.part import Parts
-from equigrid.models.dispatch.parts.ramps import RampedGenerators, WithRamps
+from equigrid.models.dispatch.parts.ramps import WithRamps
 from equigrid.models.dispatch.parts.reserves import WithReserves
 from equigrid.models.dispatch.parts.storage import WithStorage
 from equigrid.models.dispatch.periods.market import Market
@@ -32,12 +34,13 @@ class Buses(ElasticBuses):
     pass
 
 
-class Generators(RampedGenerators, EmittingGenerators):
+class Generators(Units, EmittingGenerators):
     pass
 
 
 # The list of parts. They are built from the last to the first, as Python reads base classes.
 class Dispatch(
+    WithCommitment,
     WithReserves,
     WithEmissions,
     WithRamps,
@@ -97,7 +100,7 @@ class Dispatch(
             series.columns_in(table.name, noun_of(table))
         parts = Parts(market := Market(self))
         if used:
-            market.check()
+            market.check(parts.switched)
         for part in parts:
             part.check()
         if self.lookahead and self.window is None:

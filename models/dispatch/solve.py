@@ -23,31 +23,47 @@ from equigrid.models.model import Interrupted, Pyomo, result_of
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Options, Solution
 from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.solution import posed
 
 
 def solve(case: Basics, options: Options, model: Pyomo | None = None) -> Result:
     if model is None:
         return solve_periods(Run(case, options))
-    return report(case, model, solvers.solve(model, options), options)
+    return report(case, model, None, options)
 
 
-def report(case: Basics, m: Pyomo, found: Solution, options: Options) -> Result:
-    """The tables of a solved model from `build`, or the reason why it has none."""
+def report(case: Basics, m: Pyomo, found: Solution | None, options: Options) -> Result:
+    """The tables of a model from `build`, or the reason why it has none. It may be solved yet."""
     blocks = blocks_of(m)
     first, parts = blocks[0], Parts(Market(case, blocks[0].network))
 
     def number(name: str) -> Vector:
         return np.array([numbers_of(block.component(name)) for block in blocks])
 
-    solution = replace(found, compiled=InBlocks(found.compiled, blocks))
+    found = found or (posed(m) if parts.solve_it else solvers.solve(m, options))
+    solution = given = replace(found, compiled=InBlocks(found.compiled, blocks))
     hours = np.ones((1, 1)) if first is m else number("hours")
-    solved = Solved(parts.market, first, solution, range(len(blocks)), number, hours, options)
+    solved = Solved(
+        parts.market, first, solution, range(len(blocks)), number, hours, options, False
+    )
+    if parts.solve_it:
+        solution = parts.solve(solved, lambda each: each.solution.solved(each.options))
+        solved = replace(solved, solution=solution)
     if not solution.ok:
         added = added_constraints(m, options) if solution.status == "infeasible" else []
         return result_of(case, solution, notes=added or explain(parts, solved))
     readings, shown = read(parts, solved, partial(money_in, m, parts=parts))
     leave_in_model(found, shown)
-    return filled(result_of(case, shown), parts, first, readings, shown.objective)
+    result = replace(result_of(case, shown), status=shown.stopped or shown.status)
+    whole = replace(solved, solution=replace(shown, program=given.program))
+    return _raising(filled(result, parts, first, readings, lambda: whole, shown.objective))
+
+
+def _raising(result: Result) -> Result:
+    """Ctrl-C may have been held back, so that a search could hand over its best."""
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result
 
 
 def solve_periods(run: Run) -> Result:
@@ -60,15 +76,16 @@ def solve_periods(run: Run) -> Result:
         progress(0, count)
         for piece in run.pieces():
             pieces.append(replace(piece, readings={}))
+            if piece.readings:
+                kept.add(piece.readings)
             if piece.status != "optimal":
                 break
-            kept.add(piece.readings)
             progress(kept.count, count)
     except KeyboardInterrupt:
         raise Interrupted(_joined(run, pieces, kept, "interrupted")) from None
     status = pieces[-1].status
     status = "completed" if status == "optimal" and run.is_rolling else status
-    return _joined(run, pieces, kept, status)
+    return _raising(_joined(run, pieces, kept, status))
 
 
 class _Kept:
@@ -115,4 +132,5 @@ def _joined(run: Run, pieces: list[Piece], kept: _Kept, status: str) -> Result:
             "certified on its own. What a store holds beyond that sight counts for nothing, so "
             "the cost can be above that of one piece."
         )
-    return filled(replace(result, notes=tuple(notes)), run.parts, run.m, kept.handed_over())
+    r = kept.handed_over()
+    return filled(replace(result, notes=tuple(notes)), run.parts, run.m, r, partial(run.whole, r))

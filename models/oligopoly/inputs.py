@@ -7,3 +7,4 @@ from equigrid.models.oligopoly.formulation import MarketPower
 
 class Oligopoly(WithOwners, part=MarketPower):
     model = "oligopoly"
+    commits = False

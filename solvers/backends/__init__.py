@@ -1,6 +1,7 @@
 """One module a solver. Each has `run(program, seconds, warm) -> Answer`, and perhaps RETRIES."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
@@ -41,6 +42,21 @@ class Answer:
     def point(self) -> Vector | None:
         """`x`, unless the solver says that it is no candidate for an optimum."""
         return self.x if self.status in ("optimal", "local", "failed") else None
+
+
+@dataclass(frozen=True)
+class Goal:
+    """In place of a basis, for a search that need not close its gap. Amounts are of the objective.
+
+    However it ends, the answer has its best point and its bound.
+    """
+
+    gap: float
+    #: It ends at a point that costs no more than this, after so many nodes, or once `stop` is set.
+    target: float
+    nodes: int | None
+    start: Vector | None
+    stop: threading.Event
 
 
 class Outline(Protocol):

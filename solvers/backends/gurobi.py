@@ -7,7 +7,7 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from equigrid.solvers.backends import Answer, Claimed
+from equigrid.solvers.backends import Answer, Claimed, Goal
 from equigrid.solvers.options import SolverError
 from equigrid.solvers.programs.program import Program
 
@@ -33,7 +33,7 @@ def _environment() -> Any:
 def run(p: Program, seconds: float, warm: Any) -> Answer:
     try:
         with gurobipy.Model(env=_environment()) as model:
-            return _optimise(model, p, seconds)
+            return _optimise(model, p, seconds, warm if isinstance(warm, Goal) else None)
     except gurobipy.GurobiError as error:
         if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise
@@ -44,7 +44,7 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
         ) from None
 
 
-def _optimise(model: Any, p: Program, seconds: float) -> Answer:
+def _optimise(model: Any, p: Program, seconds: float, goal: Goal | None) -> Answer:
     model.Params.TimeLimit = min(seconds, GRB.INFINITY)
     model.Params.FeasibilityTol = model.Params.OptimalityTol = model.Params.IntFeasTol = 1e-9
     model.Params.MIPGap = model.Params.MIPGapAbs = 1e-9
@@ -70,14 +70,20 @@ def _optimise(model: Any, p: Program, seconds: float) -> Answer:
             model.addQConstr(_curved_row(p, row, x.tolist()), sense, side[row])
     for pair in p.pairs:
         model.addSOS(GRB.SOS_TYPE1, x[pair].tolist())
+    if goal:
+        model.Params.MIPGapAbs, model.Params.BestObjStop = goal.gap, goal.target
+        model.Params.NodeLimit = goal.nodes or GRB.INFINITY
+        x.Start = GRB.UNDEFINED if goal.start is None else goal.start
     model.optimize()
     if model.Status == GRB.INTERRUPTED:
-        raise KeyboardInterrupt
+        if not goal:
+            raise KeyboardInterrupt
+        goal.stop.set()
 
     status, message = _STATUS.get(model.Status, "failed"), f"status {model.Status}"
     if not model.SolCount:
         return Answer(status, message)
-    if not p.convex and status == "optimal":
+    if not p.convex and (goal or status == "optimal"):
         return Answer(status, message, x.X, bound=getattr(model, "ObjBound", model.ObjVal))
     if p.products or status != "optimal":
         return Answer(status, message, x.X)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from highspy._core import _Highs
 
-from equigrid.solvers.backends import Answer, Claimed
+from equigrid.solvers.backends import Answer, Claimed, Goal
 from equigrid.solvers.programs.program import Program
 
 _STATUS: dict[str, Claimed] = {
@@ -18,6 +18,10 @@ _STATUS: dict[str, Claimed] = {
     "kUnboundedOrInfeasible": "unbounded",
     "kTimeLimit": "time-limit",
 }
+_THOROUGH = (
+    *("mip_allow_restart", "mip_find_analytic_centre", "mip_heuristic_run_rins"),
+    *("mip_heuristic_run_root_reduced_cost", "mip_heuristic_run_feasibility_jump"),
+)
 
 
 def quiet_highs() -> Any:
@@ -27,7 +31,7 @@ def quiet_highs() -> Any:
     return highs
 
 
-def run(p: Program, seconds: float, warm: Any, price: float = 1.0) -> Answer:
+def loaded(p: Program, seconds: float, price: float = 1.0) -> Any:
     highs = quiet_highs()
     settings = {
         "time_limit": seconds,
@@ -59,8 +63,15 @@ def run(p: Program, seconds: float, warm: Any, price: float = 1.0) -> Answer:
         *(triangle.indptr, triangle.indices, triangle.data),
         p.integer.astype(np.int32),
     )
+    return highs
+
+
+def run(p: Program, seconds: float, warm: Any, price: float = 1.0) -> Answer:
+    highs = loaded(p, seconds, price)
     linear = not (p.hessian.nnz or p.integer.any())
-    if warm is not None and linear:
+    if isinstance(warm, Goal):
+        _aim(highs, warm)
+    elif warm is not None and linear:
         highs.setBasis(warm)
         # Devex: exact steepest-edge weights would cost more than the few pivots that are left.
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -74,6 +85,28 @@ def run(p: Program, seconds: float, warm: Any, price: float = 1.0) -> Answer:
         basis if linear and basis.valid else None,
         highs.getInfo().mip_dual_bound / price if p.integer.any() else -np.inf,
     )
+
+
+def _aim(highs: Any, goal: Goal) -> None:
+    settings = {
+        **dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-7),
+        "mip_feasibility_tolerance": 1e-7,
+        "mip_abs_gap": goal.gap,
+        "objective_target": goal.target,
+        "mip_max_nodes": goal.nodes or 2**31 - 1,
+    }
+    # With few nodes to come, these take longer than they save. An older HiGHS ignores some.
+    settings |= dict.fromkeys(_THOROUGH if goal.nodes else (), False)
+    for name, value in settings.items():
+        highs.setOptionValue(name, value)
+    if goal.start is not None:
+        highs.setSolution(len(goal.start), np.arange(len(goal.start), dtype=np.int32), goal.start)
+
+    def look(kind: Any, message: str, state: Any, reply: Any, data: Any) -> None:
+        reply.user_interrupt = goal.stop.is_set()
+
+    highs.setCallback(look, None)
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
 
 
 # The QP method cycles where curvature is slight, and seldom on a magnified objective.

@@ -9,7 +9,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import quicksum
 
-from equigrid.solvers.backends import Answer, Claimed, Outline
+from equigrid.solvers.backends import Answer, Claimed, Goal, Outline
 from equigrid.solvers.programs.program import Program, Vector
 
 _STATUS: dict[str, Claimed] = {
@@ -48,8 +48,14 @@ def run(p: Program, seconds: float, warm: Any) -> Answer:
         return size if size >= 2.0**-7 else 0.0
 
     curved = p.hessian.nnz or p.products
+    goal = warm if isinstance(warm, Goal) else None
     answer = search(
-        p, lambda x: list(map(quicksum, p.terms(x))), terms if curved else None, seconds
+        p,
+        lambda x: list(map(quicksum, p.terms(x))),
+        terms if curved and not goal else None,
+        seconds,
+        goal.start if goal else None,
+        goal,
     )
     if not curved:
         return answer
@@ -72,6 +78,7 @@ def search(
     terms: Callable[[Vector], float] | None,
     seconds: float,
     known: Vector | None = None,
+    goal: Goal | None = None,
 ) -> Answer:
     """`functions` gives the objective, then the rows, of SCIP's variables.
 
@@ -81,6 +88,10 @@ def search(
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams(_SETTINGS | {"limits/time": min(seconds, 1e20)})
+    if goal:
+        model.setParam("limits/absgap", _MAGNIFIED * goal.gap)
+        model.setParam("limits/primal", max(_MAGNIFIED * goal.target, -1e20))
+        model.setParam("limits/totalnodes", goal.nodes or -1)
     x = [
         model.addVar(vtype="I" if whole else "C", lb=_limit(low), ub=_limit(high))
         for low, high, whole in zip(p.lower, p.upper, p.integer, strict=True)
@@ -117,7 +128,9 @@ def search(
 
     message = model.getStatus()
     if message == "userinterrupt":
-        raise KeyboardInterrupt
+        if not goal:
+            raise KeyboardInterrupt
+        goal.stop.set()
     status = _STATUS.get(message, "failed")
     if not model.getNSols():
         return Answer(status, message)

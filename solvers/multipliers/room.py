@@ -49,6 +49,8 @@ def room_of(
     """The duals of the rows `unique` are known to be so, and those of `kept` are not changed."""
     duals = _Duals(solution, limits, options)
     saving, loose = np.zeros(len(duals.unit)), np.zeros(len(duals.unit), bool)
+    if not solution.has_ranges:
+        return Room(solution, saving, loose, duals.shown)
     try:
         faces = list(duals.faces(unique))
         choices = faces if not faces or np.array_equal(unique, kept) else list(duals.faces(kept))

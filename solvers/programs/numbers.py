@@ -77,8 +77,11 @@ def _value(node: Any, depth: int = 0, series: Mapping[int, Vector] | None = None
             return left.value * right.value
     if series is not None and node.is_expression_type():
         parts = [_value(part, series=series) for part in node.args]
-        is_max = isinstance(node, nodes.MaxExpression)
-        return reduce(np.maximum, parts) if is_max else node._apply_operation(parts)
+        if isinstance(node, nodes.MaxExpression | nodes.MinExpression):
+            return reduce(
+                np.maximum if isinstance(node, nodes.MaxExpression) else np.minimum, parts
+            )
+        return node._apply_operation(parts)
     if kind in _ARITHMETIC and depth < _DEEPEST:
         return node._apply_operation([_value(part, depth + 1) for part in node.args])
     return node()

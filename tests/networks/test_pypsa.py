@@ -129,7 +129,7 @@ def test_all_that_cannot_be_carried_is_named_at_once():
     varying = pd.Series([0.5, 0.9], n.snapshots)
     n.add("Bus", "tank", carrier="H2")
     n.add("Generator", "new", bus="a", p_nom_extendable=True)
-    n.add("Generator", "unit", bus="a", committable=True)
+    n.add("Link", "unit", committable=True, **pair)
     n.add("Generator", "budget", bus="a", e_sum_max=9)
     n.add("Generator", "curved", bus="a", marginal_cost_quadratic=varying)
     n.add("Generator", "ramping", bus="a", p_nom=5, ramp_limit_up=varying, p_init=0)
@@ -149,7 +149,7 @@ def test_all_that_cannot_be_carried_is_named_at_once():
     for words in (
         "carrier 'H2', which is not electricity (Bus 'tank')",
         "still to be chosen, p_nom_extendable (Generator 'new')",
-        "commitment, committable (Generator 'unit')",
+        "may be off, committable (Link 'unit')",
         "e_sum_max (Generator 'budget')",
         "a series of marginal_cost_quadratic (Generator 'curved')",
         "(Generator 'ramping')",

@@ -3,6 +3,7 @@
 timetable.py, grid.py  the inputs that every case has
 parts/                 for each part of a market, all that the checks know of it
 program.py             the linear program that the parts write
+commitment/            its theorems, and each participant's own best at given prices
 point.py, kkt.py       a result, and its conditions of optimality
 ranges.py, accounts.py its ranges of prices, and all its other figures
 """
@@ -27,6 +28,8 @@ from equigrid.verify.dispatch.cases import (
     paper_states,
     six_bus,
 )
+from equigrid.verify.dispatch.commitment import cases as commitment_cases
+from equigrid.verify.dispatch.commitment import claims as commitment
 from equigrid.verify.dispatch.features import every_feature
 from equigrid.verify.dispatch.formulations import SMALL, other_models, shortfall
 from equigrid.verify.dispatch.kkt import Optimum, kkt_conditions
@@ -51,8 +54,8 @@ _THEOREMS = [(part, theorem) for part in PARTS for theorem in part.theorems]
 Draw = Callable[[np.random.Generator], Dispatch]
 
 
-def _or_a_market(plain: Draw) -> Draw:
-    draws = [plain, *dict.fromkeys(theorem.draw for _, theorem in _THEOREMS)]
+def _or_a_market(plain: Draw, *also: Draw) -> Draw:
+    draws = [plain, *also, *dict.fromkeys(theorem.draw for _, theorem in _THEOREMS)]
     return lambda rng: draws[rng.integers(len(draws))](rng)
 
 
@@ -70,7 +73,7 @@ def _assorted_markets(number: int) -> list[Dispatch]:
 def _kkt(case: Dispatch, options: Options) -> Evidence:
     result = answered(solve(case, options))
     remark = "At a window's end, what its lookahead made of levels and ramps is not known."
-    looks_on = case.lookahead > 0 and Program(case).rolling
+    looks_on = case.lookahead > 0 and result.status == "completed"
     return Evidence(kkt_conditions(case, result), result.summary["regime"], remark * looks_on)
 
 
@@ -180,11 +183,12 @@ CLAIMS = (
         cases=lambda: [six_bus()],
     ),
     *insisting(*(_claim_of(part, theorem) for part, theorem in _THEOREMS)),
+    *commitment.CLAIMS,
     accounts_claim(
         "dispatch",
         recompute,
-        lambda: [*_own_cases(), *assorted(30), *_assorted_markets(4)],
-        _or_a_market(draw_anything),
+        lambda: [*_own_cases(), *assorted(30), *_assorted_markets(4), *commitment_cases.cases()],
+        _or_a_market(draw_anything, commitment_cases.draw),
     ),
     own_check(
         "dispatch/formulations",

@@ -12,14 +12,16 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Comparison, Evidence, answered
+from equigrid.verify.dispatch.commitment.settlement import audit_settlement
 from equigrid.verify.dispatch.kkt import Optimum
+from equigrid.verify.dispatch.parts.commitment import Commitment
 from equigrid.verify.dispatch.point import Books
 from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.ranges import audit_ranges
 
 
 def recompute(case: Dispatch, options: Options) -> Evidence:
-    t, result = Program(case), solve(case, options)
+    t = Program(case, result=(result := solve(case, options)))
     return unjust_refusal(t, result) or Audit(t, result).evidence()
 
 
@@ -52,6 +54,8 @@ class Audit(Books):
         self.ledger.savings(self.p.money)
         self._totals()
         self.settle(price)
+        if t.part(Commitment).units.any():
+            self.remark += audit_settlement(self)
 
     def evidence(self, *others: Ledger) -> Evidence:
         found = evidence([self.ledger, *others], self.p.summary["regime"])
@@ -68,7 +72,8 @@ class Audit(Books):
             ledger.same("periods", t.periods)
             ledger.equal("periods.hours", t.hours[:, 0])
             ledger.equal("hours", t.hours.sum())
-        status = "completed" if t.rolling else "optimal"
+        closed = "near-optimal" if self.p.summary.get("gap") else "optimal"
+        status = "completed" if t.rolling else closed
         ledger.require(f"the status is {status}", True, ledger.result.status == status)
         ledger.noted("Each window", t.rolling)
 
@@ -110,7 +115,7 @@ class Audit(Books):
 
     def _ranges(self, optimal: bool) -> None:
         t, p, ledger = self.t, self.p, self.ledger
-        looks_on = np.isnan(t.sees_next).any()
+        looks_on = np.isnan(t.sees_next).any() or not t.has_own_duals
         if optimal and t.is_tractable and not looks_on:  # a range is measured from an optimum
             self.not_unique = audit_ranges(ledger, p, self.ranged)
             priced = ~np.isnan(p.price.ravel())
@@ -118,9 +123,10 @@ class Audit(Books):
             return
         for title in ("buses", *self.ranged):
             figure, ends = f"{title}.price", [f"{title}.price_low", f"{title}.price_high"]
-            inside = np.clip(shown := ledger[figure], *(ledger[end] for end in ends))
+            inside = np.fmin(np.fmax(shown := ledger[figure], ledger[ends[0]]), ledger[ends[1]])
             ledger.include([p.prices(f"{figure} within its range", shown, inside, "==")], ends)
         why = "windows see periods that they drop" if looks_on else "the case is large"
+        why = why if t.has_own_duals else "the prices are not the dispatch's own duals"
         self.remark = f"As {why}, a price's range is only checked to contain it." * optimal
 
     def book(self) -> None:

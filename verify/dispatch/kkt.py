@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Sparse, Vector
 from equigrid.verify.accounts import TOLERANCE
@@ -25,7 +26,10 @@ _MOST_UNSIGNED = 10
 
 
 def kkt_conditions(case: Dispatch, tables: Found) -> list[Comparison]:
-    return Optimum(Program(case), tables).conditions()
+    t = Program(case, result=tables if isinstance(tables, Result) else None)
+    if not t.has_own_duals:
+        raise NotApplicable("the prices are the duals of the dispatch, with all of it in sight")
+    return Optimum(t, tables).conditions()
 
 
 class Margins(NamedTuple):
@@ -146,7 +150,7 @@ class Optimum(Point):
             within, *moves = labels.get(name, usual)
             found.append(Comparison(within, np.clip(x, low, high), x, scale=float(size)))
             costs = up[x < high - TOLERANCE * size], down[x > low + TOLERANCE * size]
-            for label, cost in zip(moves, costs, strict=True):
+            for label, cost in zip(moves, costs, strict=True) if t.has_own_duals else ():
                 found.append(self.prices(label, np.zeros(len(cost)), -cost, "<="))
         for name in (name for name in t.row if name not in t.column):
             leaves = self.flow @ self.grid.incidence.T if name == BALANCE else 0.0
@@ -158,7 +162,7 @@ class Optimum(Point):
 
 def _network_conditions(p: Point) -> list[Comparison]:
     grid = p.grid
-    slack = np.abs(p.flow) < p.t.limit - TOLERANCE * p.power
+    slack = (np.abs(p.flow) < p.t.limit - TOLERANCE * p.power) & p.t.has_own_duals
     conditions = [
         p.between("(8e) flow within its limit", -p.t.limit, p.flow, p.t.limit),
         Comparison("(8e) shadow prices are not negative", 0, p.shadow, TOLERANCE, ">=", p.money),
@@ -170,6 +174,8 @@ def _network_conditions(p: Point) -> list[Comparison]:
     spread = np.where(grid.conducts, -(p.price @ grid.incidence), 0.0)
     if grid.is_dc:
         return conditions + _angle_conditions(p, spread)
+    if not p.t.has_own_duals:
+        return conditions
     # A line with a limit of 0 has no direction, so its shadow price may act either way.
     direction = np.sign(np.where(p.t.limit > 0, p.flow, np.nan_to_num(spread)))
     return [*conditions, p.prices("(8b) price across a line", p.shadow * direction, spread, "==")]
@@ -180,10 +186,12 @@ def _angle_conditions(p: Point, spread: Vector) -> list[Comparison]:
     low = np.where(grid.angle_limited, lines.min_angle, -np.inf)
     high = np.where(grid.angle_limited, lines.max_angle, np.inf)
     slack = np.minimum(p.across - low, high - p.across) > TOLERANCE * p.widest
+    slack &= p.t.has_own_duals
+    imbalance = _least_imbalance(p, spread) if p.t.has_own_duals else 0
     physical = (grid.degrees_per_mw * p.flow + grid.shift)[:, grid.conducts]
     per_degree = p.money * p.power / p.widest
     return [
-        Comparison("(8b) prices around each bus", 0, _least_imbalance(p, spread), scale=p.money),
+        Comparison("(8b) prices around each bus", 0, imbalance, scale=p.money),
         Comparison("angle across a line", physical, p.across[:, grid.conducts], scale=p.widest),
         Comparison(
             "angle within its limits", np.clip(p.across, low, high), p.across, scale=p.widest

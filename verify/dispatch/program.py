@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from equigrid.data.result import Result
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Indices, Sparse, Vector
-from equigrid.verify.claim import NotApplicable
+from equigrid.verify.claim import NotApplicable, answered
 from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.parts import PARTS
 from equigrid.verify.dispatch.parts.core import Core
@@ -25,8 +26,17 @@ P = TypeVar("P", bound=Part)
 class Program(Timetable):
     """The parts' columns and rows, with the balances first. Those of the network follow them."""
 
-    def __init__(self, case: Dispatch, limit: Vector | None = None) -> None:
+    def __init__(
+        self, case: Dispatch, limit: Vector | None = None, result: Result | None = None
+    ) -> None:
+        """With commitment it is the program of a `result`'s schedule."""
         super().__init__(case, limit)
+        if np.any(self.running & (case.generators.committable > 0)):
+            if result is None:
+                raise NotApplicable("no generator is committable")
+            self.on = (
+                answered(result).tables["generators"]["on"].to_numpy().reshape(self.on.shape) > 0
+            )
         self._parts: dict[type, Any] = {}
         for kind in PARTS:
             self._parts[kind] = kind(self, self._parts)
@@ -79,6 +89,14 @@ class Program(Timetable):
 
     @cached_property
     def matrix(self) -> Sparse:
+        return self._with_the_network(self.as_solved)
+
+    @cached_property
+    def whole_matrix(self) -> Sparse:
+        """The same with no regard to windows."""
+        return self._with_the_network(self.joined)
+
+    def _with_the_network(self, own_rows: Sparse) -> Sparse:
         grid, one = self.grid, self.grid.equations[0]
         network = grid.split(np.arange(one.shape[1]))
         balance, laws = (
@@ -86,8 +104,8 @@ class Program(Timetable):
             for rows in (one[: grid.buses], one[grid.buses :])
             for columns in [(network.flow, network.angle, network.across)]
         )
-        balance.resize(self.as_solved.shape[0], balance.shape[1])
-        return sp.block_array([[self.as_solved, balance], [None, laws]], format="csr")
+        balance.resize(own_rows.shape[0], balance.shape[1])
+        return sp.block_array([[own_rows, balance], [None, laws]], format="csr")
 
     def vector(self, values: Mapping[str, ArrayLike], *network: ArrayLike) -> Vector:
         """From values for each name, and then for flows, angles and limited angle differences."""

@@ -36,6 +36,11 @@ class Timetable:
         # the price and that load, and whether anything ties one period to another.
         self.min_output = self.series("min_output_series", g.name, g.min_output, self.running)
         self.max_output = self.available
+        #: Who is on, and the limits that leaves of its output with its reserve.
+        self.on = np.tile(self.running, (self.periods, 1))
+        self.floor, self.roof = self.min_output, self.available
+        #: Whether the prices are the duals of the dispatch, as far as a result can show.
+        self.has_own_duals = True
         self.fixed, self.firm = np.ones(len(buses), bool), self.load
         self.tied = False
 

@@ -14,7 +14,7 @@ _CARRIED = {
     "GlobalConstraint": "carrier_attribute sense constant",
     "Load": "bus p_set sign",
     "Generator": "bus p_nom p_min_pu p_max_pu p_set p_init sign marginal_cost efficiency "
-    "marginal_cost_quadratic ramp_limit_up ramp_limit_down",
+    "marginal_cost_quadratic ramp_limit_up ramp_limit_down committable",
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
     "Link": "bus0 bus1 p_nom p_min_pu p_max_pu p_set efficiency marginal_cost",
@@ -37,7 +37,7 @@ _NO_PART = re.compile(
 _RAMPS_OF_COMMITMENT = ("ramp_limit_start_up", "ramp_limit_shut_down")
 _MEANINGS = {
     r"\w+_extendable": "capacity that is still to be chosen, ",
-    r"committable": "commitment, ",
+    r"committable": "a link that may be off, ",
     r"bus\d+": "a link with several outputs, ",
 }
 

@@ -4,7 +4,14 @@ import numpy as np
 
 from equigrid.data.columns import Vector
 from equigrid.data.networks.from_pypsa.branches import power_range
-from equigrid.data.networks.from_pypsa.reading import Part, Reading, joint_names, times, typical
+from equigrid.data.networks.from_pypsa.reading import (
+    Part,
+    Reading,
+    joint_names,
+    times,
+    typical,
+    varies,
+)
 
 
 def generators(reading: Reading) -> None:
@@ -17,7 +24,11 @@ def generators(reading: Reading) -> None:
     cost = g.whole("marginal_cost") / sign
     up, down = _ramp(reading, g, "up", "start_up"), _ramp(reading, g, "down", "shut_down")
     limited = np.isfinite(up) | np.isfinite(down)
-    g.refuse("ramp limits with up_time_before 0", limited & (g["up_time_before"] <= 0))
+    is_unit = g["committable"] > 0
+    g.refuse("ramp limits with up_time_before 0", limited & ~is_unit & (g["up_time_before"] <= 0))
+    initial = {"initial_output": np.where(limited, sign * g["p_init"], np.nan)}
+    if is_unit.any():
+        initial = _commitment(reading, g, least, initial["initial_output"])
     emissions = times(_co2(reading, g), 1 / g.over_time("efficiency"))
     reading.table(
         "generators",
@@ -32,7 +43,7 @@ def generators(reading: Reading) -> None:
         emissions=g.constant(emissions, "a series of efficiency, with emissions") / sign,
         ramp_up=abs(sign) * np.where(sign > 0, up, down),
         ramp_down=abs(sign) * np.where(sign > 0, down, up),
-        initial_output=np.where(limited, sign * g["p_init"], np.nan),
+        **initial,
     )
     reading.series("min_output_series", g.names, least)
     reading.series("max_output_series", g.names, most)
@@ -49,6 +60,40 @@ def _ramp(reading: Reading, g: Part, way: str, switching: str) -> Vector:
     rate = np.where(np.isinf(share), np.inf, times(share, g["p_nom"])) / reading.hours[:, None]
     rate[0] = np.where(np.isnan(g["p_init"]), rate[-1], rate[0])  # then the first snapshot is free
     return g.constant(rate, f"a ramp_limit_{way} that varies, or over snapshots of unequal weight")
+
+
+def _commitment(reading: Reading, g: Part, least: Vector, initial: Vector) -> dict[str, Vector]:
+    """PyPSA counts times in snapshots, and takes a unit for off if it has any down_time_before."""
+    is_unit, size, hours = g["committable"] > 0, g["sign"] * g["p_nom"], reading.hours
+
+    def own(attribute: str) -> Vector:
+        return g.constant(
+            np.where(is_unit, g.over_time(attribute), 0.0), f"a series of {attribute}"
+        )
+
+    is_set = ~np.isnan(g.over_time("p_set")).all(axis=0)
+    g.refuse("commitment with a p_set or a negative sign", is_unit & (is_set | (g["sign"] < 0)))
+    up, down = (own(f"{way}_time_before") for way in ("up", "down"))
+    before = np.where(down > 0, -down, np.where(up > 0, up, np.nan))
+    initial = np.where(is_unit & ~(before > 0), np.nan, initial)
+    columns = {"initial_hours": np.where(is_unit, before * hours[0], np.nan)}
+    for way, switch, ours in (("up", "start_up", "start"), ("down", "shut_down", "stop")):
+        count = own(f"min_{way}_time")
+        g.refuse(f"a min_{way}_time over snapshots of unequal weight", (count > 1) & varies(hours))
+        ramp, most = g.over_time(f"ramp_limit_{way}"), g[f"ramp_limit_{switch}"]
+        has_row = is_unit & ~(np.isnan(ramp).all(axis=0) & np.isnan(most))
+        most, ramp = np.nan_to_num(most, nan=1), np.nan_to_num(ramp, nan=1).min(axis=0)
+        g.refuse(
+            f"a ramp_limit_{switch} (1 if empty) above ramp_limit_{way} plus p_min_pu, with which "
+            f"PyPSA forces a high output {'before a stop' if way == 'up' else 'at a start'}",
+            has_row
+            & (times(most - ramp, size) > np.fmin(least.min(axis=0), initial) + 1e-9 * size),
+        )
+        columns[f"min_{way}_time"] = count * (count > 1) * hours[0]
+        columns[f"max_{ours}_output"] = np.where(has_row, times(most, size), np.nan)
+        columns[f"{ours}_cost"] = own(f"{switch}_cost")
+    standing = {"committable": is_unit, "fixed_cost": own("stand_by_cost")}
+    return standing | columns | {"initial_output": initial}
 
 
 def _co2(reading: Reading, part: Part) -> Vector:

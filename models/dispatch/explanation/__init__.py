@@ -41,6 +41,8 @@ def explain(case: Basics, options: Options, bus: str, period: str | None) -> Res
         why = run.piece(solution, seen, 0)
         return Result(case.model, why.status, why.solver, notes=why.notes)
 
+    if solution.priced_by:
+        raise case.error("explain traces only the prices of pricing = fixed")
     solved, parts = run.solved(solution, seen), run.parts
     priced = partial(solved.priced, solution, parts.markets, parts.shadows)
     margin = Margin(solved, t - seen.start, k, parts.trades_in(run.m), priced, parts.taken_over)

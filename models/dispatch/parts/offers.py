@@ -52,7 +52,8 @@ class Selling(Part["WithOffers"]):
 
     def check(self) -> None:
         offered = added_up(self.stack.quantity, self.stack.trader, len(self.case.generators))
-        self.market.require_least_below(np.where(self.offering, offered, np.inf), "offers of")
+        most = np.where(self.offering & ~self.switched, offered, np.inf)
+        self.market.require_least_below(most, "offers of")
 
     def add(self, m: Pyomo) -> None:
         case, stack = self.case, self.stack

@@ -1,8 +1,8 @@
 """What a part of a market is. Only `add` has to be written: the rest has defaults."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
@@ -19,6 +19,7 @@ from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.dispatch.ties.savings import Shadow
 from equigrid.models.limits import Limit
 from equigrid.models.model import Expression, Pyomo
+from equigrid.solvers import Solution, Tie
 from equigrid.solvers.programs.program import Mask, Vector
 
 Inputs = TypeVar("Inputs", bound=Basics)
@@ -30,6 +31,8 @@ class Carried:
     """Each member of the variable `before` is that of `after`, so many periods `back`.
 
     Until there is such a period it keeps its own bounds or, if `cyclic`, goes round to the last.
+    With `within`, it is its own fixed value plus `after` in each period that began less than so
+    many hours earlier.
     """
 
     before: str
@@ -38,6 +41,15 @@ class Carried:
     words: str
     cyclic: Mask | bool = False
     back: int = 1
+    within: Vector | float | None = None
+    #: The member of `after` for each of `before`, unless they have the same names.
+    members: Sequence[Any] | None = None
+
+    def ties(self, block: Pyomo, earlier: Pyomo) -> Iterator[Tie]:
+        before, after = block.component(self.before), earlier.component(self.after)
+        each = (np.broadcast_to(x, len(before)).tolist() for x in (self.cyclic, self.within))
+        for k, member, cyclic, within in zip(before, self.members or before, *each, strict=True):
+            yield Tie(before[k], after[member], cyclic, self.back, within)
 
 
 class Part(Generic[Inputs]):
@@ -62,13 +74,22 @@ class Part(Generic[Inputs]):
     summed: ClassVar[Sequence[str]] = ()
     #: Its variables that are the same in all periods.
     shared: ClassVar[Sequence[str]] = ()
+    #: Whether `report` asks for `books.whole`.
+    needs_the_whole: ClassVar[bool] = False
 
     def __init__(self, market: Market, parts: Sequence["Part[Any]"] = ()) -> None:
         self.market, self.case, self.parts = market, cast(Inputs, market.case), parts
 
     def other(self, kind: type[Kind]) -> Kind:
         """Another part of the same market, for its numbers, whether or not it is in use."""
-        return next((p for p in self.parts if isinstance(p, kind)), None) or kind(self.market)
+        return next((p for p in self.parts if isinstance(p, kind)), None) or kind(
+            self.market, self.parts
+        )
+
+    @property
+    def switched(self) -> Mask:
+        """The generators that any part `switches`."""
+        return switched_by(self.market, self.parts)
 
     @staticmethod
     def is_used(case: Inputs) -> bool:
@@ -103,6 +124,11 @@ class Part(Generic[Inputs]):
         return False
 
     @property
+    def switches(self) -> Mask | bool:
+        """The generators that it turns on and off, by the variable `on`, and limits in its way."""
+        return False
+
+    @property
     def trades(self) -> Sequence[Trade]:
         """Whose its variables are. The cost of any other counts too, but in nobody's profit."""
         return ()
@@ -119,6 +145,10 @@ class Part(Generic[Inputs]):
     def spans_the_run(self) -> tuple[str, str] | None:
         """If no window can hold it: what does that, and what might do in its place."""
         return (self.title, "") if self.summed or self.shared else None
+
+    def solve(self, posed: Solved, then: Callable[[Solved], Solution]) -> Solution:
+        """For a part that one solve does not serve. `then` solves a program as the rest would."""
+        return then(posed)
 
     def read(self, solved: Solved, r: Readings) -> None:
         """Add what `report` needs of some periods. `r` has each of its markets' prices by name."""
@@ -157,6 +187,17 @@ class Part(Generic[Inputs]):
         return ()
 
 
+def while_on(m: Pyomo, generator: str, amount: Expression) -> Expression:
+    return amount * m.on[generator] if "on" in m.__dict__ else amount
+
+
+def switched_by(market: Market, parts: Sequence[Part[Any]]) -> Mask:
+    switched = np.zeros(len(market.case.generators), dtype=bool)
+    for part in parts:
+        switched |= part.switches
+    return switched
+
+
 class Parts(list[Part[Any]]):
     """The parts that a market uses, and all that they declare."""
 
@@ -166,13 +207,15 @@ class Parts(list[Part[Any]]):
 
     @cached_property
     def trades(self) -> list[Trade]:
-        fixed = self.market.case.generators.fixed_cost * self.market.running
+        switching = bool(self.switched.any())
+        fixed = self.market.case.generators.fixed_cost * self.market.running * (not switching)
         making, shedding = (
             ("{} makes {} more", "{} makes {} less"),
             ("bus {} sheds {} more", "bus {} sheds {} less"),
         )
         return [
             Trade("output", "generators", kind="generator", does=making, fixed=fixed),
+            *[Trade("on", "generators")] * switching,
             *(trade for part in self for trade in part.trades),
             *[Trade("shed", "buses", kind="shedding", does=shedding)]
             * (self.market.case.shed_cost is not None),
@@ -202,6 +245,20 @@ class Parts(list[Part[Any]]):
         for part in self:
             taken |= part.takes_over
         return taken
+
+    @property
+    def switched(self) -> Mask:
+        return switched_by(self.market, self)
+
+    @cached_property
+    def solve_it(self) -> bool:
+        return any(type(part).solve is not Part.solve for part in self)
+
+    def solve(self, posed: Solved, plainly: Callable[[Solved], Solution]) -> Solution:
+        """Each part's way is wrapped round those of the parts before it."""
+        for part in self:
+            plainly = partial(part.solve, then=plainly)
+        return plainly(posed)
 
     @cached_property
     def are_tied(self) -> bool:

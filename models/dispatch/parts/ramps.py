@@ -58,7 +58,8 @@ class Ramps(Part["WithRamps"]):
 
     @cached_property
     def limited(self) -> Mask:
-        return self.case.generators.ramp_limited & self.market.running & self.market.over_time
+        running = self.market.running & ~self.switched
+        return self.case.generators.ramp_limited & running & self.market.over_time
 
     def check(self) -> None:
         g = self.case.generators

@@ -60,13 +60,19 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
 
     m.carried_on = pyo.ConstraintList(doc="each period begins where the one before ended")
     m.own_constraints = [*blocks[0].own_constraints, "carried_on"]
+    begins = market.horizon.begins
     for t, block in enumerate(blocks):
         for each in parts.carried:
-            before, after = block.component(each.before), blocks[(t - each.back) % len(blocks)]
-            for name, cyclic in zip(before, np.broadcast_to(each.cyclic, len(before)), strict=True):
-                if t >= each.back or cyclic:
-                    before[name].bounds = None, None
-                    m.carried_on.add(before[name] == after.component(each.after)[name])
+            for tie in each.ties(block, blocks[(t - each.back) % len(blocks)]):
+                if tie.within is not None:
+                    recent = np.flatnonzero(begins[t] - begins[:t] < tie.within * (1 - 1e-9))
+                    terms = (blocks[k].component(each.after)[tie.after.index()] for k in recent)
+                    m.carried_on.add(tie.before == tie.before.lb + sum(terms))
+                elif t >= each.back or tie.cyclic:
+                    m.carried_on.add(tie.before == tie.after)
+                else:
+                    continue
+                tie.before.bounds = None, None
         for name in block.shared if t else ():
             for index, variable in block.component(name).items():
                 m.carried_on.add(variable == blocks[0].component(name)[index])

@@ -81,6 +81,11 @@ class Horizon:
         return len(self.rows)
 
     @property
+    def begins(self) -> Vector:
+        """The hours from the start of the run to that of each period."""
+        return np.cumsum(self.hours) - self.hours
+
+    @property
     def labels(self) -> Sequence[str]:
         return self.calendar.labels[self.rows.start : self.rows.stop]
 

@@ -91,9 +91,9 @@ class Market:
         """For a message. A single hour needs no name."""
         return f" in period {quoted(self.horizon.labels[period])}" * self.over_time
 
-    def check(self) -> None:
+    def check(self, may_be_off: Mask) -> None:
         _ = self.horizon
-        self.require_least_below(self.max_output, "max_output")
+        self.require_least_below(np.where(may_be_off, np.inf, self.max_output), "max_output")
 
     def require_least_below(self, limit: Vector, what: str) -> None:
         least, most = np.broadcast_arrays(self.min_output, limit)

@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -21,7 +21,7 @@ from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.memory import require_room
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import numbers_of
-from equigrid.solvers import Certificate, Copies, Options, Solution, Tie
+from equigrid.solvers import Certificate, Copies, Options, Solution
 from equigrid.solvers.deadline import NOT_BUILT, OutOfTime, in_time
 from equigrid.solvers.programs.program import Vector
 
@@ -126,7 +126,12 @@ class Run:
     def _whole(self, periods: range) -> Solution:
         if len(periods) > 1:
             self._require_room(len(periods))
-        return self._copies.solve(periods, self.options)
+        return self._solve(periods, None, lambda posed: posed.solution.solved(posed.options))
+
+    def _solve(
+        self, periods: range, start: Vector | None, plainly: Callable[[Solved], Solution]
+    ) -> Solution:
+        return self.parts.solve(self.solved(self._copies.posed(periods, start), periods), plainly)
 
     def _require_room(self, together: int) -> None:
         each = _A_PART * (self._width + self.m.nconstraints())
@@ -146,24 +151,43 @@ class Run:
 
     def _warm(self, periods: range, start: Vector | None, last: Solution | None) -> Solution:
         """Only HiGHS starts from a basis, which makes it the fastest for a run of like LPs."""
-        options, small = self.options, len(periods) * self._width <= _WARM_PAYS
-        if options.solver == "auto" and small and self._copies.is_linear:
-            solution = self._copies.solve(periods, options.using("highs"), start, last)
-            if solution.status != "not-converged":
-                return solution
-        return self._copies.solve(periods, options, start, last)
+        is_quick = len(periods) * self._width <= _WARM_PAYS and self._copies.is_linear
+
+        def plainly(posed: Solved) -> Solution:
+            if posed.options.solver == "auto" and is_quick:
+                solution = posed.solution.solved(posed.options.using("highs"), last)
+                if solution.status != "not-converged":
+                    return solution
+            return posed.solution.solved(posed.options, last)
+
+        return self._solve(periods, start, plainly)
 
     def piece(self, solution: Solution, periods: range, kept: int) -> Piece:
-        piece = Piece(solution.status, solution.solver, solution.certificate, notes=solution.notes)
+        status = solution.stopped or solution.status
+        piece = Piece(status, solution.solver, solution.certificate, notes=solution.notes)
         solved = self.solved(solution, periods)
         if not solution.ok:
             return replace(piece, notes=(*piece.notes, *explain(self.parts, solved)))
         constants = self._copies.constants(periods)
         money = partial(Money.of, p=solution.program, constant=constants, priced=self.parts.markets)
         readings, chosen = read(self.parts, solved, money)
+        if any(part.needs_the_whole for part in self.parts):
+            layout: Any = solution.compiled
+            best = (chosen.priced_by or chosen).x
+            readings |= {"x": chosen.x[layout.column], "best": best[layout.column]}
+            readings["y"] = chosen.y[layout.row]
         if kept < len(periods):
             readings = {name: values[:kept].copy() for name, values in readings.items()}
         return replace(piece, certificate=chosen.certificate, readings=readings)
+
+    def whole(self, r: Readings) -> Solved:
+        """The finished periods as one program, with the values and duals of their solves."""
+        periods = range(len(r["hours"]))
+        posed = self._copies.posed(periods)
+        layout: Any = posed.compiled
+        (x, best), y = np.zeros((2, posed.program.columns)), np.zeros(posed.program.rows)
+        x[layout.column], best[layout.column], y[layout.row] = r["x"], r["best"], r["y"]
+        return self.solved(replace(posed.at(x, y), priced_by=posed.at(best, y)), periods)
 
     def solved(self, solution: Solution, periods: range) -> Solved:
         def number(name: str) -> Vector:
@@ -181,13 +205,8 @@ class Run:
 
     @cached_property
     def _copies(self) -> Copies:
-        m, ties = self.m, []
-        for each in self.parts.carried:
-            before, after = m.component(each.before), m.component(each.after)
-            cyclic = np.broadcast_to(each.cyclic, len(before)).tolist()
-            ties += [
-                Tie(before[k], after[k], c, each.back) for k, c in zip(before, cyclic, strict=True)
-            ]
+        m = self.m
+        ties = [tie for each in self.parts.carried for tie in each.ties(m, m)]
         series = [(m.component(name), values) for name, values in m.varying.items()]
         common = [m.component(name) for name in (*m.shared, *m.summed)]
         return Copies(m, series, self.market.horizon.hours, ties, common)

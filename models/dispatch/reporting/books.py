@@ -1,13 +1,15 @@
 """A result while it is written: the core and each part add their tables, totals and notes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equigrid.data.errors import quoted
 from equigrid.data.table import Table
 from equigrid.models.dispatch.periods.market import Market
-from equigrid.models.dispatch.reporting.solved import Readings
+from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.model import Pyomo, listed
 from equigrid.solvers.programs.program import Mask, Vector
 
@@ -16,13 +18,21 @@ Columns = dict[str, Any]
 
 
 class Books:
-    """`r` has the readings of all periods, and `m` is the model of one."""
+    """`r` has the readings of all periods, `m` is the model of one, and `whole` gives them all as
+    one program."""
 
-    def __init__(self, market: Market, m: Pyomo, readings: Readings) -> None:
-        self.market, self.m, self.r = market, m, readings
+    def __init__(
+        self, market: Market, m: Pyomo, readings: Readings, whole: Callable[[], Solved]
+    ) -> None:
+        self.market, self.m, self.r, self.whole = market, m, readings, whole
+        #: Further errors for the certificate, and a word to take the place of `optimal`.
+        self.checks: dict[str, float] = {}
+        self.status = "optimal"
         self.hours, count = readings["hours"], len(readings["hours"])
         self.energy_hours = self.hours * (market.energy_hours / market.hours)[:count]
         self.tables: dict[str, Columns] = {}
+        #: Finished tables, whose rows are for the whole run.
+        self.run_tables: dict[str, pd.DataFrame] = {}
         #: For a table that leaves some rows out, which it keeps.
         self.kept: dict[str, Mask] = {}
         self.summary: dict[str, Any] = {}

@@ -1,6 +1,8 @@
 """Choose among a solve's prices, and read it: the core first, then each part."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from equigrid.models.dispatch.reporting.accounts import Money, accounts_of
 from equigrid.models.dispatch.reporting.solved import Readings, Solved, spread
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
 from equigrid.models.dispatch.ties.shedding import shedding_least
-from equigrid.solvers import Solution
+from equigrid.solvers import Certificate, Solution
 
 
 def read(
@@ -22,11 +24,18 @@ def read(
     if not parts.are_tied or len(hours) == len(market.horizon):
         solution = shedding_least(solution, m, hours, options)
     shadows = [each for each in parts.shadows if not each.is_common]
-    s, ranges = solved.priced(solution, parts.markets, shadows)
+    s, ranges = solved.priced(solution.priced_by or solution, parts.markets, shadows)
+    cap = s.cost_of_shedding_more(parts.taken_over)
+    if solution.priced_by:
+        both = replace(solution.at(solution.x, s.solution.y), priced_by=s.solution)
+        certificates = [each.certificate for each in (both, s.solution) if each.certificate]
+        certificate = reduce(Certificate.and_also, certificates)
+        both = replace(both, outcome=replace(both.outcome, certificate=certificate))
+        s = replace(s, solution=both)
 
     r = {"hours": hours, "firm": s.load, "load": s.load}
     r |= {name: s.values(name) for name in ("output", "flow", *["angle"] * case.is_dc)}
-    duals = {}
+    r["has_ranges"], duals = np.full(hours.shape, (solution.priced_by or solution).has_ranges), {}
     for name, (low, high, undefined) in ranges.items():
         # The price of a row for the whole run is per unit, as each period counts by its hours.
         length = 1.0 if name in m.summed else hours
@@ -36,7 +45,7 @@ def read(
         r[f"{name}.ambiguous"] = (low != high) & ~undefined
     r["price"] = r["balance"]
     if case.shed_cost is not None:
-        r["shed"], cap = s.values("shed"), s.cost_of_shedding_more(parts.taken_over)
+        r["shed"] = s.values("shed")
         r["price"] = np.where(np.isfinite(cap), np.fmin(r["balance"], cap), r["balance"])
         r |= {end: np.minimum(r[end], cap) for end in ("balance.low", "balance.high")}
     if case.max_output_series is not None:

@@ -35,6 +35,8 @@ class Solved:
     #: Each period's weight in the objective, as a column.
     hours: Vector
     options: Options
+    #: False for a model that has been in a user's hands, and so may differ from its case.
+    is_the_case: bool = True
     #: The duals of its limits, once its prices are chosen.
     chosen: Savings | None = None
 
@@ -92,6 +94,13 @@ class Solved:
     def during(self, period: int, otherwise: str = "At best") -> str:
         """The start of a sentence on one of its periods."""
         return f"In period {self.label(period)}," if self.market.over_time else otherwise
+
+    def within(self, rows: Mask) -> "Solved":
+        """With all other rows set free."""
+        p = self.solution.program
+        lower, upper = np.where(rows, p.row_lower, -np.inf), np.where(rows, p.row_upper, np.inf)
+        program = replace(p, row_lower=lower, row_upper=upper)
+        return replace(self, solution=replace(self.solution, program=program))
 
     def nearest(self, *names: str) -> tuple[Solution, list[Vector]]:
         """Of an infeasible run: the least that these constraints lack, if they alone give way."""

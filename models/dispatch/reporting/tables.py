@@ -1,6 +1,7 @@
 """A result's tables, totals and notes: the core's own, around those of the parts."""
 
 from collections import ChainMap
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,10 @@ from equigrid.models.dispatch.grid.service import out_of_service
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.books import Books, Columns, given, without_rounding
-from equigrid.models.dispatch.reporting.solved import Readings
+from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
 from equigrid.models.model import Pyomo
+from equigrid.solvers import TOLERANCE
 from equigrid.solvers.programs.program import Indices, Mask
 
 _MONEY = (
@@ -36,10 +38,15 @@ UNITS = {
 
 
 def filled(
-    result: Result, parts: Parts, m: Pyomo, r: Readings, objective: float | None = None
+    result: Result,
+    parts: Parts,
+    m: Pyomo,
+    r: Readings,
+    whole: Callable[[], Solved],
+    objective: float | None = None,
 ) -> Result:
     """Uses up `r`. `objective` is that of a model in which a user may have counted other costs."""
-    market, books = parts.market, Books(parts.market, m, r)
+    market, books = parts.market, Books(parts.market, m, r, whole)
     case, tables = market.case, books.tables
     r["consumed"] = r["firm"] - r.get("buses.supply", 0.0)
     _open_tables(books)
@@ -75,9 +82,21 @@ def filled(
     r.clear()  # so that the readings which are in no table make room for the texts
     things_first = sorted(tables, key=lambda name: "name" not in tables[name])
     frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
-    frames |= totals
+    frames |= books.run_tables | totals
     notes = (*result.notes, *books.notes, *out_of_service(case, market.service))
-    return replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
+    result = replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
+    return _judged(result, books)
+
+
+def _judged(result: Result, books: Books) -> Result:
+    """With the parts' own checks, and their weaker words."""
+    certificate = (result.certificate or {}) | books.checks
+    if certificate.get("ok") is False or not all(e <= TOLERANCE for e in books.checks.values()):
+        notes = (*result.notes, "The answer failed its certificate, so it is not to be trusted.")
+        certificate["ok"] = False
+        return replace(result, status="not-converged", certificate=certificate, notes=notes)
+    status = books.status if result.status == "optimal" else result.status
+    return replace(result, status=status, certificate=certificate or None)
 
 
 def _open_tables(books: Books) -> None:
@@ -154,7 +173,7 @@ def _note_prices(books: Books) -> None:
         "The price is not unique at bus {}, and rounding hides its range, or the time limit came "
         "first. Shown is one of the right prices; another solver may give another.",
         names,
-        unknown,
+        unknown & r["has_ranges"],
     )
     unpriced = np.isnan(r["price"]) & market.service["buses"]
     books.note("Bus {} has no price: nothing there can follow its load.", names, unpriced)

@@ -81,7 +81,7 @@ class Savings:
         # A search that failed for the prices, or ran out of time, is not begun again.
         unique = rows[(rows >= 0) & (~prices.ambiguous | unknown)]
         room = room_of(solution, asked[asked >= 0], unique, np.union1d(kept, unique), options)
-        if unknown.any():
+        if unknown.any() and solution.has_ranges:
             room = room.in_doubt()
         found = cls(room, places)
         if case.is_dc and network.angle_limited.any():

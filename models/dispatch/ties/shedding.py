@@ -49,5 +49,5 @@ def shedding_least(
 
 def leave_in_model(found: Solution, shown: Solution) -> None:
     """A model's variables hold what a solver `found`, and should hold what is `shown`."""
-    if shown.x is not found.x and isinstance(found.compiled, Layout):
+    if shown.x is not found.outcome.x and isinstance(found.compiled, Layout):
         load_values(zip(found.compiled.variables, shown.x.tolist(), strict=True))

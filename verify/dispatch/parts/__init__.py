@@ -1,6 +1,7 @@
 """All that the checks know of each part of a market, with no code of the model's."""
 
 from equigrid.verify.dispatch.parts.bids import Bids
+from equigrid.verify.dispatch.parts.commitment import Commitment
 from equigrid.verify.dispatch.parts.curves import Curves
 from equigrid.verify.dispatch.parts.elastic import Elastic
 from equigrid.verify.dispatch.parts.emissions import Emissions
@@ -13,6 +14,7 @@ from equigrid.verify.dispatch.parts.storage import Storage
 
 #: A part may build on those before it.
 PARTS: tuple[type[Part], ...] = (
+    Commitment,
     Curves,
     Offers,
     Bids,

@@ -62,13 +62,13 @@ class Curves(Part):
     def book(self, books: Books) -> None:
         t, g, output = self.t, self.case.generators, books.p.output
         hourly = self.whole.at(output) - self.linear * output
-        books.enter("generators", cost=hourly * t.hours * t.running)
+        books.enter("generators", cost=hourly * t.hours * t.on)
         added = past = below = False
         for unit, (_, _, x) in self.whole.curves.items():
-            near, made = 1e-7 * (x[-1] - x[0]), output[:, unit]
+            near, made = 1e-7 * (x[-1] - x[0]), output[t.on[:, unit], unit]
             added |= bool(g.marginal_cost[unit] or g.cost_slope[unit])
-            past |= bool(made.max() > x[-1] + near)
-            below |= bool(made.min() < x[0] - near and t.running[unit])
+            past |= bool(np.any(made > x[-1] + near))
+            below |= bool(np.any(made < x[0] - near))
         if self.case.marginal_cost_series is None and t.running.all():
             books.ledger.noted("as well as cost_points", added)
         books.ledger.noted("runs past the last", past)

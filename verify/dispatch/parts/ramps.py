@@ -6,6 +6,7 @@ import numpy as np
 
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison
+from equigrid.verify.dispatch.parts.commitment import Commitment
 from equigrid.verify.dispatch.parts.part import OUTPUT, Part, Term
 from equigrid.verify.dispatch.point import Books, Point
 
@@ -19,6 +20,8 @@ class Ramps(Part):
         t.tied |= bool(on.any())
         rise, fall, start = t.hours * g.ramp_up[on], t.hours * g.ramp_down[on], g.initial_output[on]
         rise[0, np.isnan(start)] = fall[0, np.isnan(start)] = np.inf
+        is_free = ~(t.on & np.vstack([self.parts[Commitment].was_on, t.on[:-1]]))[:, on]
+        rise[is_free] = fall[is_free] = np.inf
         self.limit(CHANGE, -fall, rise)
         self.sides[CHANGE][0] = np.nan_to_num(start)
         place, has_next = np.where(on, on.cumsum() - 1, -1), np.arange(t.periods) < t.periods - 1

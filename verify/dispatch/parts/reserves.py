@@ -56,9 +56,6 @@ class Reserves(Part):
             Term(REQUIRED, SHORT, np.arange(len(r)), 1.0),
             Term(REQUIRED, BID, self.bids.trader, -1.0),
         ]
-        # A generator's own limits count, and not what its offers of energy leave of them.
-        g = case.generators
-        self.least = t.series("min_output_series", g.name, g.min_output, t.running)
         self._limit_holders()
 
     def _offers(self) -> tuple[pd.DataFrame, Vector]:
@@ -105,8 +102,8 @@ class Reserves(Part):
             self.terms.append(Term(name, HELD, self.places[name], factor))
             self.terms += [Term(name, variable, place, sign) for variable, sign in own.items()]
 
-        share(_ROOF, self.unit, up, 1.0, (-inf, t.available), {OUTPUT: 1.0})
-        share(_FLOOR, self.unit, ~up, -1.0, (self.least, inf), {OUTPUT: 1.0})
+        share(_ROOF, self.unit, up, 1.0, (-inf, t.roof), {OUTPUT: 1.0})
+        share(_FLOOR, self.unit, ~up, -1.0, (t.floor, inf), {OUTPUT: 1.0})
         ramping = np.r_[np.where(ramps.on, ramps.on.cumsum() - 1, -1), -1][self.unit]
         share(_RAMP, ramping, up, 1.0, (-inf, ramps.variables[CHANGE].high), {CHANGE: 1.0})
         for offers, more, less in ((up, "discharge", "charge"), (~up, "charge", "discharge")):
@@ -196,8 +193,8 @@ class Reserves(Part):
         margins = np.sort([sign * of_the_unit(p.price[:, t.grid.home] - c) for c in costs], axis=0)
 
         mine = (self.unit[:, None] == range(len(g))) * 1.0
-        roof = p.output + (held * self.up) @ mine >= t.available - p.near
-        floor = p.output - (held * ~self.up) @ mine <= self.least + p.near
+        roof = p.output + (held * self.up) @ mine >= t.roof - p.near
+        floor = p.output - (held * ~self.up) @ mine <= t.floor + p.near
         pressed = np.where(self.up, of_the_unit(roof), of_the_unit(floor)) == 1
         ramp = p.column("generators", "ramp_shadow_price")
         ahead = np.r_[ramp[1:], 0 * ramp[:1]] * t.sees_next[:, None]

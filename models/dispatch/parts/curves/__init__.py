@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from equigrid.data.case import key
 from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.curves.points import CostPoints
-from equigrid.models.dispatch.parts.part import Part
+from equigrid.models.dispatch.parts.part import Part, while_on
 from equigrid.models.dispatch.reporting.accounts import Trade
 from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.tables.basics import Basics
@@ -72,7 +72,8 @@ class Curves(Part["WithCurves"]):
         )
         def above_segment(m: Pyomo, s: int) -> Relation:
             i = m.owner[s]
-            return m.curve_cost[i] - m.segment_slope[s] * m.output[i] >= m.segment_intercept[s]
+            height = while_on(m, i, m.segment_intercept[s])
+            return m.curve_cost[i] - m.segment_slope[s] * m.output[i] >= height
 
     def cost(self, m: Pyomo) -> Expression:
         return sum(m.curve_cost[i] for i in m.curved_generators)
@@ -87,7 +88,8 @@ class Curves(Part["WithCurves"]):
         points, names = self.case.cost_points, self.case.generators.name
         if not len(points):
             return
-        m, output, running = books.m, books.r["output"], self.market.running
+        m, running = books.m, self.market.running
+        output = np.where(books.r.get("on", 1), books.r["output"], np.nan)
         owner = points.positions("generator", names, "generator")
         first, last = np.full((2, len(names)), np.nan)
         np.fmin.at(first, owner, points.output)

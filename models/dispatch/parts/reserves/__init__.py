@@ -198,7 +198,8 @@ class Reserves(Part["WithReserves"]):
 
         count = len(self.case.generators)
         up, down = (np.where(way, self.holder, -1) for way in (self.is_up, ~self.is_up))
-        room.of_generators(m, self.other(Ramps), up, down)
+        own = ~np.isin(self.holder, np.flatnonzero(self.switched))
+        room.of_generators(m, self.other(Ramps), *np.where(own, [up, down], -1))
         duration = products.duration[self.product]
         room.of_stores(m, self.other(Stores), up - count, down - count, duration)
 

@@ -56,7 +56,7 @@ def add_notes(books: Books, upward: Vector) -> None:
         "The price of the reserve {} is not unique: one MW less of it saves price_low, and one MW "
         "more costs price_high. Shown is one that fits the prices of power.",
         names,
-        books.r["reserve_balance.ambiguous"] & (low != high),
+        books.r["reserve_balance.ambiguous"] & (low != high) & books.r["has_ranges"],
     )
     books.note("The reserve {} has no price: none can be held.", names, np.isnan(table["price"]))
     books.note(

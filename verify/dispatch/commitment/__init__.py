@@ -1,0 +1,1 @@
+"""Commitment's theorems and its settlement. Its rules and costs are a part, in ../parts/."""
