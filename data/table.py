@@ -59,7 +59,7 @@ class Table:
         self._read_from = (sheet, period_hours) if self._asleep else ()
         self._positions: dict[str, Any] = {}
         self._changes: tuple[tuple[str, Sequence[int], Any], ...] = ()
-        self._values = self._arranged(reading) | {
+        self._values: dict[str, Any] = self._arranged(reading) | {
             name: np.broadcast_to(float(schema[name].default), len(self)) for name in self._asleep
         }
         self.refuse_unread(*(name for name in self.unread if name not in self.limits_for_later))

@@ -60,7 +60,7 @@ class NetworkMap:
 
 @dataclass(frozen=True)
 class Map:
-    """Numbers, or names of regimes, over a grid: `values[i][j]` belongs to `x[i]` and `y[j]`."""
+    """Numbers, flags or names of regimes over a grid: `values[i][j]` is at `x[i]` and `y[j]`."""
 
     title: str
     x_label: str

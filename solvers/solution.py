@@ -150,7 +150,8 @@ class Solution:
         several = constraint if isinstance(constraint, list) else [constraint]
         rows = np.concatenate([self.compiled.rows(each) for each in several], axis=-1)
         if not self.has_ranges:
-            return DualRanges(self, *np.full((2, *rows.shape), np.nan), np.zeros(rows.shape, bool))
+            unknown = np.full(rows.shape, np.nan)
+            return DualRanges(self, unknown, unknown, np.zeros(rows.shape, bool))
         asked = np.zeros(self.program.rows, dtype=bool)
         asked[rows[rows >= 0]] = True
         found = ranges(self.program, self._answered, asked, options)

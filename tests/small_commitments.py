@@ -84,7 +84,7 @@ def schedules(unit, colder, periods):
 
 
 def least_cost(units, colder, offered, load, reserve, mixed):
-    """With a weight on each schedule of each unit. If they may be `mixed`, it is the hull's value."""
+    """With a weight on each schedule of each unit. With them `mixed`, it is the hull's value."""
     cost, lower, upper, whole, rows = [], [], [], [], []
 
     def column(price, low=0.0, high=np.inf, is_whole=False):

@@ -31,7 +31,8 @@ def period_of(parts: Parts) -> Pyomo:
     m = _feasible(parts, parts, "economic dispatch" + " on a dc network" * market.case.is_dc)
     add_varying(m, "marginal_cost", m.generators, market.marginal_cost, "c, currency/MWh")
     m.cost_slope = parameter(m.generators, g.cost_slope, "q, currency/MWh/MW", mutable=True)
-    m.fixed_cost = parameter(m.generators, g.fixed_cost * market.running, "C^0, currency/h")
+    standing, is_factor = g.fixed_cost * market.running, bool(parts.switched.any())
+    m.fixed_cost = parameter(m.generators, standing, "C^0, currency/h", mutable=is_factor)
 
     @m.Objective(doc="(4a) the cost of generation and of lost load")
     def cost(m: Pyomo) -> Expression:
@@ -89,8 +90,8 @@ def _feasible(parts: Parts, used: Sequence[Part[Any]], title: str) -> Pyomo:
         m.on = pyo.Var(
             m.generators,
             within=pyo.Binary,
-            bounds=bounds(g.name, 1.0 * (market.running & ~switched), 1.0 * market.running),
-            doc="u; 1 while it is on, as it always is unless it is committable",
+            bounds=bounds(g.name, *np.array([market.running & ~switched, market.running], float)),
+            doc="u^on; 1 while it is on, as it always is unless it is committable",
         )
     limits: Any = bounds(g.name, least[0], market.max_output[0])
     if market.over_time:

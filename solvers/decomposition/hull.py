@@ -16,7 +16,7 @@ from equigrid.solvers.options import Options
 from equigrid.solvers.programs.program import Indices, Program, Sparse, Vector
 from equigrid.solvers.solving.attempts import solve_program
 
-# The box's first half-width as a share of the prices, and the width at which no mixture is in sight.
+# The box's first half-width as a share of the prices, and that at which no mixture is in sight.
 _FIRST_BOX, _HOPELESS = 0.5, 1e7
 _MOST_ROUNDS, _PATIENCE = 5000, 4
 

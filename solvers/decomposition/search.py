@@ -1,5 +1,6 @@
 """A whole answer to a given gap: first near a mixture that bounds the cost, and then anywhere."""
 
+import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -89,7 +90,7 @@ class Search:
         self.bound, self.verdict = max(self.bound, answer.bound), answer.status
 
     def _neighbourhoods(self, guide: Hull) -> Iterator[Mask]:
-        """The choices that are mixed, and then also those that cost their blocks least to change."""
+        """The choices that are mixed, and then also those that cost least to change."""
         x = guide.x[self.choices]
         yield (mixed := np.abs(x - x.round()) > 1e-6)
         if self.b.quick is None:
@@ -106,7 +107,7 @@ class Search:
         size = self._unit if self.x is None else self.size(self.cost, self.x) or self._unit
         target = self.bound + enough * self._unit * (1 + 0.999 * enough * (self.bound > 0))
         # Solvers' tolerances are absolute, and suit costs in everyday money.
-        factor = 2.0 ** np.round(np.log2(1e6 / self._unit))
+        factor = 2.0 ** round(math.log2(1e6 / self._unit))
         p = replace(p, cost=p.cost * factor, hessian=p.hessian * factor)
         goal = Goal(
             factor * size * max(gap, CLOSED / 100), factor * target, nodes, self.x, self.stop

@@ -1,5 +1,7 @@
 """PyPSA's generators, storage units and stores, and its limit on emissions."""
 
+from typing import Any
+
 import numpy as np
 
 from equigrid.data.columns import Vector
@@ -92,7 +94,7 @@ def _commitment(reading: Reading, g: Part, least: Vector, initial: Vector) -> di
         columns[f"min_{way}_time"] = count * (count > 1) * hours[0]
         columns[f"max_{ours}_output"] = np.where(has_row, times(most, size), np.nan)
         columns[f"{ours}_cost"] = own(f"{switch}_cost")
-    standing = {"committable": is_unit, "fixed_cost": own("stand_by_cost")}
+    standing: dict[str, Any] = {"committable": is_unit, "fixed_cost": own("stand_by_cost")}
     return standing | columns | {"initial_output": initial}
 
 

@@ -25,6 +25,10 @@ def draw_grid(axes: Any, chart: Map) -> Legend:
         if 1 < len(centres) <= _MOST_TICKED and is_flat(np.diff(centres)):
             axis.set_ticks(centres)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    if values.dtype.kind == "b":
+        shades = {"cmap": ListedColormap(["white", COLOURS[0]]), "vmin": 0, "vmax": 1}
+        axes.pcolormesh(_edges(x), _edges(y), values, ec="white", lw=0.5, **shades)
+        return []
     return (_numbers if values.dtype.kind in "fiu" else _regimes)(axes, x, y, values)
 
 

@@ -47,7 +47,8 @@ class Carried:
 
     def ties(self, block: Pyomo, earlier: Pyomo) -> Iterator[Tie]:
         before, after = block.component(self.before), earlier.component(self.after)
-        each = (np.broadcast_to(x, len(before)).tolist() for x in (self.cyclic, self.within))
+        given: tuple[Any, Any] = self.cyclic, self.within
+        each = (np.broadcast_to(x, len(before)).tolist() for x in given)
         for k, member, cyclic, within in zip(before, self.members or before, *each, strict=True):
             yield Tie(before[k], after[member], cyclic, self.back, within)
 

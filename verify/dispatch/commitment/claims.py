@@ -15,6 +15,7 @@ from equigrid.verify.dispatch.parts.part import BALANCE
 from equigrid.verify.dispatch.parts.reserves import REQUIRED
 from equigrid.verify.dispatch.point import net_cost
 from equigrid.verify.dispatch.program import Program
+from equigrid.verify.dispatch.timetable import Timetable
 from equigrid.verify.own_cases import insisting
 
 _GRIBIK = "Gribik, Hogan and Pope, Market-clearing electricity prices and energy uplift"
@@ -91,20 +92,18 @@ def _least_lost(case: Dispatch, options: Options) -> Evidence:
     return Evidence([Comparison(label, left, lost, relation="<=", scale=size)], _regime(p))
 
 
+def _has_units(case: Dispatch, options: Options) -> bool:
+    return bool(np.any(Timetable(case).running & (case.generators.committable > 0)))
+
+
 def _is_linear(case: Dispatch, options: Options) -> bool:
     return not np.any(case.generators.cost_slope * case.generators.committable)
 
 
 _HYPOTHESES = (
-    Hypothesis[Dispatch](
-        "a generator in service is committable", lambda case, _: "commitment" in _parts(case)
-    ),
+    Hypothesis[Dispatch]("a generator in service is committable", _has_units),
     Hypothesis[Dispatch]("the run is in one piece", lambda case, _: case.window is None),
 )
-
-
-def _parts(case: Dispatch) -> list[str]:
-    return [part.title for part in case.parts() if part.is_used(case)]
 
 
 def _own_cases() -> list[Dispatch]:

@@ -93,7 +93,7 @@ class Responses:
 
 
 def optimum(m: Any) -> solvers.Solution:
-    if (found := solvers.solve(m)).status != "optimal":
+    if not (found := solvers.solve(m)).ok:
         raise NoAnswer(f"A generator's own problem ended as {found.status}.")
     return found
 
@@ -142,18 +142,15 @@ def _problem(p: Optimum, i: int) -> Any:
             at_most(peak[k - 1], g.max_stop_output[i], on[k])
             _add_switching(m, rules, i, k, on)
 
-    carbon = t.case.carbon_price * g.emissions[i]
-    m.profit = pyo.Objective(
-        sense=pyo.maximize,
-        expr=sum(
-            m.price[k] * output[k] + m.on_price[k] * on[k] - m.switching[k]
-            - hours[k] * (g.fixed_cost[i] * on[k] + m.curve[k])
-            - hours[k] * (t.marginal_cost[k, i] + carbon + g.cost_slope[i] / 2 * output[k]) * output[k]
-            + sum((m.reserve_price[k, j] - hours[k] * reserves.asked[j]) * m.held[k, j] for j in steps)
-            for k in periods
-        )
-        - sum(hours[offers.period[j]] * offers.price[j] * m.sold[j] for j in m.sold),
-    )  # fmt: skip
+    def earned(k: int) -> Any:
+        per_mw = t.marginal_cost[k, i] + t.case.carbon_price * g.emissions[i]
+        hourly = (per_mw + g.cost_slope[i] / 2 * output[k]) * output[k] + m.curve[k]
+        hourly += g.fixed_cost[i] * on[k] + sum(reserves.asked[j] * m.held[k, j] for j in steps)
+        paid = m.price[k] * output[k] + sum(m.reserve_price[k, j] * m.held[k, j] for j in steps)
+        return paid + m.on_price[k] * on[k] - m.switching[k] - hours[k] * hourly
+
+    offered = sum(hours[offers.period[j]] * offers.price[j] * m.sold[j] for j in m.sold)
+    m.profit = pyo.Objective(expr=sum(map(earned, periods)) - offered, sense=pyo.maximize)
     return m
 
 

@@ -77,5 +77,5 @@ class Commitment(Part):
         for i, period, starts, lasted in switches:
             costs[period, i] = self.start_cost(i, lasted) if starts else g.stop_cost[i]
         books.enter("generators", cost=costs)
-        books.rows("generators.on", 1.0 * self.t.on, 1)
+        books.rows("generators.on", self.t.on.astype(float), 1)
         books.ledger.same("starts", sum(starts for _, _, starts, _ in switches))

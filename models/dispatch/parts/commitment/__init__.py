@@ -24,7 +24,7 @@ from equigrid.models.dispatch.parts.commitment.tables import RULES, StartCosts, 
 from equigrid.models.dispatch.parts.commitment.units import Numbers
 from equigrid.models.dispatch.parts.part import Carried, Part, Parts
 from equigrid.models.dispatch.parts.reserves import Reserves, WithReserves
-from equigrid.models.dispatch.periods.market import add_varying, added_up
+from equigrid.models.dispatch.periods.market import Market, add_varying, added_up
 from equigrid.models.dispatch.reporting.accounts import Trade
 from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.reporting.margin import Margin
@@ -38,6 +38,7 @@ from equigrid.solvers.programs.program import Indices, Mask
 
 # The most variables of a run in windows that are put together, to find everybody's best over it.
 _MOST_TO_SETTLE = 5_000_000
+_EVERY_RULE = dict.fromkeys(("committable", "min_output", *RULES), 1)
 
 
 class Commitment(Part["WithCommitment"]):
@@ -45,13 +46,13 @@ class Commitment(Part["WithCommitment"]):
     columns = (("generators", "committable"),)
     example: ClassVar = {
         "generators": [
-            {"name": "g", "bus": "a", "marginal_cost": 1, "fixed_cost": 1},
-            {"name": "h", "bus": "a", "marginal_cost": 1, "fixed_cost": 1},
-            {"name": "u", "bus": "a", "marginal_cost": 1, "fixed_cost": 1, "committable": 1}
-            | {"min_output": 1, "start_cost": 1, "stop_cost": 1, "must_run": 1}
-            | {"max_start_output": 2, "max_stop_output": 2},
+            {"name": name, "bus": "a", "marginal_cost": 1, "fixed_cost": 1} | rules
+            for name, rules in {"g": {}, "h": {}, "u": _EVERY_RULE, "v": _EVERY_RULE}.items()
         ],
-        "start_costs": [{"generator": "u", "hours_off": 5, "cost": 2}],
+        "start_costs": [{"generator": name, "hours_off": 5, "cost": 2} for name in "uv"],
+        "reserve_offers": [
+            {"reserve": "r", "generator": k, "quantity": 1, "price": 1} for k in "guv"
+        ],
     }
     units: ClassVar = dict.fromkeys(
         ("bound", "make_whole", "lost_opportunity", "dual_value"), "currency/h"
@@ -61,7 +62,8 @@ class Commitment(Part["WithCommitment"]):
 
     @staticmethod
     def is_used(case: "WithCommitment") -> bool:
-        return bool(case.generators.committable.any())
+        chosen = case.generators.committable > 0
+        return bool(chosen.any() and np.any(chosen & Market(case).running))
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -139,9 +141,22 @@ class Commitment(Part["WithCommitment"]):
         return is_worth
 
     def solve(self, posed: Solved, then: Callable[[Solved], Solution]) -> Solution:
-        choices, case = posed.columns("on")[:, self.switches].ravel(), self.case
-        b, is_worth = self.blocks(posed), self._worth(posed)
-        return pricing.committed(posed, then, b, choices, is_worth, case.gap, case.pricing)
+        case, b = self.case, self.blocks(posed)
+        shown, floors = np.zeros((2, b.p.rows + 1), dtype=bool)
+        shown[self._ramp_rows(posed)] = True
+        if hasattr(posed.m, "reserve_balance"):
+            floors[posed.rows("reserve_balance")] = True
+        choices = posed.columns("on")[:, self.switches].ravel()
+        marks = pricing.Marks(choices, self._worth(posed), shown[:-1], floors[:-1])
+        return pricing.committed(posed, then, b, marks, case.gap, case.pricing)
+
+    def _ramp_rows(self, s: Solved) -> Indices:
+        """Upward and downward; -1 where the limits of output leave less room than the ramp."""
+        u = self.numbers
+        if not u.slow.any():
+            return np.zeros((2, len(s.periods), 0), dtype=int)
+        is_real = u.ramps[1][:, s.periods.start : s.periods.stop, u.slow]
+        return np.where(is_real, [s.rows("unit_rise"), s.rows("unit_fall")], -1)
 
     def read(self, solved: Solved, r: Readings) -> None:
         found, u, each = solved.solution, self.numbers, np.ones(solved.hours.shape)
@@ -152,11 +167,14 @@ class Commitment(Part["WithCommitment"]):
         r["bound"] = each * (cost if is_closed else bound)
         r["gap"] = (cost - r["bound"]) / size
         if (hull := found.priced_by) and hull.bound is not None:
-            r["hull_gap"] = each * abs(hull.objective - hull.bound) / size
-        if (slow := u.ramps[2]).any():
+            r["mixture"], r["size"] = each * hull.objective, each * size
+            r["hull_bound"] = each * hull.bound
+        if (slow := u.slow).any():
             goes_on = r["on"][:, u.rows[slow]] - r["starts"][:, slow]
-            worth = goes_on * (solved.duals("unit_fall") - solved.duals("unit_rise")) / solved.hours
-            r.setdefault("ramp_shadow_price", 0 * r["output"])[:, u.rows[slow]] = worth + 0.0
+            rise, fall = np.append(found.y, 0.0)[self._ramp_rows(solved)]
+            worth = goes_on * (fall - rise) / solved.hours
+            r["ramp_shadow_price"] = r.get("ramp_shadow_price", np.zeros(r["on"].shape))
+            r["ramp_shadow_price"][:, u.rows[slow]] = worth + 0.0
 
     def report(self, books: Books) -> None:
         r, u, case, count = books.r, self.numbers, self.case, len(books.hours)
@@ -167,24 +185,25 @@ class Commitment(Part["WithCommitment"]):
         up, down = (added_up(held, unit, len(u.names) + 1)[:, :-1] for unit in self.holders)
         schedule = r["on"][:, u.chosen] > 0, r["output"][:, u.chosen], up, down
         books.checks["schedule"] = rules.worst_breach(u, *schedule)
-        if "hull_gap" in r:
-            books.checks["hull"] = float(r["hull_gap"].max())
 
         is_rolling = (case.window or np.inf) + case.lookahead < len(self.market.horizon)
         window = case.window if is_rolling and case.window else count
         table = books.run_tables["settlement"] = settlement.settlement_of(books, window)
         lost, gap = self._lost_opportunity(books, is_rolling), float(r["gap"].max())
         lagrangian = float(r["cost"].sum() - np.sum(r.get("worth", 0.0))) - lost
+        if is_hull := "mixture" in r:
+            floor = r["hull_bound"] if is_rolling else lagrangian
+            books.checks["hull"] = float(np.max(np.abs(r["mixture"] - floor) / r["size"]))
         books.summary |= {
             "bound": lagrangian if is_rolling else float(r["bound"][0, 0]),
             "gap": gap,
             "starts": int(r["starts"].sum()),
             "make_whole": float(table["make_whole"].sum()),
             "lost_opportunity": lost,
-            **({"dual_value": lagrangian} if "hull_gap" in r else {}),
+            **({"dual_value": lagrangian} if is_hull else {}),
         }
         books.status = "near-optimal" if gap else "optimal"
-        books.notes += words.notes(gap, case.gap, is_rolling, "hull_gap" in r, lost)
+        books.notes += words.notes(gap, case.gap, is_rolling, is_hull, lost)
 
     def _lost_opportunity(self, books: Books, is_rolling: bool) -> float:
         parts = cast(Parts, self.parts)

@@ -74,7 +74,7 @@ class Programme:
         self.output, self.on = (s.columns(name)[:, u.chosen] for name in ("output", "on"))
         room = np.maximum(most - self.least, 0)
         self.up, self.down = (_Reserve(s, unit, room) for unit in (up, down))
-        rise, fall, self.slow = u.ramps[0][now], u.ramps[1][now], u.ramps[2]
+        (rise, fall), self.slow = u.ramps[0][:, now], u.slow
         sells_all = np.all((self.up.quantity >= room[..., None]) | self.up.idle, (0, 2))
         at_stop = np.fmin(u.given("max_stop_output"), most)
         self.fleet = Fleet(
@@ -185,14 +185,14 @@ def _curves(parts: Parts, u: Numbers, s: Solved) -> Hinged:
     low, high = u.least[now].copy(), u.most[now].copy()
     lines: dict[int, list[tuple[Any, Any]]] = {}
     heights = np.zeros(len(u.names))
-    for row, (ends, slopes) in curves.marginal_costs(0, None).items():
+    for row, (ends, slopes) in curves.pieces.items():
         if (i := int(u.place(row))) >= 0:
             lines[i] = [(ends[None], slopes[None])]
     for name, _, height in reversed(curves.segments):
         if u.chosen[row := curves.curved[name]]:
             heights[u.place(row)] = height
-    if len(s.market.case.offers):
-        stack = parts[0].other(Selling).stack
+    if len((selling := parts[0].other(Selling)).case.offers):
+        stack = selling.stack
         quantity, price = (
             each[now] if len(each) > 1 else each for each in (stack.quantity, stack.price)
         )

@@ -37,10 +37,10 @@ class Hinged:
         passed = self.bend * (self.at <= low)
         counts = (self.bend > passed) & (self.at < high)
         # Complex numbers sort by their real part, and take the other along.
-        pairs = np.empty(counts.shape, complex)
+        pairs: Any = np.empty(counts.shape, complex)
         pairs.real, pairs.imag = np.where(counts, self.at, high), self.bend * counts
         pairs.sort(axis=-1)
-        pairs = pairs[..., : int(_sum(1.0 * counts).max(initial=0))]
+        pairs = pairs[..., : int(_sum(counts).max(initial=0))]
         height, slope = self.height - _sum(passed * self.at), self.slope + _sum(passed)
         return Hinged(height, slope, pairs.real.copy(), pairs.imag.copy(), self.low, self.high)
 
@@ -52,7 +52,7 @@ class Hinged:
         """Of a tidy one: where it is lowest, and its value there. Without any point, infinity."""
         width = self.at.shape[-1]
         slopes = _flat(self.bend) @ np.tri(width).T + self.slope.reshape(-1, 1)
-        falling = _sum(1.0 * (slopes < 0)).astype(int)
+        falling = _sum(slopes < 0).astype(int)
         ends = np.concatenate([_flat(self.at), self.high.reshape(-1, 1)], axis=1)
         p = ends[np.arange(len(ends)), falling].reshape(self.slope.shape)
         p = np.where(self.slope >= 0, self.low, p)
@@ -99,6 +99,6 @@ def _flat(values: Vector) -> Vector:
     return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
-def _sum(values: Vector) -> Vector:
+def _sum(values: Any) -> Vector:
     """Over the last axis. NumPy's own sum is ten times slower on so short a one."""
     return (_flat(values) @ np.ones(values.shape[-1])).reshape(values.shape[:-1])

@@ -1,15 +1,13 @@
 """Find the schedule, dispatch it, and price it by one of three rules."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from equigrid.models.dispatch.reporting.solved import Solved
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.certifying.certificate import certify
 from equigrid.solvers.decomposition.blocks import Blocks, relaxed
 from equigrid.solvers.decomposition.hull import Hull, hull_of
 from equigrid.solvers.decomposition.search import FEW, Search, stoppable
@@ -17,24 +15,33 @@ from equigrid.solvers.decomposition.settling import settled
 from equigrid.solvers.multipliers.duals import with_choices_fixed
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome
 from equigrid.solvers.programs.program import Indices, Mask, Program, Vector
-from equigrid.solvers.solving.scaling import scale
-from equigrid.solvers.solving.trimming import without_residue
+from equigrid.solvers.solving.attempts import confirmed
 
 # Of the time that is left: the search's share, and of that the most for the bound.
 _FOR_THE_SEARCH, _FOR_THE_BOUND = 0.85, 0.5
+
+
+@dataclass(frozen=True)
+class Marks:
+    #: The columns that say who is on, and those of buyers' worth, which the gap is no share of.
+    choices: Indices
+    is_worth: Mask
+    #: The units' rows whose duals are shown, and the markets in which more does no harm, so that
+    #: no price is negative.
+    shown: Mask
+    floors: Mask
 
 
 def committed(
     posed: Solved,
     then: Callable[[Solved], Solution],
     b: Blocks,
-    choices: Indices,
-    is_worth: Mask,
+    marks: Marks,
     gap: float,
     pricing: str,
 ) -> Solution:
-    """`is_worth` marks the columns whose cost is a buyer's worth, which the gap is no share of."""
-    p, offset, options = b.p, posed.solution.offset, posed.options
+    p, offset, options, choices = b.p, posed.solution.offset, posed.options, marks.choices
+    b.p = replace(p, row_upper=np.where(marks.floors, np.inf, p.row_upper))
 
     def solved(program: Program, options: Options) -> Solution:
         # HiGHS's presolve makes short work of all that a schedule settles.
@@ -47,7 +54,7 @@ def committed(
         return found
 
     with stoppable() as stop:
-        timed, size = _share(options, _FOR_THE_SEARCH), sizer(p, offset, is_worth)
+        timed, size = _share(options, _FOR_THE_SEARCH), sizer(p, offset, marks.is_worth)
         search = Search(b, _with_totals(posed), choices, gap, size, timed, stop)
         is_exact, hull, loose = pricing == "convex_hull", None, None
         if is_exact or (b.quick and len(choices) > FEW):
@@ -63,18 +70,13 @@ def committed(
         return _without_a_schedule(posed.solution, search, stopped)
 
     # What was found is worth pricing, however late it is.
-    ramps = np.zeros(p.rows, dtype=bool)
-    for name in filter(partial(hasattr, posed.m), ("unit_rise", "unit_fall")):
-        ramps[posed.rows(name)] = True
-    held = settled(with_choices_fixed(p, search.x), b.owner >= 0, ramps)
+    held = settled(with_choices_fixed(p, search.x), b.owner >= 0, marks.shown)
     found = solved(held, replace(options, time_limit=None))
     if not found.ok:
         note = "The schedule that the search found could not be dispatched within the tolerances."
         return replace(found, outcome=Outcome.unscaled("not-converged", search.solver, note))
     priced_by, notes = loose if pricing == "relaxed" else None, found.notes
-    if is_exact and hull.cost is not None:
-        priced_by = _of_the_hull(found, b, hull, hull.cost)
-    elif is_exact:
+    if is_exact and not (priced_by := _of_the_hull(found, b, hull)):
         stopped = stopped or ("not-converged" if options.time_limit is None else "time-limit")
         notes += ("The convex hull was not finished, so the prices are those of pricing = fixed.",)
     if stopped == "time-limit" and options.time_limit is None:
@@ -90,7 +92,7 @@ def sizer(p: Program, offset: float, is_worth: Mask) -> Callable[[float, Vector]
 
 
 def _with_totals(posed: Solved) -> Program:
-    """The sum of each period's balances shows a solver's cuts that whole units must meet the load."""
+    """Each period's sum of balances shows a solver's cuts that whole units must meet the load."""
     p, rows = posed.solution.program, posed.rows("balance")
     if rows.shape[1] == 1 or np.any(rows < 0):
         return p
@@ -123,8 +125,10 @@ def _without_a_schedule(posed: Solution, search: Search, stopped: str) -> Soluti
     return replace(posed, outcome=outcome)
 
 
-def _of_the_hull(like: Solution, b: Blocks, hull: Hull, cost: float) -> Solution:
+def _of_the_hull(like: Solution, b: Blocks, hull: Hull) -> Solution | None:
     """With the units held at their mixture, all else must be feasible and best at the prices."""
+    if hull.cost is None:
+        return None
     p, held, own = relaxed(b.p), b.block >= 0, b.owner >= 0
     p = replace(
         p,
@@ -133,7 +137,7 @@ def _of_the_hull(like: Solution, b: Blocks, hull: Hull, cost: float) -> Solution
         row_lower=np.where(own, -np.inf, p.row_lower),
         row_upper=np.where(own, np.inf, p.row_upper),
     )
-    scaled, certificate = scale(without_residue(p)), certify(p, hull.x, hull.y)
-    outcome = Outcome("optimal", like.solver, scaled, hull.x, hull.y, certificate)
-    cost, bound = cost + like.offset, hull.bound + like.offset
-    return replace(like, program=p, outcome=outcome, exact=cost, bound=bound, has_ranges=False)
+    outcome = confirmed(p, hull.x, hull.y, like.solver, ())
+    cost, bound = hull.cost + like.offset, hull.bound + like.offset
+    found = replace(like, program=p, outcome=outcome, exact=cost, bound=bound, has_ranges=False)
+    return found if found.ok else None

@@ -20,14 +20,18 @@ from equigrid.solvers.programs.program import Indices, Mask, Vector
 def add_switching(m: Pyomo, u: Numbers) -> None:
     m.units = pyo.Set(initialize=u.names, doc="N^u")
     m.forced_units = pyo.Set(initialize=picked(u.names, u.must_run), doc="N^m")
-    m.start_cost = parameter(m.units, u.start_costs[0], "C^v, currency", mutable=True)
-    m.stop_cost = parameter(m.units, u.given("stop_cost"), "C^w, currency", mutable=True)
-    m.starts = pyo.Var(m.units, within=pyo.Binary, doc="v; 1 in its first period on")
-    m.stops = pyo.Var(m.units, within=pyo.Binary, doc="w; 1 in its first period off")
-    _before(m, "was_on", m.units, 1.0 * u.was_on, "u^before; on in the period before")
+    m.start_cost = parameter(m.units, u.start_costs[0], "C^start, currency", mutable=True)
+    m.stop_cost = parameter(m.units, u.given("stop_cost"), "C^stop, currency", mutable=True)
+    m.starts = pyo.Var(m.units, within=pyo.Binary, doc="u^start; 1 in its first period on")
+    m.stops = pyo.Var(m.units, within=pyo.Binary, doc="u^stop; 1 in its first period off")
+    _before(m, "was_on", m.units, u.was_on.astype(float), "u^before; on in the period before")
     all_ = slice(None)
-    _recent(m, "starts", m.units, u.lately(True, all_, u.up_time), "V; within its min_up_time")
-    _recent(m, "stops", m.units, u.lately(False, all_, u.down_time), "W; within its min_down_time")
+    _recent(
+        m, "starts", m.units, u.lately(True, all_, u.up_time), "U^start; within its min_up_time"
+    )
+    _recent(
+        m, "stops", m.units, u.lately(False, all_, u.down_time), "U^stop; within its min_down_time"
+    )
 
     @m.Constraint(m.units, doc="it is switched by a start or a stop; multiplier: theta")
     def switching(m: Pyomo, i: str) -> Relation:
@@ -50,9 +54,9 @@ def add_cold_starts(m: Pyomo, u: Numbers) -> None:
     _, unit, hours, more = u.start_costs
     m.start_steps = pyo.Set(initialize=range(len(unit)), doc="S^v")
     m.step_unit = parameter(m.start_steps, picked(u.names, unit), "unit")
-    m.cold_cost = parameter(m.start_steps, more, "C^c, currency; on top of a warmer start")
-    m.cold = pyo.Var(m.start_steps, bounds=(0, 1), doc="v^c; 1 at a start after so long off")
-    doc = "W^c; within the step's hours_off"
+    m.cold_cost = parameter(m.start_steps, more, "C^cold, currency; beyond a warmer start", True)
+    m.cold = pyo.Var(m.start_steps, bounds=(0, 1), doc="u^cold; 1 at a start after so long off")
+    doc = "U^warm; within the step's hours_off"
     _recent(m, "warm_stops", m.start_steps, u.lately(False, unit, hours), doc)
 
     @m.Constraint(
@@ -65,13 +69,13 @@ def add_cold_starts(m: Pyomo, u: Numbers) -> None:
 def add_limits(m: Pyomo, u: Numbers, up: Indices, down: Indices) -> None:
     """`up` and `down` give the unit of each reserve step, or -1."""
     add_varying(m, "least_on", m.units, u.least, "P^on, MW; its min_output while it is on")
-    add_varying(m, "most_at_start", m.units, u.most_at_start, "P^v, MW; its max_start_output")
+    add_varying(m, "most_at_start", m.units, u.most_at_start, "P^start, MW; its max_start_output")
     peak = m.output
     if (down >= 0).any():
         m.unit_down_steps = _steps(m, down, "O^u-")
     if (up >= 0).any():
         m.unit_up_steps = _steps(m, up, "O^u+")
-        m.peak = peak = pyo.Var(m.units, doc="P^+, MW; output and upward reserve")
+        m.peak = peak = pyo.Var(m.units, doc="P^peak, MW; output and upward reserve")
 
         @m.Constraint(m.units, doc="upward reserve counts as output; multiplier: nu^p")
         def with_reserve(m: Pyomo, i: str) -> Relation:
@@ -90,12 +94,12 @@ def add_limits(m: Pyomo, u: Numbers, up: Indices, down: Indices) -> None:
         _add_offer_limits(m, u, np.maximum(up, down))
     if (eased := easing(u)).any():
         _add_easing(m, u, eased)
-    if (slow := u.ramps[2]).any():
-        _add_ramps(m, u, slow, peak)
+    if u.slow.any():
+        _add_ramps(m, u, u.slow, peak)
 
 
 def _add_offer_limits(m: Pyomo, u: Numbers, unit: Indices) -> None:
-    """A whole schedule meets these anyway. They keep one that is partly on from offering in full."""
+    """A whole schedule meets these anyway. They keep one partly on from offering in full."""
     quantity = m.varying["reserve_offer_quantity"]
     steps = np.flatnonzero((unit >= 0) & np.any(quantity < (u.most - u.least)[:, unit], axis=0))
     m.unit_offers = pyo.Set(initialize=steps.tolist(), doc="O^u")
@@ -117,15 +121,15 @@ def _add_easing(m: Pyomo, u: Numbers, eased: Mask) -> None:
     at_start = np.vstack([most[0], u.most_at_start[:-1]])
     is_brief = np.vstack([u.hours[0], u.hours[:-1]]) >= u.up_time * NEARLY
     cut = np.where(is_brief, np.maximum(at_stop - at_start, 0), most - at_start)
-    add_varying(m, "most_before", units, most[:, eased], "P^max-, MW; in the period before")
+    add_varying(m, "most_before", units, most[:, eased], "P^could, MW; in the period before")
     add_varying(
-        m, "stop_cut", units, (most - at_stop)[:, eased], "D^w, MW; down to max_stop_output"
+        m, "stop_cut", units, (most - at_stop)[:, eased], "D^stop, MW; down to max_stop_output"
     )
-    doc = "D^v, MW; down to max_start_output, less D^w if it may stop at once"
+    doc = "D^start, MW; down to max_start_output, less D^stop if it may stop at once"
     add_varying(m, "start_cut", units, cut[:, eased], doc)
-    _before(m, "peak_before", units, u.output_before[eased], "P^+before, MW; with upward reserve")
+    _before(m, "peak_before", units, u.output_before[eased], "P^peaked, MW; with upward reserve")
     _before(
-        m, "had_started", units, 0.0 * u.was_on[eased], "v^before; it started the period before"
+        m, "had_started", units, np.zeros(len(units)), "u^started; it started the period before"
     )
 
     @m.Constraint(units, doc="it has come down before it stops; multiplier: nu^w")
@@ -137,13 +141,15 @@ def _add_easing(m: Pyomo, u: Numbers, eased: Mask) -> None:
 def _add_ramps(m: Pyomo, u: Numbers, slow: Mask, peak: Pyomo) -> None:
     m.slow_units = units = pyo.Set(initialize=picked(u.names, slow), doc="N^s")
     for name, values, doc in (
-        ("rise", u.ramps[0], "R^u, MW; ramp_up over the period"),
-        ("fall", u.ramps[1], "R^d, MW; ramp_down over the period"),
-        ("least_before", u.least_before, "P^on-, MW; in the period before"),
-        ("most_before_stop", u.most_before_stop, "P^w, MW; its max_stop_output"),
+        ("rise", u.ramps[0][0], "R^u, MW; ramp_up over the period"),
+        ("fall", u.ramps[0][1], "R^d, MW; ramp_down over the period"),
+        ("least_before", u.least_before, "P^had, MW; in the period before"),
+        ("most_before_stop", u.most_before_stop, "P^stop, MW; its max_stop_output"),
     ):
         add_varying(m, name, units, values[:, slow], doc)
-    _before(m, "made_before", units, u.output_before[slow], "P^-, MW; its output the period before")
+    _before(
+        m, "made_before", units, u.output_before[slow], "P^made, MW; its output the period before"
+    )
 
     @m.Constraint(units, doc="between two periods on it rises only so fast; multiplier: chi^u")
     def unit_rise(m: Pyomo, i: str) -> Relation:
@@ -182,7 +188,7 @@ def carried(u: Numbers, peak: str) -> list[Carried]:
     if easing(u).any():
         ties.append(Carried("peak_before", peak, f"peak_before is its {peak} of the period before"))
         ties.append(Carried("had_started", "starts", "had_started is its starts then"))
-    if u.ramps[2].any():
+    if u.slow.any():
         ties.append(Carried("made_before", "output", "made_before is its output the period before"))
     return ties
 

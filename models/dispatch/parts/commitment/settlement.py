@@ -7,7 +7,6 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from equigrid.data.figures import rounded
 from equigrid.models.dispatch.parts.commitment.units import Numbers
 from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.reporting.solved import Solved
@@ -77,8 +76,8 @@ def _best_of(b: Blocks, cost: Vector, best: Vector, chosen: Mask) -> Vector:
     group = connected_components(
         sp.block_array([[None, p.matrix[rest].T], [p.matrix[rest], None]])
     )[1]
-    chosen, rows = np.split(np.isin(group, group[: p.columns][chosen]), [p.columns])
-    rows = rest[rows]
+    is_reached = np.isin(group, group[: p.columns][chosen])
+    chosen, rows = is_reached[: p.columns], rest[is_reached[p.columns :]]
     # Rounding must not tempt one without a limit.
     cost = np.where(np.abs(cost) <= 1e-9 * np.abs(p.cost), 0.0, cost)
     own = relaxed(part_of(replace(p, cost=cost), rows, np.flatnonzero(chosen)))
@@ -96,4 +95,4 @@ def _wish(lost: float, hours: float, wished: float, moves: bool) -> str:
         return "run" if wished else "stay off"
     if np.isclose(wished, hours):
         return "run at other times"
-    return f"run {rounded(abs(wished - hours)).removesuffix('.00')} h {'less' if wished < hours else 'more'}"
+    return f"run {abs(wished - hours):g} h {'less' if wished < hours else 'more'}"

@@ -101,7 +101,7 @@ class Schedules:
 
     def costs_if(self) -> Vector:
         """The least cost if it is off in each period, and if it is on."""
-        after = np.zeros(self._until.shape)
+        after = np.zeros_like(self._until)
         for i in reversed(range(after.shape[1] - 1)):
             after[:, i] = (self._spells[:, i + 1 :, i] + after[::-1, i + 1 :]).min(axis=1)
         through = self._until[:, None, :-1] + self._spells + after[::-1, :, None]

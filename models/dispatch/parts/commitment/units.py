@@ -35,7 +35,7 @@ class Numbers:
     def given(self, column: str) -> Vector:
         return self.market.case.generators.column(column)[self.chosen]
 
-    def place(self, generators: Indices) -> Indices:
+    def place(self, generators: Indices | int) -> Any:
         """Where rows of the generators stand among the units; -1 for any other number."""
         place = np.r_[np.where(self.chosen, self.chosen.cumsum() - 1, -1), -1]
         return place[np.minimum(generators, len(self.chosen))]
@@ -62,14 +62,17 @@ class Numbers:
         return np.fmin(self.given("max_stop_output"), self.most_before)
 
     @cached_property
-    def ramps(self) -> tuple[Vector, Vector, Mask]:
-        """The most rise and fall into each period, and whose can bind."""
-        room = self.most - self.least_before, self.most_before - self.least
-        given = [self.hours * self.given(name) for name in ("ramp_up", "ramp_down")]
-        for each in given:
-            each[0, np.isnan(self.initial) | ~self.was_on] = np.inf
-        rise, fall = (np.minimum(a, np.maximum(b, 0)) for a, b in zip(given, room, strict=True))
-        return rise, fall, np.any((given[0] < room[0]) | (given[1] < room[1]), axis=0)
+    def ramps(self) -> tuple[Vector, Mask]:
+        """The most rise and the most fall into each period, and where those are less than the
+        limits of output leave anyway."""
+        room = np.maximum([self.most - self.least_before, self.most_before - self.least], 0)
+        given = np.array([self.hours * self.given(name) for name in ("ramp_up", "ramp_down")])
+        given[:, 0, np.isnan(self.initial) | ~self.was_on] = np.inf
+        return np.minimum(given, room), given < room
+
+    @property
+    def slow(self) -> Mask:
+        return self.ramps[1].sum(axis=(0, 1)) > 0
 
     def lately(self, is_on: bool, unit: Indices | slice, hours: Vector) -> Vector:
         """1 while the last start or stop before the run is less than so many hours ago."""
@@ -78,7 +81,7 @@ class Numbers:
 
     @cached_property
     def start_costs(self) -> tuple[Vector, Indices, Vector, Vector]:
-        """Each one's cheapest start. Then steps: whose, after how long off, and what more it costs."""
+        """Each one's cheapest start. Then steps: whose, after how long off, and at what more."""
         table, names = self._starts, self.market.case.generators.name
         unit = self.place(table.positions("generator", names, "generator"))
         first_off = np.where(self.was_on, np.inf, self.since)

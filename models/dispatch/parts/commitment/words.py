@@ -75,7 +75,7 @@ def charts(result: Result, time: Time | None, u: Numbers) -> Iterator[Chart]:
         shown = np.sort(np.argsort(-switches, kind="stable")[:_MOST_ROWS])
         shown = shown[np.argsort(-on[:, shown].sum(axis=0), kind="stable")]
         title = "Who is on" + f", of the {_MOST_ROWS} that switch most" * (len(shown) < on.shape[1])
-        states = np.where(on[:, shown] > 0, "on", "off")
+        states = on[:, shown] > 0
         periods = np.arange(1, len(on) + 1)
         yield Map(title, "period", "generator", periods, np.array(u.names)[shown], states)
     table = result.tables["settlement"]

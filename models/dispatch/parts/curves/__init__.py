@@ -62,7 +62,9 @@ class Curves(Part["WithCurves"]):
         m.segments = pyo.Set(initialize=range(len(segments)), doc="S")
         m.owner = parameter(m.segments, owners, "owner")
         m.segment_slope = parameter(m.segments, slopes, "a, currency/MWh")
-        m.segment_intercept = parameter(m.segments, intercepts, "e, currency/h")
+        m.segment_intercept = parameter(
+            m.segments, intercepts, "e, currency/h", mutable=hasattr(m, "on")
+        )
         m.curve_cost = pyo.Var(m.curved_generators, doc="z, currency/h")
 
         @m.Constraint(
@@ -110,7 +112,11 @@ class Curves(Part["WithCurves"]):
         ]
 
     def marginal_costs(self, period: int, result: Result) -> dict[int, tuple[Vector, Vector]]:
-        """The last piece never ends."""
+        return self.pieces
+
+    @property
+    def pieces(self) -> dict[int, tuple[Vector, Vector]]:
+        """By generator, where each piece ends and its slope. The last never ends."""
         pieces: dict[int, list[tuple[float, float]]] = defaultdict(list)
         for name, slope, intercept in self.segments:
             own = pieces[self.curved[name]]
