@@ -59,6 +59,7 @@ nav:
       - Market power: lessons/oligopoly.md
       - Four kinds of game: lessons/games.md
       - Reserves: lessons/reserves.md
+      - Commitment: lessons/commitment.md
       - A price cap: lessons/sce.md
       - Fair prices: lessons/vpp.md
       - Ramps and horizons: lessons/mpc.md
@@ -69,6 +70,7 @@ nav:
       - files.md
       - markets.md
       - reserves.md
+      - commitment.md
       - exports.md
       - matpower.md
       - networks.md

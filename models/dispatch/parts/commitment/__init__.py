@@ -22,6 +22,7 @@ from equigrid.models.dispatch.parts.commitment import pricing, rows, rules, sett
 from equigrid.models.dispatch.parts.commitment.blocks import blocks_of, owners_of
 from equigrid.models.dispatch.parts.commitment.tables import RULES, StartCosts, Units
 from equigrid.models.dispatch.parts.commitment.units import Numbers
+from equigrid.models.dispatch.parts.offers import Selling
 from equigrid.models.dispatch.parts.part import Carried, Part, Parts
 from equigrid.models.dispatch.parts.reserves import Reserves, WithReserves
 from equigrid.models.dispatch.periods.market import Market, add_varying, added_up
@@ -113,6 +114,10 @@ class Commitment(Part["WithCommitment"]):
         rows.add_switching(m, self.numbers)
         rows.add_cold_starts(m, self.numbers)
         rows.add_limits(m, self.numbers, *self.holders)
+        if hasattr(m, "sold"):
+            rows.add_step_limits(
+                m, self.numbers, self.numbers.place(self.other(Selling).stack.trader)
+            )
 
     def cost(self, m: Pyomo) -> Expression:
         return (

@@ -22,7 +22,7 @@ _MOST_SPELLS = 1e7
 _ROWS = (
     *("switching", "stays_on", "stays_off", "must_run", "cooling", "with_reserve", "unit_floor"),
     *("unit_roof", "unit_easing", "unit_rise", "unit_fall", "unit_offer"),
-    *("above_segment", "from_offers"),
+    *("unit_step", "above_segment", "from_offers"),
 )
 _LINKED = "output", "on", "reserve_held"
 _COLUMNS = (*_LINKED, "starts", "stops", "cold", "curve_cost", "sold", "peak")

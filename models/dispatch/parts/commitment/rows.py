@@ -110,6 +110,17 @@ def _add_offer_limits(m: Pyomo, u: Numbers, unit: Indices) -> None:
         return m.reserve_held[j] - m.reserve_offer_quantity[j] * m.on[m.offer_unit[j]] <= 0
 
 
+def add_step_limits(m: Pyomo, u: Numbers, unit: Indices) -> None:
+    """The same for the steps in which it sells power."""
+    steps = np.flatnonzero(unit >= 0)
+    m.unit_steps = pyo.Set(initialize=steps.tolist(), doc="O^on")
+    m.seller = parameter(m.unit_steps, picked(u.names, unit[steps]), "seller")
+
+    @m.Constraint(m.unit_steps, doc="it sells only while on; multiplier: phi^o")
+    def unit_step(m: Pyomo, j: int) -> Relation:
+        return m.sold[j] - m.offer_quantity[j] * m.on[m.seller[j]] <= 0
+
+
 def easing(u: Numbers) -> Mask:
     """Those that must come down before they stop."""
     return np.any(u.most_before_stop < u.most_before, axis=0)
