@@ -36,7 +36,7 @@ def ours(path, changes):
     return time.process_time() - started, s.get("dual_value", s["cost"]), s["gap"]
 
 
-def egret(path, gap):
+def egret(path, gap, method):
     """Its tight formulation and then fixed prices, or without a gap its exact convex hull."""
     import pyomo.environ as pyo
     from egret.models import unit_commitment
@@ -49,7 +49,7 @@ def egret(path, gap):
     data, network = create_ModelData(str(path)), {"network_constraints": "copperplate_power_flow"}
     if gap is None:
         m = unit_commitment.create_CHP_unit_commitment_model(data, relaxed=True, **network)
-        solver.highs_options["solver"] = "ipm"  # the faster of its two methods here
+        solver.highs_options["solver"] = method
     else:
         m = unit_commitment.create_tight_unit_commitment_model(data, **network)
         solver.config.mip_gap = gap
@@ -68,7 +68,9 @@ def egret(path, gap):
 
 def compare(name, path, changes, gap):
     _, our_memory, (seconds, cost, our_gap) = isolated(ours, path, changes)
-    _, memory, (their_seconds, their_cost, their_gap) = isolated(egret, path, gap)
+    methods = ["simplex", "ipm"] if gap is None else [None]
+    runs = [isolated(egret, path, gap, method) for method in methods]
+    _, memory, (their_seconds, their_cost, their_gap) = min(runs, key=lambda run: run[2][0])
     print(
         f"{name:26} {seconds:6.1f} s {our_memory:5.0f} MB {cost:16,.3f} gap {our_gap:.2%} | Egret "
         f"{their_seconds:6.1f} s {memory:5.0f} MB {their_cost:16,.3f} gap {their_gap:.2%} | "

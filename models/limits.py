@@ -51,3 +51,5 @@ def at(place: str) -> Words:
 
 
 BINDING = Words("binding", "starts to bind", "stops binding")
+#: For what follows from other limits, and so is left out of a regime's words.
+UNSAID = Words("", "", "")

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.data.result import ANSWERED
-from equigrid.models.limits import BINDING, Fact, Limit, Words, at
+from equigrid.models.limits import BINDING, UNSAID, Fact, Limit, Words, at
 from equigrid.solvers.parametric.tight import Tight
 from equigrid.solvers.programs.program import Mask
 
@@ -35,7 +35,7 @@ class Regime:
         if status not in ANSWERED:
             return cls(status)
         worded = (Fact("", "", Words(f, "", "")) if isinstance(f, str) else f for f in facts)
-        return cls("optimal", tuple(worded))
+        return cls("optimal", tuple(fact for fact in worded if fact.words != UNSAID))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Regime) and self._identity == other._identity
@@ -118,7 +118,10 @@ class Vocabulary:
         return [self._facts[k] for k in np.flatnonzero(holds).tolist()]
 
 
-def whole_number(part: Any, value: int) -> Fact:
+def whole_number(part: Any, value: int, limits: Mapping[str, Limit]) -> Fact:
+    """A binary may have words for its two ends."""
+    if part.is_binary() and part.parent_component().local_name in limits:
+        return Naming(limits).fact(part, value > 0, two_sided=True)
     words = Words(f"= {value}", f"becomes {value}", "")
     return Fact(part.parent_component().local_name, _index(part), words, _place(part))
 

@@ -293,3 +293,11 @@ def test_show_and_explain_speak_of_it():
     assert "The schedule is held" in " ".join(equigrid.explain(DAY, "town").notes)
     with pytest.raises(InputError, match="only the prices of pricing = fixed"):
         equigrid.explain(TWO, "town", pricing="relaxed")
+
+
+def test_regimes_find_the_load_at_which_a_plant_is_turned_on():
+    """A alone costs 6,500 + 110 (D - 100), and with B 10,000 + 65 (D - 100)."""
+    found = equigrid.regimes(TWO, {"load_scale": (1, 1.3)}).tables["regimes"]
+    assert 150 * found["end"][0] == pytest.approx(100 + 3500 / 45, rel=1e-5)
+    assert "generator B is turned on" in found["border"][0]
+    assert "stays_on" not in found["regime"][0]

@@ -75,7 +75,7 @@ def _facts(
     sides, equal = Tight(*map(np.isfinite, limits)), limits[0] == limits[1]
     facts = Vocabulary(spec.limits, parts, sides, equal | whole).facts(tight)
     counted = [k for k in np.flatnonzero(whole & ~equal).tolist() if np.isfinite(values[k])]
-    return facts + [whole_number(parts[k], round(values[k])) for k in counted]
+    return facts + [whole_number(parts[k], round(values[k]), spec.limits) for k in counted]
 
 
 def _pairs(m: Any) -> Iterator[Fact]:

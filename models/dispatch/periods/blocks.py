@@ -48,6 +48,7 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
     advice = f"{FEWER}. To solve them, give solve the case itself, with a window if they are tied"
     require_room(market.case, len(market.horizon), each, "as a Pyomo model", advice)
     m = pyo.ConcreteModel("economic dispatch over time")
+    m.caveat = getattr(first, "caveat", None)
     m.periods = pyo.Set(initialize=market.horizon.labels, doc="T")
     m.period = pyo.Block(m.periods)
     blocks = list(m.period.values())

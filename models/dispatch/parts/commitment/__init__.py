@@ -58,7 +58,7 @@ class Commitment(Part["WithCommitment"]):
     units: ClassVar = dict.fromkeys(
         ("bound", "make_whole", "lost_opportunity", "dual_value"), "currency/h"
     )
-    labels = words.LABELS
+    labels, limits = words.LABELS, words.LIMITS
     needs_the_whole = True
 
     @staticmethod
@@ -111,6 +111,8 @@ class Commitment(Part["WithCommitment"]):
             add_varying(m, "hours", None, self.market.hours, "h, h")
         if not hasattr(m, "max_output"):
             add_varying(m, "max_output", m.generators, self.market.max_output, "P^max, MW")
+        if self.case.pricing != "fixed":
+            m.caveat = "Whatever the case's pricing, these duals are those with the schedule held."
         rows.add_switching(m, self.numbers)
         rows.add_cold_starts(m, self.numbers)
         rows.add_limits(m, self.numbers, *self.holders)

@@ -9,6 +9,7 @@ from equigrid.data.result import Result
 from equigrid.models.charts import Chart, Map, Panel, Series
 from equigrid.models.dispatch.parts.commitment.units import Numbers
 from equigrid.models.dispatch.reporting.time_axis import Time, wide
+from equigrid.models.limits import UNSAID, Limit, Words, at
 from equigrid.solvers.decomposition.search import CLOSED
 
 LABELS = {
@@ -18,6 +19,16 @@ LABELS = {
     "make_whole": "Needed to cover losses",
     "lost_opportunity": "Profit forgone by following the schedule",
     "dual_value": "Cost if schedules could be mixed",
+}
+_IMPLIED = "starts stops cold stays_on stays_off must_run cooling unit_step unit_offer"
+LIMITS = {
+    "on": Limit("generator", Words("off", "is turned off", ""), Words("on", "is turned on", "")),
+    "unit_floor": Limit("generator", at("its least")),
+    "unit_roof": Limit("generator", upper=at("its most")),
+    "unit_easing": Limit("generator", upper=at("its most before")),
+    "unit_rise": Limit("generator", upper=at("ramp_up")),
+    "unit_fall": Limit("generator", upper=at("ramp_down")),
+    **dict.fromkeys(_IMPLIED.split(), Limit("", UNSAID, UNSAID)),
 }
 _RULES = {
     "fixed": "with the schedule held",
