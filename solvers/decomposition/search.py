@@ -20,8 +20,8 @@ from equigrid.solvers.solving.choice import candidates, runs_of
 CLOSED = 1e-6
 #: With up to so many choices the gap is closed, if that takes no more nodes than this over them.
 FEW, _WORK = 300, 100_000
-# Each round near the mixture frees about so many choices for each that is mixed, with few nodes.
-_ROUNDS, _NODES = (4, 12), 50
+# Later rounds free so many more choices, for each 4,000 that there are. Each round has few nodes.
+_ROUNDS, _NODES = (160, 400), 50
 
 
 @contextmanager
@@ -78,7 +78,9 @@ class Search:
             lower[held] = upper[held] = guide.x[held].round()
             near = replace(p, lower=lower, upper=upper)
             self._ask(near, max(self.gap / 4, 1e-4), self.gap, _NODES)
-            if self.is_done or not self.goes_on() or before - self.cost < self.gap * self._unit:
+            # Then it is the bound that lacks most, which only the whole search can raise.
+            is_stuck = before < np.inf and self.cost - self.bound < 2 * self.gap * self._unit
+            if self.is_done or is_stuck or not self.goes_on():
                 break
         # The gap is asked for as an amount, and a better point may have a smaller size.
         for share in (1, 0.9, 0.1):
@@ -96,10 +98,13 @@ class Search:
         if self.b.quick is None:
             return
         regrets = self.b.quick.regrets(self.b.reduced(guide.y))[:, self.choices]
-        order = np.argsort(np.where(x > 0.5, *regrets), kind="stable")
-        for many in _ROUNDS:
-            free = mixed.copy()
-            free[order[: many * max(mixed.sum(), 50)]] = True
+        regrets = np.where(x > 0.5, *regrets)
+        # Where prices are 0, hundreds of choices cost nothing to change and help nothing.
+        is_tied = regrets < CLOSED * self._unit / 10
+        order = np.argsort(np.where(mixed | is_tied, np.inf, regrets), kind="stable")
+        for more in _ROUNDS:
+            free = mixed | (is_tied & (more > _ROUNDS[0]))
+            free[order[: more * max(len(x) // 4000, 1)]] = True
             yield free
 
     def _ask(self, p: Program, gap: float, enough: float, nodes: int | None) -> Answer:
