@@ -48,6 +48,7 @@ nav:
       - models/dispatch.md
       - models/nash.md
       - models/oligopoly.md
+      - models/zonal.md
       - models/sce.md
       - models/vpp.md
       - models/mpc.md
@@ -60,6 +61,8 @@ nav:
       - Four kinds of game: lessons/games.md
       - Reserves: lessons/reserves.md
       - Commitment: lessons/commitment.md
+      - Line outages: lessons/contingencies.md
+      - Zones and redispatch: lessons/zonal.md
       - A price cap: lessons/sce.md
       - Fair prices: lessons/vpp.md
       - Ramps and horizons: lessons/mpc.md
@@ -71,6 +74,7 @@ nav:
       - markets.md
       - reserves.md
       - commitment.md
+      - contingencies.md
       - exports.md
       - matpower.md
       - networks.md

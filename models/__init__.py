@@ -9,6 +9,7 @@ CATALOGUE = {
     "dispatch": "Least-cost output, flows and nodal prices",
     "nash": "Which bids are an efficient Nash equilibrium; who has market power",
     "oligopoly": "How far owners can raise prices, and what a merger or a contract does",
+    "zonal": "One price a zone, the redispatch that follows, and the inc-dec game",
     "sce": "The smallest change of preferences that holds a price cap",
     "vpp": "An aggregator's best prices under a fairness rule",
     "mpc": "Whether a ramp-limited bidding market stays stable",

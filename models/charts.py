@@ -56,6 +56,8 @@ class NetworkMap:
     flow_unit: str = "MW"
     #: What it means that a node's value is NaN.
     unknown_label: str = "no value"
+    #: Then the colours go both ways from 0.
+    is_change: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 `solve`, in solution.py, takes any Pyomo model with one objective. A quadratic one's way leads from
 programs/ through solving/ and backends/ to certifying/, and multipliers/ then studies its duals.
-copies.py repeats one model many times, and decomposition/ takes one with integers apart. Other terms go through smooth/. Models with several
-objectives or with conditions are games/, solved by complementarity/. parametric/ and symbolic/
-follow inputs into a model with the numbers of tracing.py.
+copies.py repeats one model many times, and decomposition/ takes one with integers apart. Other
+terms go through smooth/. Models with several objectives or with conditions are games/, solved by
+complementarity/. parametric/ and symbolic/ follow inputs into a model with the numbers of
+tracing.py.
 """
 
 import equigrid.solvers.startup  # noqa: F401

@@ -144,8 +144,8 @@ class Copies:
 
         Where a tie reaches back further than that, it needs the solution's own `start`.
         """
-        assert isinstance(solution.compiled, Layout)
-        handed = solution.x[solution.compiled.column[: copy + 1, self._after]]
+        layout: Any = solution.compiled
+        handed = solution.x[layout.column[: copy + 1, self._after]]
         earlier = self._history(start)
         return np.vstack([earlier, handed])[-len(earlier) :].ravel()
 

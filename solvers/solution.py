@@ -24,6 +24,8 @@ from equigrid.solvers.solving.polish import EXACT
 
 # An objective that is below this share of its squares has lost digits by being multiplied out.
 _CANCELLED = 1e-6
+# A multiplier of less weight than this is rounding.
+_FELT = 1e-9
 _UNSOLVED = Outcome.unscaled("not-converged", "")
 
 
@@ -74,7 +76,11 @@ class Solution:
         return cls(compiled, program, _UNSOLVED, sense, offset)
 
     def solved(self, options: Options, previous: "Solution | None" = None) -> "Solution":
-        """`previous` lends its basis, if it has the same layout."""
+        """From a basis of its own, or from that of `previous` if it has the same layout."""
+        if self.outcome.warm is not None:
+            outcome = solve_program(self.program, options.using("highs"), self.outcome)
+            if outcome.status != "not-converged":
+                return replace(self, outcome=outcome)
         alike = previous is not None and previous.compiled is self.compiled
         last = previous.outcome if previous and alike else None
         return replace(self, outcome=solve_program(self.program, options, last, alike=alike))
@@ -169,6 +175,15 @@ class Solution:
         """
         found = self.dual_ranges(constraint, options)
         return found.solution, found.ambiguous, found.undefined
+
+    def optima(self) -> Program:
+        """The points of a convex program that are as good: all with a price stays where it is."""
+        p, x, r = self.program, self.x, self._answered.residuals(self.program)
+        stays = (r.variable_weight > _FELT) | (p.hessian.diagonal() > 0) | p.integer
+        binds, level = (r.row_weight > _FELT) & (p.row_lower < p.row_upper), p.activity(x)
+        rows = np.where(binds, level, p.row_lower), np.where(binds, level, p.row_upper)
+        bounds = np.where(stays, x, p.lower), np.where(stays, x, p.upper)
+        return Program.linear(0 * x, p.matrix, rows, bounds)
 
     def unchecked(self) -> "Solution | None":
         """The point that failed the certificate, for a caller with a proof of its own."""

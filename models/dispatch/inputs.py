@@ -8,6 +8,7 @@ from equigrid.data.table import Table
 from equigrid.models.dispatch.parts.bids import WithBids
 from equigrid.models.dispatch.parts.commitment import WithCommitment
 from equigrid.models.dispatch.parts.commitment.tables import Units
+from equigrid.models.dispatch.parts.contingencies import SecuredLines, WithContingencies
 from equigrid.models.dispatch.parts.curves import WithCurves
 from equigrid.models.dispatch.parts.curves.points import CostPoints as CostPoints
 from equigrid.models.dispatch.parts.elastic import ElasticBuses, WithElasticDemand
@@ -20,7 +21,6 @@ from equigrid.models.dispatch.parts.reserves import WithReserves
 from equigrid.models.dispatch.parts.storage import WithStorage
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
-from equigrid.models.dispatch.tables.grid import Lines as Lines
 
 # Of the keys that every dispatch has, those that go beyond one hour of generators, loads and lines.
 _MARKET_KEYS = (
@@ -38,8 +38,13 @@ class Generators(Units, EmittingGenerators):
     pass
 
 
+class Lines(SecuredLines):
+    pass
+
+
 # The list of parts. They are built from the last to the first, as Python reads base classes.
 class Dispatch(
+    WithContingencies,
     WithCommitment,
     WithReserves,
     WithEmissions,
@@ -55,13 +60,14 @@ class Dispatch(
 
     buses: Buses = key("the buses and their loads; or give a MATPOWER file as `grid`")
     generators: Generators = key("the generators and their costs")
+    lines: Lines = key("the lines; absent for one bus", Lines.read([]))
 
     @property
     def market_inputs(self) -> list[str]:
         """The inputs in use that go beyond one hour of generators, loads and lines."""
         fields, ours = type(self).model_fields, Dispatch.model_fields
         parts = {part: keys for part, keys in self.parts().items() if part.title}
-        keys = {*_MARKET_KEYS}.union(*parts.values()) - {"buses", "generators"}
+        keys = {*_MARKET_KEYS}.union(*parts.values()) - {"buses", "generators", "lines"}
         used = [
             name
             for name, field in fields.items()

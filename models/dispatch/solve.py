@@ -18,7 +18,7 @@ from equigrid.models.dispatch.reporting.readings import read
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.reporting.tables import filled
 from equigrid.models.dispatch.tables.basics import Basics
-from equigrid.models.dispatch.ties.shedding import leave_in_model
+from equigrid.models.dispatch.ties.shedding import leave_in_model, then_shedding_least
 from equigrid.models.model import Interrupted, Pyomo, result_of
 from equigrid.models.parts import numbers_of
 from equigrid.solvers import Certificate, Options, Solution
@@ -32,31 +32,37 @@ def solve(case: Basics, options: Options, model: Pyomo | None = None) -> Result:
     return report(case, model, None, options)
 
 
-def report(case: Basics, m: Pyomo, found: Solution | None, options: Options) -> Result:
-    """The tables of a model from `build`, or the reason why it has none. It may be solved yet."""
+def stated(case: Basics, m: Pyomo, found: Solution, options: Options) -> Solved:
+    """A model from `build` as periods. `found` is of its program, solved or not."""
     blocks = blocks_of(m)
-    first, parts = blocks[0], Parts(Market(case, blocks[0].network))
 
     def number(name: str) -> Vector:
         return np.array([numbers_of(block.component(name)) for block in blocks])
 
+    solution = replace(found, compiled=InBlocks(found.compiled, blocks))
+    market = Market(case, blocks[0].network)
+    hours = np.ones((1, 1)) if blocks[0] is m else number("hours")
+    return Solved(market, blocks[0], solution, range(len(blocks)), number, hours, options, False)
+
+
+def report(case: Basics, m: Pyomo, found: Solution | None, options: Options) -> Result:
+    """The tables of a model from `build`, or the reason why it has none. It may be solved yet."""
+    parts = Parts(Market(case, blocks_of(m)[0].network))
     found = found or (posed(m) if parts.solve_it else solvers.solve(m, options))
-    solution = given = replace(found, compiled=InBlocks(found.compiled, blocks))
-    hours = np.ones((1, 1)) if first is m else number("hours")
-    solved = Solved(
-        parts.market, first, solution, range(len(blocks)), number, hours, options, False
-    )
-    if parts.solve_it:
-        solution = parts.solve(solved, lambda each: each.solution.solved(each.options))
-        solved = replace(solved, solution=solution)
+    given = stated(case, m, found, options)
+
+    def plainly(each: Solved) -> Solution:
+        return each.solution.solved(each.options) if parts.solve_it else each.solution
+
+    solved = replace(given, solution=(solution := parts.solve(given, then_shedding_least(plainly))))
     if not solution.ok:
         added = added_constraints(m, options) if solution.status == "infeasible" else []
         return result_of(case, solution, notes=added or explain(parts, solved))
     readings, shown = read(parts, solved, partial(money_in, m, parts=parts))
     leave_in_model(found, shown)
     result = replace(result_of(case, shown), status=shown.stopped or shown.status)
-    whole = replace(solved, solution=replace(shown, program=given.program))
-    return _raising(filled(result, parts, first, readings, lambda: whole, shown.objective))
+    whole = replace(solved, solution=replace(shown, program=found.program))
+    return _raising(filled(result, parts, given.m, readings, lambda: whole, shown.objective))
 
 
 def _raising(result: Result) -> Result:

@@ -7,4 +7,4 @@ from equigrid.models.oligopoly.formulation import MarketPower
 
 class Oligopoly(WithOwners, part=MarketPower):
     model = "oligopoly"
-    commits = False
+    takes_plants_as_given = True

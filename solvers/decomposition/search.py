@@ -98,7 +98,7 @@ class Search:
         if self.b.quick is None:
             return
         regrets = self.b.quick.regrets(self.b.reduced(guide.y))[:, self.choices]
-        regrets = np.where(x > 0.5, *regrets)
+        regrets = np.where(x > 0.5, regrets[0], regrets[1])
         # Where prices are 0, hundreds of choices cost nothing to change and help nothing.
         is_tied = regrets < CLOSED * self._unit / 10
         order = np.argsort(np.where(mixed | is_tied, np.inf, regrets), kind="stable")

@@ -62,6 +62,11 @@ class Face:
         if not moves.any():
             return face
         short = unit[chosen] * (ends - face.point[chosen])
+        if moves.shape[1] == 1:
+            slopes, best = face.normals[:, 0], product(short, moves) / np.sum(moves**2)
+            low, high = (face.room[side] / slopes[side] for side in (slopes < 0, slopes > 0))
+            t = np.clip(best, low.max(initial=-np.inf), high.min(initial=np.inf))
+            return face._through(t, face.moves[chosen])
         squares = sp.csr_array(product(moves.T, moves))
         nearest = replace(face._program(product(-short, moves)), hessian=squares)
         return face._through(self._solved(nearest).x, face.moves[chosen])

@@ -103,7 +103,7 @@ def test_the_dynamic_programme_agrees_with_the_rows_at_any_prices(seed):
     case = case.replace(window=None, lookahead=0, **{"generators.*.cost_slope": 0})
     run = Run(case, Options())
     periods = range(len(run.market.horizon))
-    b = run.parts[-1].blocks(run.solved(run._copies.posed(periods), periods))
+    b = run.parts[-1].blocks(run.posed(periods))
     quick, b.quick = b.quick, None
     for _ in range(2):
         y = rng.uniform(-20, 110, b.p.rows) * (rng.random(b.p.rows) < 0.8)

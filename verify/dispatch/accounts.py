@@ -140,7 +140,7 @@ class Audit(Books):
         self.total("cost", costs, self.turnover)
         self.by_period("cost", costs.sum(axis=1), self.turnover)
         if self.worth:
-            self.total("consumer_surplus", np.hstack(self.surplus), self.turnover)
+            self.surpluses()
             self.total("welfare", np.hstack([*self.worth, -costs]), self.turnover)
 
     def settle(self, price: Vector) -> None:
@@ -153,10 +153,7 @@ class Audit(Books):
             regime = "one price"
         self.ledger.same("regime", "load shed" if p.shed.sum() > 0 else regime)
 
-        paid = self.paid * (p.consumed + case.buses.shunt * t.live)
-        for figure, payments in {"load_payments": paid, **self.payments}.items():
-            self.total(figure, payments, self.turnover)
-        self.total("congestion_rent", -np.hstack([-paid, *self.payments.values()]), self.turnover)
+        self.pay()
         totals = {}
         for title, own in self.sellers.items():
             amounts = own | {"profit": own["revenue"] - own["cost"]}
@@ -167,6 +164,15 @@ class Audit(Books):
         owners = [owner for title in totals for owner in getattr(case, title).owner]
         self._groups("owners", owners, pd.concat(totals.values()))
         self._groups("fuels", list(case.generators.fuel), totals["generators"])
+
+    def pay(self) -> None:
+        paid = self.paid * (self.p.consumed + self.case.buses.shunt * self.t.live)
+        for figure, payments in {"load_payments": paid, **self.payments}.items():
+            self.total(figure, payments, self.turnover)
+        self.total("congestion_rent", -np.hstack([-paid, *self.payments.values()]), self.turnover)
+
+    def surpluses(self) -> None:
+        self.total("consumer_surplus", np.hstack(self.surplus), self.turnover)
 
     def _groups(self, title: str, labels: list[str], totals: pd.DataFrame) -> None:
         if any(labels):

@@ -98,7 +98,9 @@ def shortfall(case: Dispatch, options: Options) -> Evidence:
         for factor in (0, 1.5, 3, 30)
     }
     kept = [name for name in case.outages if name.removeprefix("line ") not in case.lines.name]
-    stresses["without lines"] = case.replace(lines=[], limit_series=None, outages=kept)
+    stresses["without lines"] = case.replace(
+        lines=[], limit_series=None, outages=kept, contingencies=()
+    )
     for where, stressed in stresses.items():
         t, result = Program(stressed), solve(stressed, options)
         refused, notes = result.status == "infeasible", " ".join(result.notes)

@@ -8,6 +8,7 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Indices, Mask, Sparse, Vector
@@ -62,6 +63,21 @@ class Grid:
         """For each bus, the number of its group among those that these lines join."""
         ends = abs(self.incidence[:, lines])
         return connected_components(ends @ ends.T, directed=False)[1]
+
+    def power_flow(self, injected: Vector, lines: Mask, shift: Vector | float = 0.0) -> Vector:
+        """Over these lines, for each row of injections. The reference buses take up the balance.
+
+        A transport network is given equal reactances.
+        """
+        drop = np.where(lines, self.degrees_per_mw if self.is_dc else 1.0, np.inf)
+        trace = 1e-8 * (np.abs(drop[lines]).max(initial=0.0) or 1.0)
+        susceptance, ends = 1 / np.where(drop == 0, trace, drop), self.incidence
+        others, angles = ~np.isin(np.arange(self.buses), self.reference), np.zeros(injected.shape)
+        if others.any():
+            laplacian = (ends @ sp.diags_array(susceptance) @ ends.T).tocsr()[others][:, others]
+            sides = (injected + ends @ (susceptance * shift))[:, others]
+            angles[:, others] = splu(laplacian.tocsc()).solve(sides.T).T
+        return (angles @ ends - shift) * susceptance
 
     @cached_property
     def island(self) -> Indices:

@@ -65,7 +65,8 @@ class Optimum(Point):
 
     def _added_up(self, name: str) -> Vector:
         rows = self.t.row[name]
-        return (self.t.joined[rows.ravel()] @ self.values).reshape(rows.shape)
+        flows = self.t.by_flow[rows.ravel()] @ self.flow.ravel()
+        return (self.t.joined[rows.ravel()] @ self.values + flows).reshape(rows.shape)
 
     @cached_property
     def duals(self) -> Vector:
@@ -160,7 +161,7 @@ class Optimum(Point):
         return found + _network_conditions(self)
 
 
-def _network_conditions(p: Point) -> list[Comparison]:
+def _network_conditions(p: Optimum) -> list[Comparison]:
     grid = p.grid
     slack = (np.abs(p.flow) < p.t.limit - TOLERANCE * p.power) & p.t.has_own_duals
     conditions = [
@@ -173,6 +174,8 @@ def _network_conditions(p: Point) -> list[Comparison]:
     ]
     spread = np.where(grid.conducts, -(p.price @ grid.incidence), 0.0)
     if grid.is_dc:
+        # Other limits on the flows take their share of what a MW earns across a line.
+        spread += (np.nan_to_num(p.duals) @ p.t.by_flow).reshape(spread.shape) / p.t.hours
         return conditions + _angle_conditions(p, spread)
     if not p.t.has_own_duals:
         return conditions

@@ -77,6 +77,8 @@ class Point:
 class Books:
     """What each part enters. Amounts are for whole periods, with a row for each."""
 
+    pays_at_these_prices = True
+
     def __init__(self, p: Point, ledger: Ledger) -> None:
         self.p, self.ledger, hours = p, ledger, p.t.hours
         #: What a MW at each bus is paid.

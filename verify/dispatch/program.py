@@ -37,6 +37,8 @@ class Program(Timetable):
             self.on = (
                 answered(result).tables["generators"]["on"].to_numpy().reshape(self.on.shape) > 0
             )
+        if result is not None and result.ok:
+            self.flow = result.tables["lines"]["flow"].to_numpy(float).reshape(self.limit.shape)
         self._parts: dict[type, Any] = {}
         for kind in PARTS:
             self._parts[kind] = kind(self, self._parts)
@@ -96,6 +98,20 @@ class Program(Timetable):
         """The same with no regard to windows."""
         return self._with_the_network(self.joined)
 
+    @cached_property
+    def by_flow(self) -> Sparse:
+        """The terms of the parts' rows in the flows, but for the balances."""
+        each, width = sp.eye_array(self.periods), self.limit.size
+        return sp.vstack(
+            [
+                sp.kron(each, self.on_flows[name])
+                if name in self.on_flows
+                else sp.csr_array((at.size, width))
+                for name, at in self.row.items()
+            ],
+            format="csr",
+        )
+
     def _with_the_network(self, own_rows: Sparse) -> Sparse:
         grid, one = self.grid, self.grid.equations[0]
         network = grid.split(np.arange(one.shape[1]))
@@ -105,7 +121,9 @@ class Program(Timetable):
             for columns in [(network.flow, network.angle, network.across)]
         )
         balance.resize(own_rows.shape[0], balance.shape[1])
-        return sp.block_array([[own_rows, balance], [None, laws]], format="csr")
+        by_flow = self.by_flow.copy()
+        by_flow.resize(balance.shape)
+        return sp.block_array([[own_rows, balance + by_flow], [None, laws]], format="csr")
 
     def vector(self, values: Mapping[str, ArrayLike], *network: ArrayLike) -> Vector:
         """From values for each name, and then for flows, angles and limited angle differences."""

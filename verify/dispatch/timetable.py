@@ -9,7 +9,7 @@ import pandas as pd
 
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.tables.series import Periods
-from equigrid.solvers.programs.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Indices, Mask, Sparse, Vector
 from equigrid.verify.dispatch.grid import Grid
 
 
@@ -43,6 +43,9 @@ class Timetable:
         self.has_own_duals = True
         self.fixed, self.firm = np.ones(len(buses), bool), self.load
         self.tied = False
+        #: Rows that have terms in the flows of their period, and the flows if a result gives them.
+        self.on_flows: dict[str, Sparse] = {}
+        self.flow: Vector | None = None
 
     @property
     def cap(self) -> Vector:

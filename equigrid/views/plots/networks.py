@@ -115,12 +115,15 @@ def _nodes(axes: Any, chart: NetworkMap, xy: Any, values: Any, size: float) -> L
     """Values below 0 get a shape and a colour of their own, and leave the scale to the rest."""
     known, large = np.isfinite(values), len(values) > _LARGE
     negative = values < -1e-9 * np.abs(values[known]).max(initial=0.0)
+    negative &= not chart.is_change
     scaled = known & ~negative if (known & ~negative).any() else known
     shown = values[scaled] if scaled.any() else np.zeros(1)
     # On a large grid a few extreme nodes would use up the whole scale. They are named instead.
     low, high = np.percentile(shown, [2, 98] if len(values) > 50 else [0, 100])
     if is_flat([low, high]):
         low, high = shown.min(), shown.max()
+    if chart.is_change:
+        low, high = np.array([-1, 1]) * (np.abs([low, high]).max() or 1.0)
     margin = (0.05 * abs(high) or 1.0) if is_flat([low, high]) else 0.0
     rim = {"edgecolors": "0.3", "linewidths": 0 if large else 0.4, "rasterized": large}
     dots = axes.scatter(
@@ -128,7 +131,7 @@ def _nodes(axes: Any, chart: NetworkMap, xy: Any, values: Any, size: float) -> L
         c=values[scaled],
         s=size,
         marker="D" if negative[scaled].any() else "o",
-        cmap=matplotlib.colormaps["cividis"],
+        cmap=matplotlib.colormaps["PuOr_r" if chart.is_change else "cividis"],
         vmin=low - margin,
         vmax=high + margin,
         zorder=2,

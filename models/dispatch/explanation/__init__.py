@@ -50,7 +50,7 @@ def explain(case: Basics, options: Options, bus: str, period: str | None) -> Res
         status = "not-converged" if options.seconds_left else "time-limit"
         notes = [f"The price is {margin.price:g}, but who sets it could not be certified."]
         return Result(case.model, status, solution.solver, notes=tuple(notes))
-    movers, lines = movers_of(margin), congestion_of(margin)
+    movers, lines = movers_of(margin), congestion_of(margin, parts)
     summary = {"bus": bus, "period": margin.label}
     figures = {
         "price": margin.price,

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import splu
 
 from equigrid.models.dispatch.grid.network import Network
+from equigrid.models.dispatch.grid.shifts import Shifts
+from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.solvers.programs.program import Mask, Vector
 
@@ -14,9 +15,9 @@ _NEGLIGIBLE = 1e-9
 _COLUMNS = {"shift_factor": float, "shadow_price": float, "part": float, "saving": float}
 
 
-def congestion_of(margin: Margin) -> pd.DataFrame:
+def congestion_of(margin: Margin, parts: Parts) -> pd.DataFrame:
     """A shift factor is the share of a MW, sent from the reference bus, that presses on a line."""
-    rows = _lines(margin) if margin.way else []
+    rows = _lines(margin, parts) if margin.way else []
     if margin.way and margin.bus != margin.reference:
         duals, buses = margin.duals, margin.case.buses.name
         for bus, price, sign in (
@@ -37,7 +38,7 @@ def congestion_of(margin: Margin) -> pd.DataFrame:
     return table.sort_values("part", key=lambda part: -part.abs(), kind="stable", ignore_index=True)
 
 
-def _lines(margin: Margin) -> list[tuple[str, float, float, float | None]]:
+def _lines(margin: Margin, parts: Parts) -> list[tuple[str, float, float, float | None]]:
     """Name, shift factor and shadow price; and where that is not unique, what room would save."""
     case, network, m, savings = margin.case, margin.market.network, margin.m, margin.savings
     names = case.lines.name
@@ -66,7 +67,7 @@ def _lines(margin: Margin) -> list[tuple[str, float, float, float | None]]:
                 factor = np.sign(value) * opened / degrees
                 saving = saved[j] * degrees if j in saved else None
                 rows.append((f"{names[k]} (angle)", factor, abs(value) * degrees, saving))
-    return rows
+    return rows + [row for part in parts for row in part.congestion(margin, flow)]
 
 
 def _saved(margin: Margin, limit: str) -> dict[int, float]:
@@ -75,23 +76,9 @@ def _saved(margin: Margin, limit: str) -> dict[int, float]:
 
 
 def _by_angles(network: Network, bus: int) -> tuple[Vector, Vector]:
-    """The flows and angles for one MW from the reference bus, from one sparse factorisation."""
-    flow, angle = np.zeros(len(network.start)), np.zeros(len(network.island))
-    inside = network.island == network.island[bus]
-    lines = np.flatnonzero(network.conducts & inside[network.start])
-    inside[network.reference] = False
-    if not inside[bus]:
-        return flow, angle
-    buses, count = np.flatnonzero(inside), len(lines)
-    ends = np.tile(np.arange(count), 2), np.r_[network.start[lines], network.end[lines]]
-    leaves = sp.csc_array((np.repeat([1.0, -1.0], count), ends), (count, len(inside)))[:, buses]
-    # A loop of lines without reactance could share its flow in any way, so each gets a trace.
-    x = network.reactance[lines]
-    x = np.where(x == 0, 1e-12 * (np.abs(x).max() or 1.0), x)
-    system = sp.block_array([[sp.diags_array(-x), leaves], [leaves.T, None]], format="csc")
-    found = splu(system).solve(np.r_[np.zeros(count), -1.0 * (buses == bus)])
-    flow[lines], angle[buses] = found[:count], found[count:]
-    return np.where(np.abs(flow) > 1e-3 * _NEGLIGIBLE, flow, 0.0), angle
+    """The flows and angles for one MW from the reference bus."""
+    flow, angle = Shifts(network).of(-1.0 * (np.arange(len(network.island)) == bus)[:, None])
+    return np.where(np.abs(flow) > 1e-3 * _NEGLIGIBLE, flow, 0.0)[:, 0], angle[:, 0]
 
 
 def _by_a_path(network: Network, bus: int, full: Mask) -> Vector:

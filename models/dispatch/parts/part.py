@@ -147,6 +147,10 @@ class Part(Generic[Inputs]):
         """If no window can hold it: what does that, and what might do in its place."""
         return (self.title, "") if self.summed or self.shared else None
 
+    @property
+    def solves(self) -> bool:
+        return type(self).solve is not Part.solve
+
     def solve(self, posed: Solved, then: Callable[[Solved], Solution]) -> Solution:
         """For a part that one solve does not serve. `then` solves a program as the rest would."""
         return then(posed)
@@ -162,6 +166,13 @@ class Part(Generic[Inputs]):
 
     def explain(self, margin: Margin) -> Iterable[str]:
         """How it helps to set a price."""
+        return ()
+
+    def congestion(
+        self, margin: Margin, flow: Vector
+    ) -> Sequence[tuple[str, float, float, float | None]]:
+        """Its limits on the network: each one's name, shift factor, shadow price, and saving if
+        that is not unique. `flow` is that of one MW from the reference bus to the margin's."""
         return ()
 
     def shortfall(self, failed: Solved) -> list[str]:
@@ -201,6 +212,9 @@ def switched_by(market: Market, parts: Sequence[Part[Any]]) -> Mask:
 
 class Parts(list[Part[Any]]):
     """The parts that a market uses, and all that they declare."""
+
+    #: True if no user gets the model, so that a part may leave rows out until they matter.
+    in_a_run = False
 
     def __init__(self, market: Market, without: type[Part[Any]] | None = None) -> None:
         self.market, case = market, market.case
@@ -253,11 +267,11 @@ class Parts(list[Part[Any]]):
 
     @cached_property
     def solve_it(self) -> bool:
-        return any(type(part).solve is not Part.solve for part in self)
+        return any(part.solves for part in self)
 
     def solve(self, posed: Solved, plainly: Callable[[Solved], Solution]) -> Solution:
         """Each part's way is wrapped round those of the parts before it."""
-        for part in self:
+        for part in (part for part in self if part.solves):
             plainly = partial(part.solve, then=plainly)
         return plainly(posed)
 

@@ -18,6 +18,7 @@ from equigrid.models.dispatch.reporting.accounts import Money
 from equigrid.models.dispatch.reporting.readings import read
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.tables.basics import Basics
+from equigrid.models.dispatch.ties.shedding import then_shedding_least
 from equigrid.models.memory import require_room
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import numbers_of
@@ -56,11 +57,12 @@ class Run:
         self.case, self.options, self.without = case, options, without
         self.market = Market(case)
         self.parts = Parts(self.market, without)
+        self.parts.in_a_run = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker compiles the period again, and gets the time that is left."""
         left = None if self.options.time_limit is None else self.options.seconds_left
-        return _revived, (self.case, self.without, self.options.solver, left, _now())
+        return _revived, (type(self), self.case, self.without, self.options.solver, left, _now())
 
     @cached_property
     def m(self) -> Pyomo:
@@ -70,6 +72,10 @@ class Run:
     def is_rolling(self) -> bool:
         window = self.case.window or np.inf
         return self.parts.are_tied and window + self.case.lookahead < len(self.market.horizon)
+
+    @property
+    def is_one_piece(self) -> bool:
+        return self.parts.are_tied or len(self.market.horizon) == 1
 
     def pieces(self) -> Iterator[Piece]:
         """In order of time. The caller stops at the first that is not optimal."""
@@ -82,7 +88,7 @@ class Run:
         elif self.is_rolling:
             for solution, seen in self._windows():
                 yield self.piece(solution, seen, min(self.case.window or count, len(seen)))
-        elif self.parts.are_tied or count == 1:
+        elif self.is_one_piece:
             yield self.piece(self._whole(range(count)), range(count), count)
         else:
             size = self._together * _IN_A_PIECE
@@ -126,12 +132,20 @@ class Run:
     def _whole(self, periods: range) -> Solution:
         if len(periods) > 1:
             self._require_room(len(periods))
-        return self._solve(periods, None, lambda posed: posed.solution.solved(posed.options))
+        return self.solve(periods, None, lambda posed: posed.solution.solved(posed.options))
 
-    def _solve(
+    def posed(self, periods: range, start: Vector | None = None) -> Solved:
+        return self.solved(self._copies.posed(periods, start), periods)
+
+    def end_of(self, solution: Solution, period: int, start: Vector | None) -> Any:
+        return self._copies.end_of(solution, period, start)
+
+    def solve(
         self, periods: range, start: Vector | None, plainly: Callable[[Solved], Solution]
     ) -> Solution:
-        return self.parts.solve(self.solved(self._copies.posed(periods, start), periods), plainly)
+        posed = self.posed(periods, start)
+        # A window must be reported as it is handed on to the next.
+        return self.parts.solve(posed, plainly if self.is_rolling else then_shedding_least(plainly))
 
     def _require_room(self, together: int) -> None:
         each = _A_PART * (self._width + self.m.nconstraints())
@@ -147,7 +161,7 @@ class Run:
             kept = min(window, len(seen))
             solution = self._warm(seen, start, solution)
             yield solution, seen
-            start = self._copies.end_of(solution, kept - 1, start)
+            start = self.end_of(solution, kept - 1, start)
 
     def _warm(self, periods: range, start: Vector | None, last: Solution | None) -> Solution:
         """Only HiGHS starts from a basis, which makes it the fastest for a run of like LPs."""
@@ -160,7 +174,7 @@ class Run:
                     return solution
             return posed.solution.solved(posed.options, last)
 
-        return self._solve(periods, start, plainly)
+        return self.solve(periods, start, plainly)
 
     def piece(self, solution: Solution, periods: range, kept: int) -> Piece:
         status = solution.stopped or solution.status
@@ -225,10 +239,15 @@ def _now() -> tuple[str, float]:
 
 
 def _revived(
-    case: Basics, without: Any, solver: str, seconds: float | None, sent: tuple[str, float]
+    kind: type[Run],
+    case: Basics,
+    without: Any,
+    solver: str,
+    seconds: float | None,
+    sent: tuple[str, float],
 ) -> Run:
     """A process takes seconds to start. Another machine's clock cannot tell how many."""
     machine, now = _now()
     if seconds is not None and machine == sent[0]:
         seconds = max(seconds - (now - sent[1]), 0.0)
-    return Run(case, Options(solver, seconds), without)
+    return kind(case, Options(solver, seconds), without)

@@ -10,7 +10,6 @@ from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.reporting.accounts import Money, accounts_of
 from equigrid.models.dispatch.reporting.solved import Readings, Solved, spread
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
-from equigrid.models.dispatch.ties.shedding import shedding_least
 from equigrid.solvers import Certificate, Solution
 
 
@@ -18,11 +17,8 @@ def read(
     parts: Parts, solved: Solved, money: Callable[[Solved], Money]
 ) -> tuple[Readings, Solution]:
     """Also gives the solution with the duals that were chosen as prices."""
-    market, m, solution, options = solved.market, solved.m, solved.solution, solved.options
+    market, m, solution = solved.market, solved.m, solved.solution
     case, hours = market.case, solved.hours
-    # A window must be reported as it is handed on to the next.
-    if not parts.are_tied or len(hours) == len(market.horizon):
-        solution = shedding_least(solution, m, hours, options)
     shadows = [each for each in parts.shadows if not each.is_common]
     s, ranges = solved.priced(solution.priced_by or solution, parts.markets, shadows)
     cap = s.cost_of_shedding_more(parts.taken_over)
@@ -52,7 +48,7 @@ def read(
         varies = np.isin(np.array(case.generators.name), case.max_output_series.names)
         spare = s.number("max_output") - r["output"]
         r["curtailed"] = np.where(varies & np.isfinite(spare), spare, 0.0)
-    for shadow in (*shadows_of(case, market.network), *shadows):
+    for shadow in (*shadows_of(case, market.network), *(each for each in shadows if each.is_read)):
         r |= _of_shadow(s, shadow)
     r |= accounts_of(s, money(s), parts.trades_in(m), duals)
     r["unpaid"] = hours * sum(part.unpaid(s) for part in parts)

@@ -71,7 +71,7 @@ def filled(
     if market.over_time:
         labels = market.horizon.labels[: len(books.hours)]
         # Money is then a total, and not a rate.
-        rates = ChainMap(UNITS, *(dict(part.units) for part in case.parts()))
+        rates = ChainMap(UNITS, *(dict(part.units) for part in (*case.parts(), *parts)))
         units = {name: "currency" for name, unit in rates.items() if unit == "currency/h"}
     totals = (
         {} if labels is None else {"periods": pd.DataFrame({"period": labels, **_periods(books)})}
@@ -155,6 +155,7 @@ def _regime(books: Books, shadows: list[Shadow]) -> str:
     if np.any(most - least > 1e-9 * np.abs(most)):
         islands = len(set(books.market.network.island[books.market.service["buses"]]))
         full = any(books.tables[each.table]["shadow_price"].any() for each in shadows)
+        full |= any(len(rows) for rows in books.run_tables.values() if "shadow_price" in rows)
         return "congested" if islands == 1 or full else "islands"
     return "one price"
 

@@ -14,7 +14,7 @@ from equigrid.data.errors import InputError, quoted, some
 from equigrid.data.networks import is_built_in, read_network
 from equigrid.data.table import Table
 from equigrid.models.dispatch.tables.completing import completed
-from equigrid.models.dispatch.tables.grid import Lines, PlainBuses, PlainGenerators
+from equigrid.models.dispatch.tables.grid import PlainBuses, PlainGenerators, PlainLines
 from equigrid.models.dispatch.tables.series import (
     CapacitySeries,
     CostSeries,
@@ -33,7 +33,7 @@ def _label(value: Any) -> Any:
     return None if value is None else str(int(value) if whole else value)
 
 
-def _names(value: Any) -> Any:
+def names_in(value: Any) -> Any:
     listed = value.split(",") if isinstance(value, str) else np.ravel(value or []).tolist()
     return tuple(name for each in listed if not is_none(name := _label(each).strip()) and name)
 
@@ -59,6 +59,8 @@ class Basics(Case):
     part: ClassVar[Any] = None
     #: False for a model that takes one hour of generators, loads and lines, and refuses the rest.
     takes_markets: ClassVar[bool] = True
+    #: True for one whose theory takes the plants as they are, and always ready to run.
+    takes_plants_as_given: ClassVar[bool] = False
 
     grid: None = key(
         "in place of the tables: a network of MATPOWER, PyPSA or pandapower, or ieee14, ieee57 "
@@ -68,7 +70,7 @@ class Basics(Case):
     dclines: bool | None = key("whether a MATPOWER file's DC lines are used, as links", None)
     buses: PlainBuses = key("the buses and their loads; or give a MATPOWER file as `grid`")
     generators: PlainGenerators = key("the generators and their costs")
-    lines: Lines = key("the lines; absent for one bus", Lines.read([]))
+    lines: PlainLines = key("the lines; absent for one bus", PlainLines.read([]))
     network: Literal["transport", "dc"] | None = key(
         "transport: any flow within limits; dc: flows follow angles. dc if reactances are given",
         None,
@@ -81,7 +83,7 @@ class Basics(Case):
     shed_cost: float | None = key(
         "lets load be shed at this price", None, unit="currency/MWh", ge=0
     )
-    outages: Annotated[tuple[str, ...], BeforeValidator(_names)] = key(
+    outages: Annotated[tuple[str, ...], BeforeValidator(names_in)] = key(
         "the names of lines, generators, links or stores that are out", ()
     )
 

@@ -1,4 +1,4 @@
-"""Buses, generators and lines. Parts add further columns to the first two."""
+"""Buses, generators and lines. Parts add further columns to them."""
 
 import math
 
@@ -65,7 +65,7 @@ class PlainGenerators(Table):
         )
 
 
-class Lines(Table):
+class PlainLines(Table):
     name = Label("the line", aliases=("line",))
     from_bus = Text("where a positive flow starts", aliases=("from",))
     to_bus = Text("where a positive flow ends", aliases=("to",))

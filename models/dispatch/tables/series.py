@@ -1,7 +1,8 @@
 """What varies over time: a row for each period, and a column for each thing that varies."""
 
 import math
-from typing import ClassVar
+from collections.abc import Collection
+from typing import ClassVar, Self
 
 from equigrid.data.columns import Number, Text
 from equigrid.data.periods import Period
@@ -15,6 +16,15 @@ class Series(SeriesTable):
     #: The table whose rows its columns are.
     of: ClassVar[str] = "generators"
     values = Number("a column for each thing that varies", unit="MW")
+
+    def only(self, names: Collection[str]) -> Self:
+        """With its periods, and these of its columns."""
+        kept, table = [k for k, name in enumerate(self.names) if name in names], self._copy()
+        table.names, table._values["values"] = (
+            tuple(self.names[k] for k in kept),
+            self.values[:, kept],
+        )
+        return table
 
 
 class LoadSeries(Series):

@@ -37,6 +37,8 @@ class Shadow:
     step: str = "MW"
     #: Settled only for a sentence that names one, since such limits bind together in most runs.
     is_common: bool = False
+    #: False if its rows differ from solve to solve, so that its part must read them.
+    is_read: bool = True
 
     def not_unique(self, names: str) -> str:
         return (

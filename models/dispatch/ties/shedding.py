@@ -1,24 +1,29 @@
 """Load is served, not shed, where serving it costs exactly the `shed_cost`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from equigrid.models.dispatch.reporting.solved import Solved
 from equigrid.models.model import Pyomo
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.certifying.certificate import certify
-from equigrid.solvers.certifying.residuals import Residuals
 from equigrid.solvers.programs.compiler import Layout, load_values
-from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.solving.attempts import solve_program
 
 _NEGLIGIBLE = 1e-9
 
 
+def then_shedding_least(solve: Callable[[Solved], Solution]) -> Callable[[Solved], Solution]:
+    """Then goes on to one of the optima that sheds least. They all have the same duals."""
+    return lambda posed: shedding_least(solve(posed), posed.m, posed.hours, posed.options)
+
+
 def shedding_least(
     solution: Solution, m: Pyomo, hours: Vector | float, options: Options
 ) -> Solution:
-    """Of the optima, one that sheds least. They all have the same duals."""
     p = solution.program
     if not solution.ok or not len(m.shedding_buses) or not solution.values(m.shed).any():
         return solution
@@ -26,18 +31,10 @@ def shedding_least(
         return solution
     x, y, shed = solution.x, solution.y, np.zeros(p.columns)
     shed[solution.compiled.columns(m.shed)] = hours
-    r = Residuals(p, x, y)
-    stays = (r.variable_weight > _NEGLIGIBLE) | (p.hessian.diagonal() > 0) | p.integer
+    optima = replace(solution.optima(), cost=shed)
     # The total cost stays, so less can be shed only if something else that costs can move.
-    if not np.any(~stays & (shed == 0) & (p.cost != 0)):
+    if not np.any((optima.lower < optima.upper) & (shed == 0) & (p.cost != 0)):
         return solution
-    binds, activity = (r.row_weight > _NEGLIGIBLE) & (p.row_lower < p.row_upper), p.activity(x)
-    optima = Program.linear(
-        shed,
-        p.matrix,
-        (np.where(binds, activity, p.row_lower), np.where(binds, activity, p.row_upper)),
-        (np.where(stays, x, p.lower), np.where(stays, x, p.upper)),
-    )
     found = solve_program(optima, options.using("auto"), diagnose=False)
     if not found.ok or shed @ found.x >= shed @ x * (1 - _NEGLIGIBLE):
         return solution

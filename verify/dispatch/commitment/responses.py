@@ -44,7 +44,8 @@ class Responses:
         """Generator i's problem of the highest profit, with no price on being on."""
         m, t, reserves = self.problems[i], self.t, self.t.part(Reserves)
         permits = prices[TOTAL].sum() * t.case.generators.emissions[i] * t.hours[:, 0]
-        m.price.store_values(dict(enumerate(prices[BALANCE][:, t.grid.home[i]] + permits)))
+        price = prices[BALANCE][:, t.grid.home[i]] + permits
+        m.price.store_values(dict(enumerate(price.tolist())))
         for k, j in m.held:
             m.reserve_price[k, j] = prices[REQUIRED][k, reserves.product[j]]
         m.on_price.store_values(0.0)
@@ -115,6 +116,7 @@ def _problem(p: Optimum, i: int) -> Any:
     m.sold = pyo.Var(own.tolist(), bounds=lambda m, j: (0, offers.quantity[j]))
     m.price, m.on_price = (pyo.Param(periods, initialize=0.0, mutable=True) for _ in range(2))
     m.reserve_price = pyo.Param(periods, steps, initialize=0.0, mutable=True)
+    m.pays_costs = pyo.Param(initialize=1, mutable=True)  # 0 for a sale that is only on paper
     m.rules = pyo.ConstraintList()
     on = {-1: int(rules.was_on[i]), **dict(m.on.items())}
     output = {-1: g.initial_output[i] if on[-1] else 0.0, **dict(m.output.items())}
@@ -147,10 +149,12 @@ def _problem(p: Optimum, i: int) -> Any:
         hourly = (per_mw + g.cost_slope[i] / 2 * output[k]) * output[k] + m.curve[k]
         hourly += g.fixed_cost[i] * on[k] + sum(reserves.asked[j] * m.held[k, j] for j in steps)
         paid = m.price[k] * output[k] + sum(m.reserve_price[k, j] * m.held[k, j] for j in steps)
-        return paid + m.on_price[k] * on[k] - m.switching[k] - hours[k] * hourly
+        return paid + m.on_price[k] * on[k] - m.switching[k] - m.pays_costs * hours[k] * hourly
 
     offered = sum(hours[offers.period[j]] * offers.price[j] * m.sold[j] for j in m.sold)
-    m.profit = pyo.Objective(expr=sum(map(earned, periods)) - offered, sense=pyo.maximize)
+    m.profit = pyo.Objective(
+        expr=sum(map(earned, periods)) - m.pays_costs * offered, sense=pyo.maximize
+    )
     return m
 
 

@@ -4,6 +4,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.verify.dispatch.features import kink, meshed, scarce, steps
 from equigrid.verify.dispatch.market_cases import markets
 from equigrid.verify.dispatch.parts.reserve_cases import with_reserves
+from equigrid.verify.dispatch.parts.secure_cases import with_contingencies
 
 
 def explained() -> list[Dispatch]:
@@ -21,6 +22,7 @@ def explained() -> list[Dispatch]:
         looking,
         with_reserves()[0],
         with_reserves()[2],
+        with_contingencies()[1],
     ]
 
 

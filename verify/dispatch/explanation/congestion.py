@@ -15,6 +15,7 @@ from equigrid.solvers.programs.program import Indices, Mask, Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin
+from equigrid.verify.dispatch.parts.contingencies import AFTER, Contingencies
 from equigrid.verify.dispatch.timetable import places
 
 _MOST_WIDENED = 3
@@ -57,7 +58,14 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     wide = np.where(full < 0, places([f"{name} (angle)" for name in case.lines.name], names), -1)
     ends = [f"shedding at {case.buses.name[k]}" for k in (margin.bus, island.reference)]
     sheds = np.array([ends.index(name) if name in ends else -1 for name in names], int)
-    unknown = int(np.sum((full < 0) & (wide < 0) & (sheds < 0))) + len(names) - len(set(names))
+    secure = margin.t.part(Contingencies)
+    named = [name.partition(" after the loss of ") for name in names]
+    pair = np.array(secure.place([each[0] for each in named], [each[2] for each in named]), int)
+    unknown = (
+        int(np.sum((full < 0) & (wide < 0) & (sheds < 0) & (pair < 0)))
+        + len(names)
+        - len(set(names))
+    )
     unknown = unknown if way else len(names)
     covers = [f"congestion.{column}" for column in ("line", "shift_factor", "shadow_price")]
     ledger.require("lines that the case does not have", 0, unknown, covers=covers)
@@ -71,7 +79,15 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
         _audit_savings(ledger, margin, full)
 
     # A row's limit holds `rate` times the difference of the angles at the ends of its line.
-    on_line = sheds < 0
+    on_line, own = (sheds < 0) & (pair < 0), pair >= 0
+    sent = np.where(np.arange(grid.buses) == margin.bus, -1.0, 0.0)
+    after, mix = margin.p.x[AFTER][margin.now, pair[own]], margin.t.on_flows[AFTER][pair[own]]
+    most = secure.most[margin.now, secure.line[pair[own]]]
+    ledger.require("pairs that are not full", most, np.abs(after), scale=margin.p.power)
+    presses = mix @ grid.power_flow(sent[None], grid.conducts)[0]
+    turn = np.sign(after)
+    ledger.require("the shift factor of a pair", turn * presses, factor[own])
+    by_pairs = (turn * shadow[own]) @ mix * island.susceptance
     is_flow, line = (full >= 0)[on_line], np.maximum(full, wide)[on_line]
     factor, worth = factor[on_line], shadow[on_line]
     degrees = np.where(grid.conducts, np.abs(np.nan_to_num(grid.degrees_per_mw)), 0.0)[line]
@@ -80,7 +96,6 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     rises, falls = (np.where(is_flow, side[0][line], side[1][line]) for side in (at_most, at_least))
     ledger.require("lines that are not full", 0, np.sum(~rises & ~falls))
     ledger.require("congestion.shadow_price", 0, worth, ">=", money)
-    sent = np.where(np.arange(grid.buses) == margin.bus, -1.0, 0.0)
     along = rate * (island.angles(sent) @ grid.incidence)[line]
     # A line with no room either way may be pressed from either side.
     is_open = rises & falls
@@ -98,7 +113,7 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     shed_at_reference = margin.bus == island.reference and price >= margin.cap[margin.bus]
     if len(unlisted) or hidden.any() or shed_at_reference:
         return
-    pressed = np.bincount(line, side * rate * worth, len(case.lines))
+    pressed = np.bincount(line, side * rate * worth, len(case.lines)) + by_pairs
     implied = energy_price + shadow[sheds == 1].sum() - island.angles(grid.incidence @ pressed)
     if not grid.is_dc:
         rise = -(implied @ grid.incidence)[island.lines]
@@ -119,7 +134,10 @@ def _audit_savings(ledger: Ledger, margin: Margin, full: Indices) -> None:
         label, saved = "congestion.saving against a new solve", margin.saving(full[row], room)
         return [Comparison(label, saved, saving[row], SLOPE, scale=margin.money + shadow[row])]
 
-    for row in np.flatnonzero(full >= 0)[:_MOST_WIDENED].tolist():
+    # A wider line may have a wider emergency limit too.
+    for row in np.flatnonzero((full >= 0) & (not margin.case.contingencies))[
+        :_MOST_WIDENED
+    ].tolist():
         ledger.include(margin.in_steps(partial(compare, row)))
 
 

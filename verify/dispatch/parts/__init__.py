@@ -2,6 +2,7 @@
 
 from equigrid.verify.dispatch.parts.bids import Bids
 from equigrid.verify.dispatch.parts.commitment import Commitment
+from equigrid.verify.dispatch.parts.contingencies import Contingencies
 from equigrid.verify.dispatch.parts.curves import Curves
 from equigrid.verify.dispatch.parts.elastic import Elastic
 from equigrid.verify.dispatch.parts.emissions import Emissions
@@ -24,4 +25,5 @@ PARTS: tuple[type[Part], ...] = (
     Ramps,
     Emissions,
     Reserves,
+    Contingencies,
 )

@@ -164,12 +164,12 @@ class Reserves(Part):
 
         books.by_the_conditions("reserve_awards", "period reserve generator store price held")
         when, offer, mw = self._awards(p)
-        if np.all((when >= 0) & (offer >= 0)):
+        revenue, cost = paid[:, self.product] * held, self.asked * held * t.hours
+        if books.pays_at_these_prices and np.all((when >= 0) & (offer >= 0)):
+            books.total("reserve_payments", revenue, books.turnover)
             books.rows(
                 "reserve_awards.payment", paid[when, self.product[offer]] * mw, books.turnover
             )
-        revenue, cost = paid[:, self.product] * held, self.asked * held * t.hours
-        books.total("reserve_payments", revenue, books.turnover)
         for title, holder in (("generators", self.unit), ("storage", self.store)):
             if (own := holder[:, None] == range(len(getattr(case, title)))).any():
                 books.enter(title, revenue=revenue @ own, cost=cost @ own)

@@ -89,7 +89,7 @@ class Commitment(Part["WithCommitment"]):
 
     def check(self) -> None:
         case, g, u = self.case, self.case.generators, self.numbers
-        if not case.commits:
+        if case.takes_plants_as_given:
             raise case.error(
                 f"model {case.model} cannot use the column committable of generators. Leave that "
                 "out, or use the model dispatch"
@@ -254,9 +254,6 @@ class WithCommitment(WithReserves, part=Commitment):
         "leave the least lost opportunity",
         "fixed",
     )
-
-    #: False for a model on top of dispatch whose theory has no room for such choices.
-    commits: ClassVar[bool] = True
 
     @property
     def notes(self) -> tuple[str, ...]:
