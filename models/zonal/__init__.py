@@ -2,8 +2,7 @@
 
 Start at inputs.py, formulation.py, solve.py and charts.py. Behind them:
 
-moves.py       the two stages' optima that lie nearest to each other
-settlement.py  who is paid what for the schedule and for being moved, and its words
+redispatch/  the optima of the two stages that lie nearest together, and who is paid what
 """
 
 from equigrid.models.dispatch import MODEL as DISPATCH
@@ -14,7 +13,7 @@ from equigrid.models.model import Model
 from equigrid.models.zonal.charts import charts
 from equigrid.models.zonal.formulation import build, market_stage
 from equigrid.models.zonal.inputs import Zonal
-from equigrid.models.zonal.settlement import LABELS, UNITS, story
+from equigrid.models.zonal.redispatch.settlement import LABELS, UNITS, story
 from equigrid.models.zonal.solve import solve
 
 MODEL = Model(

@@ -12,10 +12,10 @@ from equigrid.models.dispatch.periods.run import Piece, Run
 from equigrid.models.dispatch.reporting.solved import Solved
 from equigrid.models.dispatch.solve import solve_periods, stated
 from equigrid.models.model import Pyomo
-from equigrid.models.zonal import moves
 from equigrid.models.zonal.formulation import on_paper
 from equigrid.models.zonal.inputs import Zonal
-from equigrid.models.zonal.settlement import Settlement
+from equigrid.models.zonal.redispatch import moves
+from equigrid.models.zonal.redispatch.settlement import Settlement
 from equigrid.solvers import Options, Solution
 from equigrid.solvers.outcome import Outcome, Status
 from equigrid.solvers.programs.compiler import load_values

@@ -15,8 +15,8 @@ from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.accounts import Money, accounts_of
 from equigrid.models.dispatch.reporting.books import Books, without_rounding
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
-from equigrid.models.zonal import moves
 from equigrid.models.zonal.inputs import Zonal
+from equigrid.models.zonal.redispatch import moves
 
 LABELS = {
     "min_price": "Lowest nodal price",
