@@ -58,6 +58,7 @@ def egret(path, gap, method):
         return time.process_time() - started, np.nan, np.nan
     if gap is not None:
         solver.load_vars()
+        solver.config.time_limit = 10 * PATIENCE  # HiGHS counts on from the first solve
         for variable in m.component_data_objects(pyo.Var):
             if variable.is_binary() and variable.value is not None:
                 variable.domain, variable.bounds = pyo.Reals, (round(variable.value),) * 2

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from equigrid.data.columns import Column, Label, Number
 from equigrid.data.errors import BadCell, InputError, quoted, row_error, suggestion
+from equigrid.data.flags import Flag
 from equigrid.data.numbers import NumberReader
 from equigrid.data.reader.matching import Schema, recogniser
 from equigrid.data.reader.reading import Reading
@@ -26,12 +27,13 @@ class Table:
 
     #: Limits that matter only in some cases, which then call `refuse_unread` themselves.
     limits_for_later: ClassVar[tuple[str, ...]] = ()
-    #: A flag, and the columns that are unknown like any other until some row has it set.
-    woken_by: ClassVar[tuple[str, tuple[str, ...]]] = ("", ())
+    #: Columns that are unknown like any other, until some row sets a flag or leaves a number out.
+    #: So a file keeps its meaning if it had a column of that name before the table did.
+    woken_by: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     def __init__(self, sheet: Sheet, period_hours: float | None = None) -> None:
         schema, reading = self._schema()[0], self._reading(sheet, period_hours)
-        self._asleep = [name for name in self.woken_by[1] if name not in reading.values]
+        self._asleep = [name for name in self._waking()[1] if name not in reading.values]
         self.source, self.rows = sheet.source, reading.rows
         self.notes = (*reading.sheet.notes, *(f"{sheet.source}: {note}." for note in reading.notes))
         self.currencies = frozenset(reading.currencies)
@@ -139,7 +141,7 @@ class Table:
 
     def changed(self, changes: Sequence[tuple[str, Sequence[int], Any]]) -> Self:
         """A checked copy with each (column, positions, value) put in. None is the default."""
-        if self._asleep and {name for name, *_ in changes} & {self.woken_by[0], *self._asleep}:
+        if self._asleep and {name for name, *_ in changes} & {*self._waking()[0], *self._asleep}:
             return self._awake().changed(changes)
         table = self._copy()
         table._changes = (*self._changes, *changes)
@@ -160,18 +162,36 @@ class Table:
         table._put(name, values)
         return table
 
+    @classmethod
+    @cache
+    def _waking(cls) -> tuple[dict[str, tuple[str, ...]], tuple[str, ...]]:
+        """`woken_by` of all base classes, and all the columns that it names."""
+        woken: dict[str, tuple[str, ...]] = {}
+        for base in cls.__mro__:
+            for name, columns in vars(base).get("woken_by", {}).items():
+                woken[name] = (*woken.get(name, ()), *columns)
+        return woken, tuple(dict.fromkeys(name for each in woken.values() for name in each))
+
     def _reading(self, sheet: Sheet, period_hours: float | None) -> Reading:
-        (schema, each), (flag, waiting) = self._schema(), self.woken_by
-        if flag:
+        (schema, each), (woken, asleep) = self._schema(), self._waking()
+
+        def without(names: Collection[str]) -> Reading:
+            known = {name: column for name, column in schema.items() if name not in names}
+            return Reading(known, sheet, period_hours, each)
+
+        if asleep:
             with suppress(InputError):  # which the whole schema may well understand
-                known = {name: c for name, c in schema.items() if name not in waiting}
-                if not (reading := Reading(known, sheet, period_hours, each)).values[flag].any():
-                    return reading
-        return Reading(schema, sheet, period_hours, each)
+                first, awake = without(asleep), set[str]()
+                for name, columns in woken.items():
+                    cells = first.values[name]
+                    wakes = cells if isinstance(schema[name], Flag) else np.isnan(cells)
+                    awake.update(columns * bool(wakes.any()))
+                return without(set(asleep) - awake) if awake else first
+        return without(())
 
     def _awake(self) -> Self:
         """Read again with every column, since a change may be about to set the flag."""
-        kind: Any = type(type(self).__name__, (type(self),), {"woken_by": ("", ())})
+        kind: Any = type(type(self).__name__, (type(self),), {"_waking": lambda _: ({}, ())})
         table = kind(*self._read_from)
         table.__class__ = type(self)
         return table.changed(self._changes)

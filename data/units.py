@@ -21,6 +21,7 @@ _WORDS: dict[str, tuple[float, str]] = {
     "currency": (1.0, "money"),
     **dict.fromkeys(("ct", "cent", "cents", "¢", "c", "p", "øre", "öre"), (0.01, "money")),
     **dict.fromkeys(("h", "hr", "hour", "hours"), (1.0, "hour")),
+    **dict.fromkeys(("year", "yr", "a", "annum"), (8760.0, "hour")),
     **dict.fromkeys(("min", "minute", "minutes"), (1 / 60, "hour")),
     **dict.fromkeys(("s", "sec"), (1 / 3600, "hour")),
     **dict.fromkeys(("deg", "degrees", "°"), (1.0, "angle")),
@@ -120,6 +121,7 @@ def _abbreviated(text: str) -> str:
     """With the Latin symbol for each unit that is spelt out or in another script."""
     text = _SPELT_OUT.sub(lambda word: f"{word[1] or ''}w{word[2] or ''}", text)
     text = _OTHER_WORD.sub(lambda word: _OTHER_SCRIPTS.get(word[1].lower(), word[1]), text)
+    text = re.sub(r"-(?=(?:yr|year)\b)", "/", text)
     return re.sub(r"(?<=[kMG]W)[ *·⋅.-]h\b", "h", text)
 
 

@@ -44,6 +44,44 @@ def random_market(seed):
     return n
 
 
+def random_plan(seed):
+    """The same with sizes to be chosen, hydrogen, stores' costs and links' series."""
+    n, rng = random_market(seed), np.random.default_rng([seed, 1])
+    u, hours = rng.uniform, n.snapshot_weightings.objective.sum()
+
+    def series(low, high):
+        return pd.Series(u(low, high, len(n.snapshots)), n.snapshots)
+
+    n.add("Bus", "h", carrier="H2")
+    n.add("Load", "steel", bus="h", p_set=series(0, 9))
+    n.add("Generator", "import", bus="h", p_nom=20, marginal_cost=u(60, 200))
+    varying = {"efficiency": series(0.5, 0.8), "marginal_cost": series(0, 3), "p_nom": 30}
+    n.add("Link", "electrolysis", bus0="a", bus1="h", p_max_pu=series(0.3, 1), **varying)
+    n.add("Link", "turbine", bus0="h", bus1="c", efficiency=0.5, p_nom=9, p_min_pu=series(0, 0.1))
+    costs = {"marginal_cost": u(0, 2), "marginal_cost_storage": u(0, 0.2)}
+    fills = {"e_min_pu": series(-0.1, 0.2), "e_max_pu": series(0.6, 1)}
+    n.add("Store", "cavern", bus="h", e_nom=80, e_cyclic=True, **costs, **fills)
+    lake = {"inflow": series(-2, 30), "spill_cost": u(0, 5), "state_of_charge_initial": 20}
+    n.add("StorageUnit", "lake", bus="e", p_nom=10, max_hours=3, **lake)
+    must = series(0.2, 1)
+    n.add("Generator", "roofs", bus="f", p_nom=9, p_min_pu=must, p_max_pu=must)
+    n.add("Generator", "trade", bus="d", p_nom=9, p_min_pu=-0.5, marginal_cost=series(20, 80))
+
+    fixed = ["planned", "contract", "typed", "battery", "pumped"]
+    for kind in ("Generator", "StorageUnit", "Store", "Link", "Line", "Transformer"):
+        rows = n.components[kind].static
+        size = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}.get(kind, "p_nom")
+        able = ~rows.index.isin(fixed) & rows.filter(like="ramp_limit_up").isna().all(axis=1)
+        now, count = rows[size].clip(lower=50), len(rows)
+        rows[f"{size}_extendable"] = able & (rng.random(count) < 0.6)
+        rows[f"{size}_min"] = now * u(0, 0.3, count) * (rng.random(count) < 0.3)
+        rows[f"{size}_max"] = np.where(rng.random(count) < 0.7, now * u(1, 3, count), np.inf)
+        rows["capital_cost"] = hours * u(0, 12, count) * (rng.random(count) < 0.9)
+    n.generators.loc["in kW", "capital_cost"] /= 1e3
+    n.generators.loc[["wind", "buyer", "trade", "roofs"], "p_nom_max"] = 400.0
+    return n
+
+
 def _add_branches(n, rng, series):
     def ends(*pairs):
         return {"bus0": [a for a, _ in pairs], "bus1": [b for _, b in pairs]}

@@ -71,8 +71,15 @@ def is_built_in(network: Any) -> bool:
     return isinstance(network, str) and network in BUILT_IN
 
 
-def read_network(network: Any, folder: Path, where: str, dclines: bool | None = None) -> Grid:
+def read_network(
+    network: Any, folder: Path, where: str, dclines: bool | None = None, as_optimised: bool = False
+) -> Grid:
     """`where` gave the network. `dclines` overrules what a MATPOWER file says of its DC lines."""
+    if (
+        as_optimised
+        and tool_of(folder / network if isinstance(network, str | Path) else network) != "PyPSA"
+    ):
+        raise InputError(f"{where}: the key optimised_sizes is only for a PyPSA network.")
     if is_built_in(network):
         name = BUILT_IN[network]
         matrices = getattr(import_module(f"pypower.{name}"), name)()
@@ -92,4 +99,4 @@ def read_network(network: Any, folder: Path, where: str, dclines: bool | None = 
     if isinstance(network, Path) and not os.path.exists(network):
         raise InputError(f"{network}: no such file.")
     reader = import_module(f"equigrid.data.networks.from_{tool.lower().replace('-', '_')}")
-    return reader.read(network, name_of(network))
+    return reader.read(network, name_of(network), *[True] * as_optimised)

@@ -28,7 +28,7 @@ def charts(case: Basics, result: Result) -> list[Chart]:
         return []
     parts, time = Parts(Market(case)), Time.of(case, result) if len(_hours(result)) > 1 else None
     own = [chart for part in parts for chart in part.charts(result, time)]
-    drawn = [*own, *price_map(case, result), *merit_order(case, result)]
+    drawn = [*own, *price_map(case, result), *merit_order(case.with_sizes(result), result)]
     if time is not None:
         return [_stack(parts, result, time), *_prices(case, result, time), *drawn]
     generators = result.tables["generators"]
@@ -38,7 +38,13 @@ def charts(case: Basics, result: Result) -> list[Chart]:
 def _stack(parts: Parts, result: Result, time: Time) -> Panel:
     count, g = len(time.hours), parts.market.case.generators
     kinds = [fuel or "other" for fuel in g.fuel] if any(g.fuel) else g.name
-    output = pd.DataFrame(wide(result, "generators", "output", count).T).groupby(np.array(kinds))
+    buses = parts.market.case.buses
+
+    def electric(title: str, column: str) -> Vector:
+        home = getattr(parts.market.case, title).positions("bus", buses.name, "bus")
+        return wide(result, title, column, count) * buses.is_electric[home]
+
+    output = pd.DataFrame(electric("generators", "output").T).groupby(np.array(kinds))
     layers = output.sum().T
     layers = layers.loc[:, layers.any()]
     if layers.shape[1] > _MOST_LAYERS - 1:
@@ -51,12 +57,14 @@ def _stack(parts: Parts, result: Result, time: Time) -> Panel:
     for trade in parts.trades:
         is_shown = trade.variable in result.tables.get(trade.account, ())
         if is_shown and trade.account not in ("generators", "buses") and not trade.is_grid:
-            given = trade.sign * wide(result, trade.account, trade.variable, count).sum(axis=1)
+            given = trade.sign * electric(trade.account, trade.variable).sum(axis=1)
             others[trade.account] = others.get(trade.account, 0.0) + given
     flows += others.items()
     periods = result.tables["periods"]
     if periods["shed"].any():
         flows.append(("shed", periods["shed"].to_numpy()))
+    if not buses.is_electric.all():
+        flows.append(("other carriers", periods["load"].to_numpy() - sum(mw for _, mw in flows)))
     colours = _colours([name for name, _ in flows])
     series = [time.steps(name, time.mean(mw), "area", colours[name]) for name, mw in flows]
     series.append(time.steps("load", time.mean(periods["load"].to_numpy()), colour=6))
@@ -150,7 +158,8 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
         period = int(np.argmax(periods["mean_price"].fillna(-np.inf)))
         title += f" in the dearest period, {periods['period'].iloc[period]}"
     output = wide(result, "generators", "output", count)[period]
-    if (parts := Parts(Market(case))).switched.any():  # it would leave out what it costs to be on
+    if (parts := Parts(Market(case))).switched.any() or not case.buses.is_electric.all():
+        # It would leave out what it costs to be on, or set fuel beside power.
         return
     steps = [part.marginal_costs(period, result) for part in parts]
     supply, total = Supply.of(parts.market, period, output, steps), float(output.sum())

@@ -13,9 +13,11 @@ from equigrid.models.dispatch.parts.curves import WithCurves
 from equigrid.models.dispatch.parts.curves.points import CostPoints as CostPoints
 from equigrid.models.dispatch.parts.elastic import ElasticBuses, WithElasticDemand
 from equigrid.models.dispatch.parts.emissions import EmittingGenerators, WithEmissions
+from equigrid.models.dispatch.parts.investment import WithInvestment
 from equigrid.models.dispatch.parts.links import WithLinks
 from equigrid.models.dispatch.parts.offers import WithOffers
 from equigrid.models.dispatch.parts.part import Parts
+from equigrid.models.dispatch.parts.price_cap import WithPriceCap
 from equigrid.models.dispatch.parts.ramps import WithRamps
 from equigrid.models.dispatch.parts.reserves import WithReserves
 from equigrid.models.dispatch.parts.storage import WithStorage
@@ -45,8 +47,10 @@ class Lines(SecuredLines):
 # The list of parts. They are built from the last to the first, as Python reads base classes.
 class Dispatch(
     WithContingencies,
+    WithPriceCap,
     WithCommitment,
     WithReserves,
+    WithInvestment,
     WithEmissions,
     WithRamps,
     WithStorage,

@@ -55,7 +55,7 @@ def on_paper(case: Zonal) -> Zonal:
         "name": [*picked(case.lines.name, ties), *(f"{names[k]} in its zone" for k in spokes)],
         "from_bus": [*picked(case.lines.from_bus, ties), *picked(names, spokes)],
         "to_bus": [*picked(case.lines.to_bus, ties), *picked(names, hub[zone[spokes]])],
-        "limit": np.r_[case.lines.limit[ties], np.full(len(spokes), np.inf)],
+        "limit": np.r_[case.lines.usable[ties], np.full(len(spokes), np.inf)],
     }
     own, count = case.links, len(limits)
     transfers = [f"from zone {zones[a]} to {zones[b]}" for a, b in zip(*given, strict=True)]
@@ -68,6 +68,8 @@ def on_paper(case: Zonal) -> Zonal:
             -np.where(np.isnan(limits.reverse_limit), limits.limit, limits.reverse_limit),
         ],
         "max_flow": np.r_[own.max_flow, limits.limit],
+        "min_share": np.r_[own.min_share, np.full(count, np.nan)],
+        "max_share": np.r_[own.max_share, np.ones(count)],
         "efficiency": np.r_[own.efficiency, np.ones(count)],
         "marginal_cost": np.r_[own.marginal_cost, np.zeros(count)],
         "in_service": np.r_[service["links"] & np.not_equal(*zones_of(own)), np.ones(count)],

@@ -70,5 +70,14 @@ class Zonal(Dispatch):
             [bool(zone) or not any(buses.zone) for zone in buses.zone],
             lambda k: f"bus {quoted(buses.name[k])} has no zone, while others have one",
         )
+        traded = np.where(buses.is_electric, "", np.array(buses.carrier))
+        first = np.unique(self.zones[0], return_index=True)[1][self.zones[0]]
+        buses.require(
+            traded == traded[first],
+            lambda k: (
+                f"bus {quoted(buses.name[k])} and bus {quoted(buses.name[first[k]])} have "
+                "different carriers, so they cannot share one price. Give them different zones"
+            ),
+        )
         for end in ("from_zone", "to_zone"):
             self.transfer_limits.positions(end, self.zones[1], "zone")

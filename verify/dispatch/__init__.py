@@ -4,6 +4,7 @@ timetable.py, grid.py  the inputs that every case has
 parts/                 for each part of a market, all that the checks know of it
 program.py             the linear program that the parts write
 commitment/            its theorems, and each participant's own best at given prices
+long_run/              the theorems of investment on one bus
 point.py, kkt.py       a result, and its conditions of optimality
 ranges.py, accounts.py its ranges of prices, and all its other figures
 """
@@ -33,11 +34,12 @@ from equigrid.verify.dispatch.commitment import claims as commitment
 from equigrid.verify.dispatch.features import every_feature
 from equigrid.verify.dispatch.formulations import SMALL, other_models, shortfall
 from equigrid.verify.dispatch.kkt import Optimum, kkt_conditions
+from equigrid.verify.dispatch.long_run import claims as long_run
 from equigrid.verify.dispatch.market_cases import draw_market
 from equigrid.verify.dispatch.parts import PARTS
 from equigrid.verify.dispatch.parts.part import Part, Theorem
 from equigrid.verify.dispatch.point import net_cost
-from equigrid.verify.dispatch.probes import affordable, in_one_piece, with_more_load
+from equigrid.verify.dispatch.probes import affordable, at_the_cap, in_one_piece, with_more_load
 from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.reading import IS_THE_EXAMPLE, as_read, example
 from equigrid.verify.own_cases import insisting
@@ -78,7 +80,7 @@ def _kkt(case: Dispatch, options: Options) -> Evidence:
 
 
 def _marginal_cost(case: Dispatch, options: Options) -> Evidence:
-    case, remark = affordable(case)
+    case, remark = affordable(at_the_cap(case))
     table, result = Program(case), answered(solve(case, options))
     price = result.tables["buses"]["price"].to_numpy().reshape(table.load.shape)
     if table.rolling:
@@ -184,6 +186,7 @@ CLAIMS = (
     ),
     *insisting(*(_claim_of(part, theorem) for part, theorem in _THEOREMS)),
     *commitment.CLAIMS,
+    *long_run.CLAIMS,
     accounts_claim(
         "dispatch",
         recompute,

@@ -84,7 +84,7 @@ class Audit(Books):
         self.by_the_conditions("buses", "angle")
         optional = {
             "buses.angle": grid.is_dc,
-            "buses.shed": self.case.shed_cost is not None,
+            "buses.shed": self.t.loss is not None,
             "lines.angle_shadow_price": grid.is_dc
             and bool(np.isfinite([lines.min_angle, lines.max_angle]).any()),
         }
@@ -102,12 +102,11 @@ class Audit(Books):
         self.rows("buses.price", price, p.money)
         self.rows("buses.energy_price", energy_price, p.money)
         self.rows("buses.congestion_price", price - energy_price, p.money)
+        ledger.noted("has no price: nothing there can", bool(np.any(np.isnan(price) & t.live)))
+        price = np.where(t.electric, price, np.nan)
         for figure, end in (("min_price", np.fmin), ("max_price", np.fmax)):
             ledger.equal(figure, end.reduce(price, axis=None), p.money)
             self.by_period(figure, end.reduce(price, axis=1), p.money)
-        ledger.noted(
-            "has no price: nothing there can follow", bool(np.any(np.isnan(price) & t.live))
-        )
         weight = np.maximum(p.consumed, 0) * ~np.isnan(price)
         bought = np.where(weight.any(axis=1), weight.sum(axis=1), np.nan)
         self.by_period("mean_price", np.nansum(weight * price, axis=1) / bought, p.money)
@@ -116,7 +115,10 @@ class Audit(Books):
     def _ranges(self, optimal: bool) -> None:
         t, p, ledger = self.t, self.p, self.ledger
         looks_on = np.isnan(t.sees_next).any() or not t.has_own_duals
-        if optimal and t.is_tractable and not looks_on:  # a range is measured from an optimum
+        builds_lines = bool(self.case.lines.extendable.any())
+        if (
+            optimal and t.is_tractable and not (looks_on or builds_lines)
+        ):  # a range is measured from an optimum
             self.not_unique = audit_ranges(ledger, p, self.ranged)
             priced = ~np.isnan(p.price.ravel())
             ledger.noted("is not unique at bus", bool(np.any(self.not_unique & priced)))
@@ -126,14 +128,17 @@ class Audit(Books):
             inside = np.fmin(np.fmax(shown := ledger[figure], ledger[ends[0]]), ledger[ends[1]])
             ledger.include([p.prices(f"{figure} within its range", shown, inside, "==")], ends)
         why = "windows see periods that they drop" if looks_on else "the case is large"
+        why = "a line's size is chosen" if builds_lines else why
         why = why if t.has_own_duals else "the prices are not the dispatch's own duals"
         self.remark = f"As {why}, a price's range is only checked to contain it." * optimal
 
     def book(self) -> None:
-        self.layout("buses", "zone")
+        self.layout("buses", "zone carrier")
         self.layout("generators", "owner fuel")
         for part in self.t.parts:
             part.book(self)
+        for part in self.t.parts:
+            part.close(self)
 
     def _totals(self) -> None:
         costs = np.hstack([*(own["cost"] for own in self.sellers.values()), *self.costs])
@@ -147,11 +152,11 @@ class Audit(Books):
         """The regime, and who gets what when all trade at the prices of their buses."""
         t, p, case = self.t, self.p, self.case
         lowest, highest = np.fmin.reduce(price, axis=1), np.fmax.reduce(price, axis=1)
-        apart = len(set(t.grid.island[t.live])) > 1 and not self.is_congested
+        apart = len(set(t.grid.island[t.live & t.electric])) > 1 and not self.is_congested
         regime = "islands" if apart else "congested"
         if not np.any(highest - lowest > 1e-9 * np.abs(highest)):
             regime = "one price"
-        self.ledger.same("regime", "load shed" if p.shed.sum() > 0 else regime)
+        self.ledger.same("regime", "load shed" if p.shed[:, t.electric].sum() > 0 else regime)
 
         self.pay()
         totals = {}

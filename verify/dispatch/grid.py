@@ -50,7 +50,8 @@ class Grid:
         per_unit = x + r**2 / np.where(x == 0, 1, x) if series else x * lines.tap
         self.degrees_per_mw = np.degrees(per_unit / case.base_mva)
         self.shift = lines.phase_shift * (not series)
-        self.limit = np.where(self.conducts, lines.limit if limit is None else limit, 0.0)
+        usable = lines.max_share * np.where(lines.max_share > 0, lines.limit, 0)
+        self.limit = np.where(self.conducts, usable if limit is None else limit, 0.0)
         limited = np.isfinite(lines.min_angle) | np.isfinite(lines.max_angle)
         self.angle_limited = self.is_dc & limited & lines_in_service
 

@@ -30,7 +30,7 @@ class Point:
         self.tables, self.summary = (
             (found.tables, found.summary) if isinstance(found, Result) else (found, {})
         )
-        self.price = column("buses", "price" if t.case.shed_cost is None else "injection_price")
+        self.price = column("buses", "price" if t.loss is None else "injection_price")
         self.output, self.shed = column("generators", "output"), column("buses", "shed")
         self.flow, self.shadow = column("lines", "flow"), column("lines", "shadow_price")
         self.angle = column("buses", "angle")
@@ -82,7 +82,7 @@ class Books:
     def __init__(self, p: Point, ledger: Ledger) -> None:
         self.p, self.ledger, hours = p, ledger, p.t.hours
         #: What a MW at each bus is paid.
-        self.paid = np.nan_to_num(p.price) * hours
+        self.paid = np.minimum(np.nan_to_num(p.price), p.t.most_paid) * hours
         self.energy = p.power * float(hours.max())
         self.turnover = p.money * self.energy
         #: By table, the `revenue` and `cost` of its rows, and what else their owners are told of.

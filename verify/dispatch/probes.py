@@ -17,6 +17,13 @@ def in_one_piece(case: Dispatch) -> Dispatch:
     return case.replace(window=None, lookahead=0) if case.window else case
 
 
+def at_the_cap(case: Dispatch) -> Dispatch:
+    """Prices are the slopes of a cost that counts lost load as the market does."""
+    if case.price_cap is None:
+        return case
+    return case.replace(shed_cost=min(case.price_cap, case.shed_cost or np.inf), price_cap=None)
+
+
 def affordable(case: Dispatch) -> tuple[Dispatch, str]:
     """A run that can be solved a dozen times."""
     table = Program(case)

@@ -68,12 +68,15 @@ class Program(Timetable):
         entries = []
         for term in (term for part in self.parts for term in part.terms):
             row, period = self.row[term.row], self.variables[term.variable].period
+            period = np.arange(self.periods)[:, None] + 0 * period if term.always else period
             place, factor, _ = np.broadcast_arrays(term.place, term.factor, period)
             real = (place >= 0) & (factor != 0)
             period = period[real]
             factor = factor[real] * (to_next[period] if term.later else 1.0)
             at = row[(period + term.later) % len(row), place[real]]
-            entries.append((factor, at, self.column[term.variable][real]))
+            entries.append(
+                (factor, at, np.broadcast_to(self.column[term.variable], real.shape)[real])
+            )
         factors, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         shape = tuple(sum(a.size for a in each.values()) for each in (self.row, self.column))
         real = factors != 0

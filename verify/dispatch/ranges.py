@@ -104,7 +104,8 @@ def audit_ranges(ledger: Ledger, p: Optimum, others: Mapping[str, tuple[str, Vec
         for title in tables:
             name, own = f"{title}.{column}", titles[probed] == title
             ledger.require(name, expected[own], shown[own], scale=p.money, covers=[name])
-    if count == len(rest) and known.all():
+    # With a capacity market, the prices are chosen for a higher target as well.
+    if count == len(rest) and known.all() and t.case.capacity_target is None:
         # Only a bus reports a dual that is above the cost of falling short.
         served = (outer[:, 1] < np.inf) & ((probed < buses) | (outer[:, 1] <= cap[probed]))
         more = np.bincount(rows[probed[served]]).astype(float)

@@ -1,8 +1,9 @@
 """The inputs that every dispatch has, as arrays with a row for each period."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,20 @@ from equigrid.models.dispatch.tables.series import Periods
 from equigrid.solvers.programs.program import Indices, Mask, Sparse, Vector
 from equigrid.verify.dispatch.grid import Grid
 
+_ELECTRIC = r"(ac|dc|el|elec|electric.*|power|\w+ voltage)?"
+
 
 def places(names: Sequence[str], chosen: Any) -> Indices:
     return pd.Index(names).get_indexer(list(chosen))
+
+
+class Limits(NamedTuple):
+    """A variable's own bounds, and the shares of a chosen size between which it lies as well."""
+
+    low: Vector
+    high: Vector
+    floor: Vector
+    roof: Vector
 
 
 class Timetable:
@@ -30,11 +42,26 @@ class Timetable:
         self.limit = self.series("limit_series", lines.name, grid.limit, grid.conducts)
         self.load = case.load_scale * self.series("load_series", buses.name, buses.load, self.live)
         self.marginal_cost = self.series("marginal_cost_series", g.name, g.marginal_cost, True)
-        self.available = self.series("max_output_series", g.name, g.max_output, self.running)
+        self.output = self.sized(
+            g,
+            self.running,
+            self.series("min_output_series", g.name, g.min_output, True),
+            self.series("max_output_series", g.name, g.max_output, True),
+            self.series("min_share_series", g.name, g.min_share, True),
+            self.series("availability_series", g.name, g.max_share, True),
+        )
+        self.available = self.output.high
+        electric = np.array([bool(re.fullmatch(_ELECTRIC, k.lower())) for k in buses.carrier])
+        self.electric = electric | ~electric.any()
+        #: What lost load is counted at, if any can be shed, and the most that supply is paid.
+        self.loss = case.price_cap if case.shed_cost is None else case.shed_cost
+        self.most_paid = np.where(
+            self.electric & (case.price_cap is not None), case.price_cap or 0, np.inf
+        )
 
         # Parts may change these: the limits of output, the buses whose load does not answer to
         # the price and that load, and whether anything ties one period to another.
-        self.min_output = self.series("min_output_series", g.name, g.min_output, self.running)
+        self.min_output = self.output.low
         self.max_output = self.available
         #: Who is on, and the limits that leaves of its output with its reserve.
         self.on = np.tile(self.running, (self.periods, 1))
@@ -50,8 +77,9 @@ class Timetable:
     @property
     def cap(self) -> Vector:
         """What it costs to shed more load at each bus."""
-        cost = np.inf if self.case.shed_cost is None else self.case.shed_cost
-        return np.where(self.live & self.fixed & (self.load >= 0), cost, np.inf)
+        cost = np.inf if self.loss is None else self.loss
+        can_shed = self.live & self.fixed & (self.load >= 0)
+        return np.minimum(np.where(can_shed, cost, np.inf), self.most_paid)
 
     @property
     def rolling(self) -> bool:
@@ -95,6 +123,15 @@ class Timetable:
         for end in ends:
             on &= self.live[places(self.case.buses.name, getattr(table, end))]
         return on & (table.in_service > 0)
+
+    def sized(self, table: Any, on: Mask, *numbers: Vector) -> Limits:
+        """From a lower limit, a size, and the least and the most share of that size."""
+        low, size, floor, roof, _ = np.broadcast_arrays(*numbers, self.hours)
+        chosen, has_floor = table.extendable > 0, ~np.isnan(floor)
+        least, most = (share * np.where(share == 0, 0, size) for share in (floor, roof))
+        least = np.where(has_floor, np.where(chosen, -np.inf, least), low)
+        ends = (np.where(on, end, 0.0) for end in (least, np.where(chosen, np.inf, most)))
+        return Limits(next(ends), next(ends), np.where(~has_floor & (low < 0), -1, floor), roof)
 
     def series(
         self, key: str, names: Sequence[str], fixed: Vector | float, on: Mask | bool

@@ -19,24 +19,28 @@ _CARRIED = {
     "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
     "Link": "bus0 bus1 p_nom p_min_pu p_max_pu p_set efficiency marginal_cost",
     "StorageUnit": "bus p_nom p_min_pu p_max_pu max_hours marginal_cost standing_loss inflow "
-    "efficiency_store efficiency_dispatch state_of_charge_initial cyclic_state_of_charge",
-    "Store": "bus e_nom e_max_pu e_initial e_cyclic standing_loss",
+    "efficiency_store efficiency_dispatch state_of_charge_initial cyclic_state_of_charge "
+    "spill_cost marginal_cost_storage",
+    "Store": "bus e_nom e_min_pu e_max_pu e_initial e_cyclic standing_loss marginal_cost "
+    "marginal_cost_storage",
 }
 _NOT_OPTIMISED = ("LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork")
 _NO_PART = re.compile(
     r"name|type|carrier|active|unit|location|color|nice_name|weight|length"
     # Only in a power flow.
     r"|control|q_set|v_mag_pu_(set|min|max)|v_ang_min|g|b"
-    # Only where capacity is chosen, or with investment periods.
-    r"|[pse]_nom_(mod|min|max|set)|(capital|overnight|fom)_cost|discount_rate|terrain_factor"
-    r"|build_year|lifetime|max_(relative_)?growth|\w+_per_period"
+    # Only with investment periods.
+    r"|terrain_factor|build_year|max_(relative_)?growth|\w+_per_period"
     # Only with commitment, maintenance, a delay or further outputs.
     r"|(start_up|shut_down|stand_by)_cost|min_(up|down)_time|(up|down)_time_before"
     r"|maintenance_\w+|cyclic_delay\d*|(efficiency|delay)\d+|p_init"
 )
+#: These are carried for every kind that has them.
+_OF_SIZES = re.compile(
+    r"[pse]_nom_(extendable|mod|min|max|set)|(capital|overnight|fom)_cost|discount_rate|lifetime"
+)
 _RAMPS_OF_COMMITMENT = ("ramp_limit_start_up", "ramp_limit_shut_down")
 _MEANINGS = {
-    r"\w+_extendable": "capacity that is still to be chosen, ",
     r"committable": "a link that may be off, ",
     r"bus\d+": "a link with several outputs, ",
 }
@@ -54,13 +58,18 @@ def refuse_the_unknown(reading: Reading) -> None:
             continue
         carried = [*_CARRIED[kind].split(), *_RAMPS_OF_COMMITMENT * (kind == "Generator")]
         for attribute, default in _inputs(part).items():
-            if attribute not in carried and not _NO_PART.fullmatch(attribute):
+            if not (
+                attribute in carried
+                or _NO_PART.fullmatch(attribute)
+                or _OF_SIZES.fullmatch(attribute)
+            ):
                 meaning = (text for key, text in _MEANINGS.items() if re.fullmatch(key, attribute))
                 part.refuse(next(meaning, "") + attribute, _differs(part, attribute, default))
         for attribute, points in getattr(part.component, "piecewise", {}).items():
             if not points.empty and not _NO_PART.fullmatch(attribute):
                 named = part.names.isin(points.dropna(axis=1, how="all").columns.unique(0))
-                part.refuse(f"a piecewise {attribute}", named)
+                counts = part.is_chosen if _OF_SIZES.fullmatch(attribute) else True
+                part.refuse(f"a piecewise {attribute}", named & counts)
     if reading.parts["ShuntImpedance"]["g"].any():
         reading.notes.append("Shunt impedances are left out, as in PyPSA's optimisation.")
 

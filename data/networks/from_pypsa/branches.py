@@ -8,20 +8,22 @@ from scipy.sparse.csgraph import connected_components
 
 from equigrid.data.columns import Vector
 from equigrid.data.errors import some
-from equigrid.data.networks.from_pypsa.reading import Part, Reading, joint_names, times, typical
+from equigrid.data.networks.from_pypsa.reading import (
+    Part,
+    Reading,
+    joint_names,
+    times,
+    typical,
+    varies,
+)
 
 BASE_MVA = 100.0  # PyPSA's own per-unit values are on 1 MVA
-_ELECTRICITY = ("ac", "dc", "electricity", "")
 _ENDS = ("bus0", "bus1")
 _DEGREES = 4326  # the reference system of longitude and latitude
 
 
 def buses(reading: Reading) -> None:
     bus, loads = reading.parts["Bus"], reading.parts["Load"]
-    carriers = bus.text("carrier")
-    for carrier in dict.fromkeys(carriers):
-        if carrier.lower() not in _ELECTRICITY:
-            bus.refuse(f"the carrier '{carrier}', which is not electricity", carriers == carrier)
     at, drawn = bus.names.get_indexer(loads.text("bus")), -loads["sign"] * loads.whole("p_set")
     loads.refuse("a load at an unknown bus", at < 0)
     load = np.zeros((len(drawn), len(bus)))
@@ -33,6 +35,7 @@ def buses(reading: Reading) -> None:
         load=typical(load),
         reference=bus.text("control") == "Slack",
         zone=bus.text("zone" if "zone" in bus.static else "country"),
+        carrier=bus.text("carrier") if len(set(bus.text("carrier"))) > 1 else [""] * len(bus),
         **({"longitude": bus["x"], "latitude": bus["y"]} if placed else {}),
     )
     reading.series("load_series", bus.names, load)
@@ -42,7 +45,9 @@ def lines(reading: Reading) -> None:
     parts = reading.parts["Line"], reading.parts["Transformer"]
     names, each = joint_names(*parts), [_branch(reading, part) for part in parts]
     columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
-    limits = [times(part.whole("s_max_pu"), part["s_nom"]) for part in parts]
+    limits = [
+        times(np.where(part.is_chosen, 1, part.whole("s_max_pu")), part.size) for part in parts
+    ]
     limit = np.hstack([np.broadcast_to(x, (len(reading.hours), x.shape[1])) for x in limits])
     reading.table("lines", names, limit=limit.max(axis=0), **columns)
     reading.series("limit_series", names, limit)
@@ -75,6 +80,7 @@ def _branch(reading: Reading, part: Part) -> dict[str, Vector]:
             f"As in PyPSA, v_ang_max is left out for line {some(list(part.names[idle]))}, whose "
             "carrier is not AC."
         )
+    share = np.where(part.is_chosen, part.whole("s_max_pu"), 1.0)
     angle = np.where(holds, part["v_ang_max"], np.inf)
     return {
         "from_bus": part.text("bus0"),
@@ -86,6 +92,8 @@ def _branch(reading: Reading, part: Part) -> dict[str, Vector]:
         "phase_shift": part["phase_shift"] if has_taps else np.zeros(len(part)),
         "min_angle": -angle,
         "max_angle": angle,
+        "max_share": part.constant(share, "a series of s_max_pu, for a size that is chosen"),
+        **part.choices(reading.years),
     }
 
 
@@ -101,26 +109,40 @@ def _in_a_looped_grid(reading: Reading, part: Part, chosen: Any) -> Any:
 
 
 def links(reading: Reading) -> None:
+    """Limits that vary, or that follow a size, are given as shares of it."""
     link = reading.parts["Link"]
-    least, most = power_range(link)
+    (least, most), names, size = power_range(link), link.names, link.size
+    by_shares, fixed = link.is_chosen | varies(least) | varies(most), link.over_time("p_set")
+    is_set = ~np.isnan(fixed)
+    link.refuse("a p_set with an unlimited p_nom", by_shares & is_set.any(axis=0) & np.isinf(size))
+    low, high = (
+        np.where(is_set, fixed / np.where(size == 0, 1, size), link.whole(name))
+        for name in ("p_min_pu", "p_max_pu")
+    )
+    low, high = np.where(by_shares & low.any(axis=0), low, np.nan), np.where(by_shares, high, 1)
+    costs = link.whole("marginal_cost")
     reading.table(
         "links",
-        link.names,
+        names,
         from_bus=link.text("bus0"),
         to_bus=link.text("bus1"),
-        min_flow=link.constant(least, "a series of p_min_pu or p_set"),
-        max_flow=link.constant(most, "a series of p_max_pu or p_set"),
-        efficiency=link["efficiency"],
-        marginal_cost=link["marginal_cost"],
+        min_flow=np.where(by_shares, 0.0, least[0]),
+        max_flow=np.where(by_shares, size, most[0]),
+        min_share=reading.varying("link_min_share_series", names, low),
+        max_share=reading.varying("link_max_share_series", names, high),
+        efficiency=reading.varying("link_efficiency_series", names, link.whole("efficiency")),
+        marginal_cost=reading.varying("link_cost_series", names, costs, "currency/MWh"),
+        **link.choices(reading.years),
     )
 
 
 def power_range(part: Part) -> tuple[Vector, Vector]:
     """The least and the most power in each snapshot. A `p_set` fixes both."""
-    least, most = (times(part.whole(name), part["p_nom"]) for name in ("p_min_pu", "p_max_pu"))
+    least, most = (times(part.whole(name), part.size) for name in ("p_min_pu", "p_max_pu"))
     fixed = part.over_time("p_set")
     free = np.isnan(fixed)
     slack = 1e-9 * np.abs(fixed)
     outside = (fixed < least - slack) | (fixed > most + slack)
     part.refuse("a p_set outside the limits, which no dispatch can meet", outside.any(axis=0))
+    part.refuse("a p_set, for a size that is chosen", part.is_chosen & ~free.all(axis=0))
     return np.where(free, least, fixed), np.where(free, most, fixed)

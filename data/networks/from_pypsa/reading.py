@@ -1,5 +1,6 @@
 """A PyPSA network's active components as arrays over its snapshots, and the tables made so far."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,18 @@ from equigrid.data.networks.tools import Refusals, sheet
 from equigrid.data.series import header_for
 from equigrid.data.sheets import Sheet
 
+_SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
+
 
 class Part:
     """The active components of one kind."""
 
-    def __init__(self, component: Any, static: Any, snapshots: Any, refusals: Refusals) -> None:
+    def __init__(self, component: Any, static: Any, reading: "Reading") -> None:
         self.kind, self.component = component.name, component
         self.static = static[static["active"].astype(bool)] if "active" in static else static
         self.names, self.inactive = self.static.index, len(static) - len(self.static)
-        self._snapshots, self._refusals = snapshots, refusals
+        self._snapshots, self._refusals = reading.network.snapshots, reading.refusals
+        self._as_optimised = reading.as_optimised
 
     def __len__(self) -> int:
         return len(self.static)
@@ -56,6 +60,40 @@ class Part:
     def __getitem__(self, attribute: str) -> Vector:
         return self.constant(self.over_time(attribute), f"a series of {attribute}")
 
+    @cached_property
+    def is_chosen(self) -> Any:
+        """Whose size is still to be chosen."""
+        return (self[f"{self._size}_extendable"] > 0) & (not self._as_optimised)
+
+    @cached_property
+    def size(self) -> Vector:
+        """Where it is chosen, the most that it can be."""
+        extendable, nominal = self[f"{self._size}_extendable"] > 0, self._size
+        most = (
+            self[f"{nominal}_opt"].clip(0) if self._as_optimised else self._if_set(f"{nominal}_max")
+        )
+        return np.where(extendable, most, self[nominal])
+
+    def choices(self, years: float) -> dict[str, Any]:
+        """Our columns for a size. PyPSA's capital cost is for the whole run."""
+        chosen, nominal = self.is_chosen, self._size
+        cost = np.zeros(len(self))
+        if chosen.any():
+            self.refuse(f"modular sizes, {nominal}_mod", chosen & (self[f"{nominal}_mod"] > 0))
+            whole = getattr(self.component, "periodized_cost", None)
+            costs = self.static["capital_cost"] if whole is None else whole.to_pandas()
+            cost = np.where(chosen, costs.reindex(self.names).to_numpy(float) / years, 0.0)
+        least = np.where(chosen, self._if_set(f"{nominal}_min"), 0.0)
+        return {"extendable": chosen, "min_size": least, "capital_cost": cost}
+
+    @property
+    def _size(self) -> str:
+        return _SIZES.get(self.kind, "p_nom")
+
+    def _if_set(self, otherwise: str) -> Vector:
+        fixed = self[name] if (name := f"{self._size}_set") in self.static else np.nan
+        return np.where(np.isnan(fixed), self[otherwise], fixed)
+
     def constant(self, values: Vector, what: str) -> Vector:
         self.refuse(what, varies(values))
         return values[0]
@@ -85,7 +123,8 @@ def joint_names(first: Part, second: Part) -> list[str]:
 
 
 class Reading:
-    def __init__(self, network: Any, source: str) -> None:
+    def __init__(self, network: Any, source: str, as_optimised: bool) -> None:
+        self.as_optimised = as_optimised
         self.network, self.source, self.refusals = network, source, Refusals(source)
         self.tables: dict[str, Sheet] = {}
         self.keys: dict[str, Any] = {}
@@ -111,8 +150,11 @@ class Reading:
         self.refusals.settle()
 
     def use(self, kind: str, static: pd.DataFrame) -> None:
-        n = self.network
-        self.parts[kind] = Part(n.components[kind], static, n.snapshots, self.refusals)
+        self.parts[kind] = Part(self.network.components[kind], static, self)
+
+    @property
+    def years(self) -> float:
+        return float(self.hours.sum()) / 8760
 
     def require_weighting(self, column: str) -> None:
         weights = self.network.snapshot_weightings[column]
@@ -126,14 +168,21 @@ class Reading:
         if len(names) or title == "generators":
             self.tables[title] = sheet(f"{self.source}, {title}", names, {"name": names, **columns})
 
-    def series(self, title: str, names: Any, values: Vector, kept: Any = False) -> None:
+    def series(
+        self, title: str, names: Any, values: Vector, kept: Any = False, unit: str = "MW"
+    ) -> None:
         """Only the columns that vary, and those that are `kept`."""
         if not (kept := varies(values) | kept).any():
             return
         values = np.broadcast_to(values, (len(self.hours), len(names)))
         names = np.array(names, object)[kept]
-        headers = [header_for(name, "currency/MWh" if "cost" in title else "MW") for name in names]
+        headers = [header_for(name, unit) for name in names]
         self._by_period(title, dict(zip(headers, values.T[kept], strict=True)))
+
+    def varying(self, title: str, names: Any, values: Vector, unit: str = "") -> Vector:
+        """A series, and what its table holds beside it."""
+        self.series(title, names, values, unit=unit)
+        return typical(values)
 
     def periods(self) -> None:
         """The weightings, unless the series already show them."""

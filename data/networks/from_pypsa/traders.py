@@ -11,9 +11,14 @@ from equigrid.data.networks.from_pypsa.reading import (
     Reading,
     joint_names,
     times,
-    typical,
     varies,
 )
+
+#: What a column of storage holds for the kind of component that does not give it, if not 0.
+_USUAL = {
+    **dict.fromkeys(("charge_power", "duration", "min_share"), np.nan),
+    **dict.fromkeys(("max_share", "charge_efficiency", "discharge_efficiency", "firm_share"), 1.0),
+}
 
 
 def generators(reading: Reading) -> None:
@@ -23,10 +28,16 @@ def generators(reading: Reading) -> None:
     g.refuse("a sign of 0", sign == 0)
     low, high = (sign * end for end in power_range(g))
     least, most = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
+    chosen, choices = g.is_chosen, g.choices(reading.years)
+    least, most = np.where(chosen, 0.0, least), np.where(chosen, abs(sign) * g.size, most)
+    low, high = (np.sign(sign) * g.whole(name) for name in ("p_min_pu", "p_max_pu"))
+    low, high = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
+    low, high = np.where(chosen & low.any(axis=0), low, np.nan), np.where(chosen, high, 1.0)
     cost = g.whole("marginal_cost") / sign
     up, down = _ramp(reading, g, "up", "start_up"), _ramp(reading, g, "down", "shut_down")
     limited = np.isfinite(up) | np.isfinite(down)
     is_unit = g["committable"] > 0
+    g.refuse("ramp limits or commitment, for a size that is chosen", chosen & (is_unit | limited))
     g.refuse("ramp limits with up_time_before 0", limited & ~is_unit & (g["up_time_before"] <= 0))
     initial = {"initial_output": np.where(limited, sign * g["p_init"], np.nan)}
     if is_unit.any():
@@ -36,10 +47,15 @@ def generators(reading: Reading) -> None:
         "generators",
         g.names,
         bus=g.text("bus"),
-        marginal_cost=typical(cost),
+        marginal_cost=reading.varying("marginal_cost_series", g.names, cost, "currency/MWh"),
         cost_slope=2 * g["marginal_cost_quadratic"] / sign**2,
         min_output=least.min(axis=0),
         max_output=most.max(axis=0),
+        min_share=reading.varying("min_share_series", g.names, low),
+        max_share=reading.varying("availability_series", g.names, high),
+        extendable=chosen,
+        min_size=choices["min_size"] * abs(sign),
+        capital_cost=choices["capital_cost"] / abs(sign),
         owner=g.text("owner"),
         fuel=g.text("carrier"),
         emissions=g.constant(emissions, "a series of efficiency, with emissions") / sign,
@@ -49,7 +65,6 @@ def generators(reading: Reading) -> None:
     )
     reading.series("min_output_series", g.names, least)
     reading.series("max_output_series", g.names, most)
-    reading.series("marginal_cost_series", g.names, cost)
 
 
 def _ramp(reading: Reading, g: Part, way: str, switching: str) -> Vector:
@@ -59,14 +74,15 @@ def _ramp(reading: Reading, g: Part, way: str, switching: str) -> Vector:
     share = np.where(
         np.isnan(share), np.where(np.isnan(g[f"ramp_limit_{switching}"]), np.inf, 1), share
     )
-    rate = np.where(np.isinf(share), np.inf, times(share, g["p_nom"])) / reading.hours[:, None]
+    size = np.where(g.is_chosen, 1.0, g.size)  # such a ramp is refused
+    rate = np.where(np.isinf(share), np.inf, times(share, size)) / reading.hours[:, None]
     rate[0] = np.where(np.isnan(g["p_init"]), rate[-1], rate[0])  # then the first snapshot is free
     return g.constant(rate, f"a ramp_limit_{way} that varies, or over snapshots of unequal weight")
 
 
 def _commitment(reading: Reading, g: Part, least: Vector, initial: Vector) -> dict[str, Vector]:
     """PyPSA counts times in snapshots, and takes a unit for off if it has any down_time_before."""
-    is_unit, size, hours = g["committable"] > 0, g["sign"] * g["p_nom"], reading.hours
+    is_unit, size, hours = g["committable"] > 0, g["sign"] * g.size, reading.hours
 
     def own(attribute: str) -> Vector:
         return g.constant(
@@ -112,31 +128,69 @@ def storage(reading: Reading) -> None:
     if not len(unit) + len(store):
         return
     reading.require_weighting("stores")
-    size, content = unit["p_nom"], times(store["e_max_pu"], store["e_nom"])
-    store.refuse("an unlimited e_nom", np.isinf(content))
-    # A Store has no limit on power. At this one it can fill or empty in any snapshot.
-    ample = np.maximum(content, store["e_initial"]) / reading.hours.min()
-    ones, loss = np.ones(len(store)), np.r_[unit["standing_loss"], store["standing_loss"]]
-    cyclic = np.r_[unit["cyclic_state_of_charge"], store["e_cyclic"]]
-    initial = np.where(cyclic, 0.0, np.r_[unit["state_of_charge_initial"], store["e_initial"]])
+    names, each = joint_names(*parts), (_storage_units(reading, unit), _stores(reading, store))
+    columns = {
+        name: np.concatenate(
+            [
+                np.broadcast_to(own.get(name, _USUAL.get(name, 0.0)), len(part))
+                for part, own in zip(parts, each, strict=True)
+            ]
+        )
+        for name in each[0] | each[1]
+    }
+    loss = np.r_[unit["standing_loss"], store["standing_loss"]]
+    # PyPSA's initial level is what is left after the first snapshot's standing loss.
+    initial = np.where(columns["cyclic"], 0.0, columns["initial_energy"])
+    columns["initial_energy"] = times(initial, (1 - loss) ** -reading.hours[0])
+    for name, attribute, usual in (("min_fill", "e_min_pu", 0.0), ("max_fill", "e_max_pu", 1.0)):
+        fill = reading.varying(f"{name}_series", names[len(unit) :], store.whole(attribute))
+        columns[name] = np.r_[np.full(len(unit), usual), fill]
     reading.table(
         "storage",
-        joint_names(*parts),
+        names,
         bus=np.r_[unit.text("bus"), store.text("bus")],
-        power=np.r_[times(unit["p_max_pu"], size), ample],
-        charge_power=np.r_[times(-unit["p_min_pu"], size), ample],
-        capacity=np.r_[times(size, unit["max_hours"]), content],
-        charge_efficiency=np.r_[unit["efficiency_store"], ones],
-        discharge_efficiency=np.r_[unit["efficiency_dispatch"], ones],
-        # PyPSA's initial level is what is left after the first snapshot's standing loss.
-        initial_energy=times(initial, (1 - loss) ** -reading.hours[0]),
-        cyclic=cyclic,
         standing_loss=loss,
-        marginal_cost=np.r_[unit["marginal_cost"], 0 * ones],
+        marginal_cost=np.r_[unit["marginal_cost"], store["marginal_cost"]],
+        holding_cost=np.r_[unit["marginal_cost_storage"], store["marginal_cost_storage"]],
         owner=np.r_[unit.text("owner"), store.text("owner")],
+        **columns,
     )
     inflow = unit.whole("inflow")
     reading.series("inflow_series", unit.names, inflow, kept=inflow.any(axis=0))
+
+
+def _storage_units(reading: Reading, unit: Part) -> dict[str, Any]:
+    chosen, size = unit.is_chosen, unit.size
+    return {
+        "power": np.where(chosen, size, times(unit["p_max_pu"], size)),
+        "charge_power": np.where(chosen, np.nan, times(-unit["p_min_pu"], size)),
+        "capacity": np.where(chosen, np.nan, times(size, unit["max_hours"])),
+        "duration": np.where(chosen, unit["max_hours"], np.nan),
+        "min_share": np.where(chosen, unit["p_min_pu"], np.nan),
+        "max_share": np.where(chosen, unit["p_max_pu"], 1.0),
+        "charge_efficiency": unit["efficiency_store"],
+        "discharge_efficiency": unit["efficiency_dispatch"],
+        "initial_energy": unit["state_of_charge_initial"],
+        "cyclic": unit["cyclic_state_of_charge"],
+        "spill_cost": unit["spill_cost"],
+        **unit.choices(reading.years),
+    }
+
+
+def _stores(reading: Reading, store: Part) -> dict[str, Any]:
+    """A Store has no limit on power, and its marginal_cost is on what it gives, net."""
+    choices = store.choices(reading.years)
+    return {
+        "power": np.inf,
+        "capacity": store.size,
+        "initial_energy": store["e_initial"],
+        "cyclic": store["e_cyclic"],
+        "charge_cost": 0.0 - store["marginal_cost"],
+        "firm_share": 0.0,
+        "extendable": choices["extendable"],
+        "min_capacity": choices["min_size"],
+        "energy_capital_cost": choices["capital_cost"],
+    }
 
 
 def emission_cap(reading: Reading) -> None:

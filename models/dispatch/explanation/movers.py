@@ -29,7 +29,8 @@ def _kinds(margin: Margin) -> Iterator[tuple[str, Sequence[str], Vector, Vector]
     costs = [trade for trade in margin.trades if trade.account and not trade.kind]
     for trade in margin.trades:
         name, members = trade.variable, list(margin.m.component(trade.variable))
-        share, spent = trade.sign * margin.moved(name), margin.spent(name)
+        spent = margin.spent(name)
+        share = (trade.sign or spent != 0) * margin.moved(name)  # without a sign, where it costs
         if not trade.account:
             yield name, list(map(str, members)), share * (spent != 0), spent
         elif trade.kind:

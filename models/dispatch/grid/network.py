@@ -53,7 +53,7 @@ class Network:
             conducts=conducts,
             reactance=np.degrees(reactance) / case.base_mva,
             shift=shift,
-            limit=np.where(conducts, lines.limit, 0.0),
+            limit=np.where(conducts, lines.usable, 0.0),
             island=island,
             reference=reference,
             zero_angle=zero_angle,

@@ -70,11 +70,11 @@ class Part(Generic[Inputs]):
     units: ClassVar[Mapping[str, str]] = {}
     labels: ClassVar[Mapping[str, str]] = {}
     #: Its constraints whose duals are prices, at which all that stands in them is paid.
-    markets: ClassVar[Sequence[str]] = ()
+    markets: Sequence[str] = ()
     #: Its constraints that hold for the sum over the run, each period counting by its hours.
-    summed: ClassVar[Sequence[str]] = ()
+    summed: Sequence[str] = ()
     #: Its variables that are the same in all periods.
-    shared: ClassVar[Sequence[str]] = ()
+    shared: Sequence[str] = ()
     #: Whether `report` asks for `books.whole`.
     needs_the_whole: ClassVar[bool] = False
 
@@ -118,6 +118,11 @@ class Part(Generic[Inputs]):
     def unpaid(self, solved: Solved) -> Vector | float:
         """How much of that only steers the answer, and is paid by nobody."""
         return 0.0
+
+    @property
+    def most_paid(self) -> Vector | float:
+        """The highest price at which anything is settled, at each bus."""
+        return np.inf
 
     @property
     def takes_over(self) -> Mask | bool:

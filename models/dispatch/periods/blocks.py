@@ -77,6 +77,7 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
         for name in block.shared if t else ():
             for index, variable in block.component(name).items():
                 m.carried_on.add(variable == blocks[0].component(name)[index])
+                variable.bounds = None, None
     for name in blocks[0].summed:
         _add_up(m, blocks, name)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.periods.horizon import Horizon
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
 from equigrid.models.dispatch.tables.series import Steps
+from equigrid.models.dispatch.tables.sizes import Span
 from equigrid.models.model import Pyomo
-from equigrid.models.parts import parameter
+from equigrid.models.parts import bounds, parameter
 from equigrid.solvers.programs.program import Indices, Mask, Vector
 
 
@@ -72,12 +74,23 @@ class Market:
         return self.case.buses.shunt * self.service["buses"]
 
     @cached_property
-    def min_output(self) -> Vector:
-        return self.varied("min_output_series", self.case.generators.min_output, self.running)
+    def output(self) -> Span:
+        g = self.case.generators
+        return Span.of(
+            g,
+            self.varied("min_output_series", g.min_output),
+            self.varied("max_output_series", g.max_output),
+            self.varied("min_share_series", g.min_share),
+            self.varied("availability_series", g.max_share),
+        ).only(self.running)
 
-    @cached_property
+    @property
+    def min_output(self) -> Vector:
+        return self.output.least
+
+    @property
     def max_output(self) -> Vector:
-        return self.varied("max_output_series", self.case.generators.max_output, self.running)
+        return self.output.most
 
     @cached_property
     def marginal_cost(self) -> Vector:
@@ -85,14 +98,14 @@ class Market:
 
     @cached_property
     def limit(self) -> Vector:
-        return self.varied("limit_series", self.case.lines.limit, self.network.conducts)
+        return self.varied("limit_series", self.network.limit, self.network.conducts)
 
     def when(self, period: int) -> str:
         """For a message. A single hour needs no name."""
         return f" in period {quoted(self.horizon.labels[period])}" * self.over_time
 
     def check(self, may_be_off: Mask) -> None:
-        _ = self.horizon
+        _ = self.horizon, self.output
         self.require_least_below(np.where(may_be_off, np.inf, self.max_output), "max_output")
 
     def require_least_below(self, limit: Vector, what: str) -> None:
@@ -114,6 +127,12 @@ class Market:
             columns = series.columns_in(table.name, noun_of(table))
             values[:, columns] = series.values[rows.start : rows.stop]
         return np.where(in_service, values, 0.0)
+
+    def names_in(self, *series: str) -> set[str]:
+        """The things that any of these series varies."""
+        return {
+            name for each in series for name in getattr(getattr(self.case, each, None), "names", ())
+        }
 
     def stack(self, steps: Steps, trader: Indices, in_service: Mask) -> Stack:
         """A trader's n-th step in each period takes the same column."""
@@ -143,6 +162,15 @@ def add_varying(m: Pyomo, name: str, index: Pyomo, values: Vector, doc: str) -> 
     else:
         m.add_component(name, parameter(index, first, doc, mutable=True))
     m.varying[name] = values
+
+
+def limited(m: Pyomo, name: str, index: Pyomo, span: Span, symbol: str, unit: str = "MW") -> Any:
+    """For the `bounds` of the variable `name`: numbers, or parameters if they vary."""
+    if len(span.least) == len(span.most) == 1:
+        return bounds(index, span.least[0], span.most[0])
+    for end, values in (("min", span.least), ("max", span.most)):
+        add_varying(m, f"{end}_{name}", index, values, f"{symbol}^{end}, {unit}")
+    return lambda m, k: (m.component(f"min_{name}")[k], m.component(f"max_{name}")[k])
 
 
 def added_up(values: Vector, owner: Indices, count: int) -> Vector:

@@ -49,6 +49,15 @@ class Books:
         cost = self.r[f"{account}.cost"]
         return without_rounding(self.revenue(account) - cost, np.abs(cost))
 
+    def electric(self, name: str) -> Vector:
+        """A reading at the buses of electricity."""
+        values, own = self.r.get(name), self.market.case.buses.is_electric
+        return 0 * self.hours if values is None else values if own.all() else values[:, own]
+
+    @property
+    def shed_hours(self) -> float:
+        return float(self.hours[self.electric("shed").any(axis=1)].sum())
+
     def metered(self, rates: Vector | float) -> float:
         """The energy of the whole run, from MW."""
         return float((rates * self.energy_hours).sum(axis=1).sum())

@@ -76,12 +76,18 @@ class Margin:
     def moved(self, name: str) -> Vector:
         """In MWh for each MWh of the added load."""
         assert self.move is not None
-        return self.move[self.solved.columns(name)] * self.hours / self.length
+        return self.move[self.solved.columns(name)] * self.hours / self.length * self._once(name)
 
     def spent(self, name: str) -> Vector:
         """What that adds to the price."""
         assert self.move is not None
-        return (self._slopes * self.move)[self.solved.columns(name)] / self.length
+        return (
+            (self._slopes * self.move)[self.solved.columns(name)] / self.length * self._once(name)
+        )
+
+    def _once(self, name: str) -> Mask | bool:
+        """A variable that all periods share moves in this one."""
+        return name not in self.m.shared or (np.arange(len(self.hours)) == self.now)[:, None]
 
     @cached_property
     def _slopes(self) -> Vector:

@@ -39,13 +39,17 @@ def read(
         r[name] = np.where(undefined, np.nan, duals[name]) / length
         r[f"{name}.low"], r[f"{name}.high"] = low / length, high / length
         r[f"{name}.ambiguous"] = (low != high) & ~undefined
-    r["price"] = r["balance"]
+    r["price"] = r["paid_price"] = r["balance"]
+    if np.any(np.isfinite(most := reduce(np.minimum, (part.most_paid for part in parts), np.inf))):
+        r["paid_price"], cap = np.minimum(r["balance"], most), np.minimum(cap, most)
+        duals["balance"] = np.minimum(duals["balance"], most * hours)
     if case.shed_cost is not None:
         r["shed"] = s.values("shed")
         r["price"] = np.where(np.isfinite(cap), np.fmin(r["balance"], cap), r["balance"])
         r |= {end: np.minimum(r[end], cap) for end in ("balance.low", "balance.high")}
-    if case.max_output_series is not None:
-        varies = np.isin(np.array(case.generators.name), case.max_output_series.names)
+    if case.max_output_series is not None or case.availability_series is not None:
+        named = market.names_in("max_output_series", "availability_series")
+        varies = np.isin(np.array(case.generators.name), list(named))
         spare = s.number("max_output") - r["output"]
         r["curtailed"] = np.where(varies & np.isfinite(spare), spare, 0.0)
     for shadow in (*shadows_of(case, market.network), *(each for each in shadows if each.is_read)):

@@ -15,7 +15,7 @@ from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.books import Books, Columns, given, without_rounding
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
-from equigrid.models.model import Pyomo
+from equigrid.models.model import Pyomo, listed
 from equigrid.solvers import TOLERANCE
 from equigrid.solvers.programs.program import Indices, Mask
 
@@ -64,7 +64,7 @@ def filled(
         books.summary["welfare"] = float(r["worth"].sum()) - books.summary["cost"]
     if any(trade.is_worth and trade.account == "buses" for trade in parts.trades):
         tables["buses"]["consumption"] = r["consumed"]
-    tables["buses"] |= given(case.buses, "zone")
+    tables["buses"] |= given(case.buses, "zone", "carrier")
     tables["generators"] |= given(case.generators, "owner", "fuel")
 
     labels, units = None, {}
@@ -123,14 +123,14 @@ def _open_tables(books: Books) -> None:
 def _summary(books: Books) -> dict[str, Any]:
     r, market, hours = books.r, books.market, float(books.hours.sum())
     # Nothing trades at a bus without a price.
-    owed = (np.nan_to_num(r["balance"]) * (r["firm"] + market.shunt) * books.hours).sum()
+    owed = (np.nan_to_num(r["paid_price"]) * (r["firm"] + market.shunt) * books.hours).sum()
     paid = owed - np.sum(r.get("buses.paid", 0.0))
     summary: dict[str, Any] = {
         "cost": float(r["cost"].sum()),
-        "load": float((r["load"] * books.hours).sum() / hours),
-        "shed": float(np.sum(r.get("shed", 0.0) * books.hours)) / hours,
-        "min_price": float(np.fmin.reduce(r["price"], axis=None)),
-        "max_price": float(np.fmax.reduce(r["price"], axis=None)),
+        "load": float((books.electric("load") * books.hours).sum() / hours),
+        "shed": float(np.sum(books.electric("shed") * books.hours)) / hours,
+        "min_price": float(np.fmin.reduce(books.electric("price"), axis=None)),
+        "max_price": float(np.fmax.reduce(books.electric("price"), axis=None)),
         "load_payments": float(paid),
         "generator_payments": float(r["generators.paid"].sum()),
         "congestion_rent": float(
@@ -141,8 +141,8 @@ def _summary(books: Books) -> dict[str, Any]:
     }
     if market.over_time:
         summary |= {"periods": len(books.hours), "hours": hours}
-        summary["energy"] = books.metered(r["consumed"])
-        summary["shed_energy"] = books.metered(r.get("shed", 0.0))
+        summary["energy"] = books.metered(books.electric("consumed"))
+        summary["shed_energy"] = books.metered(books.electric("shed"))
     if "curtailed" in r:
         summary["curtailment"] = books.metered(r["curtailed"])
     return summary
@@ -151,9 +151,10 @@ def _summary(books: Books) -> dict[str, Any]:
 def _regime(books: Books, shadows: list[Shadow]) -> str:
     if books.summary["shed"] > 0:
         return "load shed"
-    least, most = (end.reduce(books.r["price"], axis=1) for end in (np.fmin, np.fmax))
+    least, most = (end.reduce(books.electric("price"), axis=1) for end in (np.fmin, np.fmax))
     if np.any(most - least > 1e-9 * np.abs(most)):
-        islands = len(set(books.market.network.island[books.market.service["buses"]]))
+        counted = books.market.service["buses"] & books.market.case.buses.is_electric
+        islands = len(set(books.market.network.island[counted]))
         full = any(books.tables[each.table]["shadow_price"].any() for each in shadows)
         full |= any(len(rows) for rows in books.run_tables.values() if "shadow_price" in rows)
         return "congested" if islands == 1 or full else "islands"
@@ -178,6 +179,11 @@ def _note_prices(books: Books) -> None:
     )
     unpriced = np.isnan(r["price"]) & market.service["buses"]
     books.note("Bus {} has no price: nothing there can follow its load.", names, unpriced)
+    if (others := ~market.case.buses.is_electric).any():
+        books.notes.append(
+            f"Bus {listed(names, others)} trades something other than electricity, so it is left "
+            "out of the totals of load, and of the lowest, mean and highest prices."
+        )
     if "shed" in r:
         amount = f"{(r['shed'] * books.hours).sum():g} {'MWh' if market.over_time else 'MW'}"
         books.note(amount + " of load is shed, at bus {}.", names, r["shed"] > 0)
@@ -219,17 +225,17 @@ def _add_changes(books: Books, objective: float) -> None:
 
 
 def _periods(books: Books) -> Columns:
-    r = books.r
-    weight = np.where(np.isnan(r["price"]), 0.0, np.maximum(r["consumed"], 0))
-    paid, bought = (weight * np.nan_to_num(r["price"])).sum(axis=1), weight.sum(axis=1)
+    r, price = books.r, books.electric("price")
+    weight = np.where(np.isnan(price), 0.0, np.maximum(books.electric("consumed"), 0))
+    paid, bought = (weight * np.nan_to_num(price)).sum(axis=1), weight.sum(axis=1)
     return {
         "hours": books.hours[:, 0],
-        "load": r["load"].sum(axis=1),
-        "shed": r.get("shed", 0 * books.hours).sum(axis=1),
+        "load": books.electric("load").sum(axis=1),
+        "shed": books.electric("shed").sum(axis=1),
         "cost": r["cost"][:, 0],
-        "min_price": np.fmin.reduce(r["price"], axis=1),
+        "min_price": np.fmin.reduce(price, axis=1),
         "mean_price": paid / np.where(bought > 0, bought, np.nan),
-        "max_price": np.fmax.reduce(r["price"], axis=1),
+        "max_price": np.fmax.reduce(price, axis=1),
         "congested_lines": np.count_nonzero(r["flow.dual"], axis=1),
         **books.periods,
     }

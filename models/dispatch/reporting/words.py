@@ -10,6 +10,8 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
+from equigrid.models.parts import picked
+from equigrid.solvers.programs.program import Mask
 
 LABELS = {
     "cost": "Total cost",
@@ -43,7 +45,7 @@ def story(case: Basics, result: Result) -> Iterator[str]:
         served = result.tables["buses"].get("consumption")
         total = s["load"] - s["shed"] if served is None else float(served.sum())
         yield f"Supplying {rounded(total)} MW costs {rounded(s['cost'])} an hour{short}."
-    yield from prices_in_words(result)
+    yield from prices_in_words(result, case.buses.is_electric)
     for part in Parts(Market(case)):
         yield from part.story(result)
 
@@ -61,6 +63,8 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
         sizes = dict(zip(table.column("name"), table.column(limit).tolist(), strict=True))
         largest = max(filter(np.isfinite, sizes.values()), default=np.inf)
         limited, kind = case.standing_in(table, limit), noun_of(table)
+        if "extendable" in table.columns():
+            limited |= set(picked(table.column("name"), table.column("extendable") > 0))
         most = rows[amount].abs().groupby(rows["name"]).max()
         free = [n for n in table.unlimited[limit] if n not in limited and sizes.get(n) == np.inf]
         over = most[most.index.isin(free) & (most > largest * (1 + 1e-9))]
@@ -75,8 +79,10 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
             )
 
 
-def prices_in_words(result: Result) -> Iterator[str]:
+def prices_in_words(result: Result, is_electric: Mask | None = None) -> Iterator[str]:
     s, buses = result.summary, result.tables["buses"]
+    if is_electric is not None:
+        buses = buses[np.resize(is_electric, len(buses))]
     price, low, high = buses["price"].to_numpy(), rounded(s["min_price"]), rounded(s["max_price"])
     if np.isnan(price).all():
         yield "No bus has a price, since nothing can follow a change of load."

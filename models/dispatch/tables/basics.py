@@ -12,6 +12,7 @@ from equigrid.data.case import Case, Given, is_none, key, table_of
 from equigrid.data.cells import Cells
 from equigrid.data.errors import InputError, quoted, some
 from equigrid.data.networks import is_built_in, read_network
+from equigrid.data.result import Result
 from equigrid.data.table import Table
 from equigrid.models.dispatch.tables.completing import completed
 from equigrid.models.dispatch.tables.grid import PlainBuses, PlainGenerators, PlainLines
@@ -21,6 +22,7 @@ from equigrid.models.dispatch.tables.series import (
     LoadSeries,
     PeriodLengths,
     Series,
+    ShareSeries,
     SizeSeries,
     Steps,
 )
@@ -38,14 +40,14 @@ def names_in(value: Any) -> Any:
     return tuple(name for each in listed if not is_none(name := _label(each).strip()) and name)
 
 
-def _switch(entry: Given | None) -> bool | None:
-    if entry is None or entry.value is None:
+def _switch(entries: dict[str, Given], name: str) -> bool | None:
+    if (entry := entries.pop(name, None)) is None or entry.value is None:
         return None
     try:
         return TypeAdapter(bool).validate_python(entry.value)
     except ValidationError:
         cause = f"{quoted(entry.value)} should be true or false"
-        raise InputError(f"{entry.source}, key 'dclines': {cause}.") from None
+        raise InputError(f"{entry.source}, key '{name}': {cause}.") from None
 
 
 def noun_of(table: Table) -> str:
@@ -68,6 +70,7 @@ class Basics(Case):
         None,
     )
     dclines: bool | None = key("whether a MATPOWER file's DC lines are used, as links", None)
+    optimised_sizes: bool | None = key("whether a PyPSA network's p_nom_opt are fixed", None)
     buses: PlainBuses = key("the buses and their loads; or give a MATPOWER file as `grid`")
     generators: PlainGenerators = key("the generators and their costs")
     lines: PlainLines = key("the lines; absent for one bus", PlainLines.read([]))
@@ -90,6 +93,10 @@ class Basics(Case):
     load_series: LoadSeries | None = key("each bus's load by period", None)
     max_output_series: CapacitySeries | None = key("what each generator has available", None)
     min_output_series: Series | None = key("what each generator must produce", None)
+    availability_series: ShareSeries | None = key(
+        "the share of each generator's size that can run, in place of its max_share", None
+    )
+    min_share_series: ShareSeries | None = key("the share of its size that must run", None)
     marginal_cost_series: CostSeries | None = key("each generator's marginal_cost by period", None)
     limit_series: SizeSeries | None = key("each line's limit by period", None)
     period_hours: float | None = key(
@@ -123,13 +130,18 @@ class Basics(Case):
 
     @classmethod
     def expand(cls, entries: dict[str, Given]) -> tuple[str, ...]:
-        entry, dclines = entries.pop("grid", None), _switch(entries.pop("dclines", None))
+        entry, dclines = entries.pop("grid", None), _switch(entries, "dclines")
+        optimised = bool(_switch(entries, "optimised_sizes"))
         if entry is None or entry.value is None:
             if dclines:
                 raise InputError("The key dclines needs a MATPOWER file, as the case or as `grid`.")
+            if optimised:
+                raise InputError("The key optimised_sizes needs a PyPSA network.")
             cls._complete(entries)
             return ()
-        grid = read_network(entry.value, entry.folder, f"{entry.source}, key 'grid'", dclines)
+        grid = read_network(
+            entry.value, entry.folder, f"{entry.source}, key 'grid'", dclines, optimised
+        )
         fixed = {**grid.tables, "base_mva": grid.base_mva}
         for name, value in {**fixed, **grid.keys}.items():
             if name in entries and name in fixed and not is_built_in(entry.value):
@@ -208,6 +220,16 @@ class Basics(Case):
 
     def as_traded(self) -> Self:
         """The case as its market sees it, which a model on top of dispatch may have changed."""
+        return self
+
+    def require_a_planner(self, what: str) -> None:
+        if self.takes_plants_as_given:
+            raise self.error(
+                f"model {self.model} cannot use {what}. Leave that out, or use the model dispatch"
+            )
+
+    def with_sizes(self, result: Result) -> Self:
+        """The case in which all that the result has built is there, and nothing more can be."""
         return self
 
     def of_kind(self, kind: type[T]) -> dict[str, T]:

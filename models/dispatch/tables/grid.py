@@ -1,6 +1,8 @@
 """Buses, generators and lines. Parts add further columns to them."""
 
 import math
+import re
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +11,10 @@ from equigrid.data.columns import Label, Number, Text
 from equigrid.data.errors import quoted
 from equigrid.data.flags import Flag
 from equigrid.data.table import Table
-from equigrid.solvers.programs.program import Mask
+from equigrid.models.dispatch.tables.sizes import Plants, Sized, share_of
+from equigrid.solvers.programs.program import Mask, Vector
+
+_ELECTRICITY = re.compile(r"(?i)|ac|dc|el|elec|electric.*|power|\w+ voltage")
 
 
 class PlainBuses(Table):
@@ -24,12 +29,19 @@ class PlainBuses(Table):
         whole=True,
     )
     zone = Text("the area that it lies in", default="")
+    carrier = Text("what it trades, such as hydrogen; by default electricity", default="")
     longitude = Number("for a map", unit="deg", default=math.nan, aliases=("lon",))
     latitude = Number("for a map", unit="deg", default=math.nan, aliases=("lat",))
     in_service = Flag("false takes it out, with its load and all that touches it", default=1)
 
+    @cached_property
+    def is_electric(self) -> Mask:
+        """These count in totals of load and in mean prices. If there are none, all do."""
+        kinds = [kind for kind in set(self.carrier) if _ELECTRICITY.fullmatch(kind)]
+        return np.isin(np.array(self.carrier), kinds) if kinds else np.ones(len(self), bool)
 
-class PlainGenerators(Table):
+
+class PlainGenerators(Plants):
     name = Label("the generator", aliases=("generator",))
     bus = Text("the bus that it feeds")
     marginal_cost = Number(
@@ -56,6 +68,8 @@ class PlainGenerators(Table):
     fuel = Text("its kind, for totals and pictures", default="")
     in_service = Flag("false takes it out", default=1)
 
+    size_column, floor_column = "max_output", "min_output"
+
     def check(self) -> None:
         self.require(
             self.min_output <= self.max_output,
@@ -65,7 +79,7 @@ class PlainGenerators(Table):
         )
 
 
-class PlainLines(Table):
+class PlainLines(Sized):
     name = Label("the line", aliases=("line",))
     from_bus = Text("where a positive flow starts", aliases=("from",))
     to_bus = Text("where a positive flow ends", aliases=("to",))
@@ -96,6 +110,15 @@ class PlainLines(Table):
     )
     in_service = Flag("false takes it out", default=1)
 
+    size_column = "limit"
+
+    @property
+    def usable(self) -> Vector:
+        """The most flow either way. A size that is chosen limits it in a constraint."""
+        if not (self.extendable.any() or np.any(self.max_share != 1)):
+            return self.limit
+        return np.where(self.extendable > 0, np.inf, share_of(self.max_share, self.limit))
+
     @property
     def angle_limited(self) -> Mask:
         return np.isfinite(self.min_angle) | np.isfinite(self.max_angle)
@@ -105,6 +128,7 @@ class PlainLines(Table):
             [start != end for start, end in zip(self.from_bus, self.to_bus, strict=True)],
             lambda k: f"the line starts and ends at bus {quoted(self.to_bus[k])}",
         )
+        self.require(self.max_share >= 0, lambda k: f"max_share {self.max_share[k]:g} is negative")
         self.require(
             self.min_angle <= self.max_angle,
             lambda k: f"min_angle {self.min_angle[k]:g} is above max_angle {self.max_angle[k]:g}",

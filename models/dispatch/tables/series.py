@@ -39,6 +39,10 @@ class CostSeries(Series):
     values = Number("a column for each generator that varies", unit="currency/MWh")
 
 
+class ShareSeries(Series):
+    values = Number("a column for each thing that varies")
+
+
 class SizeSeries(Series):
     of = "lines"
     values = Number("a column for each thing that varies", unit="MW", least=0)

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from equigrid.models.dispatch.parts.bids import Buying
+from equigrid.models.dispatch.parts.links import ControlledFlows
 from equigrid.models.dispatch.parts.offers import Selling
 from equigrid.models.dispatch.parts.ramps import Ramps
 from equigrid.models.dispatch.parts.storage import Stores
@@ -116,14 +117,17 @@ def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
     )
     b.discharge_cost = parameter(b.stores, s.marginal_cost[own], "c^d, currency/MWh")
     over_time(b, "inflow", b.stores, stores.inflow[:, own], "I, MW")
+    for name in stores.rare_costs:
+        raise industry.case.error(f"the formulation players does not state {name}. Use oligopoly")
     most: dict[str, tuple[Vector, str]] = {
-        "charge": (stores.charge_power, "u, MW"),
-        "discharge": (s.power, "w, MW"),
-        "spill": (stores.inflow, "sigma, MW"),
-        "energy": (s.capacity, "L, MWh"),
+        "charge": (0.0 - stores.power.least, "u, MW"),
+        "discharge": (stores.power.most, "w, MW"),
+        "spill": (np.maximum(stores.inflow, 0), "sigma, MW"),
+        "energy": (stores.level.most, "L, MWh"),
     }
     for name, (limit, doc) in most.items():
-        _choice(b, name, b.stores, 0, np.where(on, limit, 0.0)[..., own], doc)
+        least = stores.level.least[:, own] if name == "energy" else 0
+        _choice(b, name, b.stores, least, limit[:, own], doc)
 
     @b.Constraint(m.periods, b.stores, doc="the level follows what goes in and out")
     def level(b: Pyomo, t: str, j: str) -> Relation:
@@ -192,12 +196,10 @@ def add_transport(b: Pyomo, industry: Industry) -> None:
     start, end = (links.positions(side, case.buses.name, "bus") for side in ("from_bus", "to_bus"))
     b.links_out_of = grouped(m.buses, links.name, start, doc="K^+")
     b.links_into = grouped(m.buses, links.name, end, doc="K^-")
-    b.efficiency = parameter(b.links, links.efficiency, "eta")
-    b.link_cost = parameter(b.links, links.marginal_cost, "c^k, currency/MWh")
-    least, most = (
-        np.where(industry.market.service["links"], x, 0) for x in (links.min_flow, links.max_flow)
-    )
-    _choice(b, "link_flow", b.links, least, most, "f, MW")
+    flows = industry.other(ControlledFlows)
+    over_time(b, "efficiency", b.links, flows.efficiency, "eta")
+    over_time(b, "link_cost", b.links, flows.marginal_cost, "c^k, currency/MWh")
+    _choice(b, "link_flow", b.links, flows.flow.least, flows.flow.most, "f, MW")
     if case.is_dc:
         _angles(b, industry)
 
@@ -206,13 +208,13 @@ def add_transport(b: Pyomo, industry: Industry) -> None:
         return (
             sum(b.flow[t, line] for line in b.lines_into[k])
             - sum(b.flow[t, line] for line in b.lines_out_of[k])
-            + sum(b.efficiency[j] * b.link_flow[t, j] for j in b.links_into[k])
+            + sum(b.efficiency[t, j] * b.link_flow[t, j] for j in b.links_into[k])
             - sum(b.link_flow[t, j] for j in b.links_out_of[k])
         )
 
     @b.Expression(m.periods, doc="C, currency/h")
     def cost(b: Pyomo, t: str) -> Expression:
-        return sum(b.link_cost[j] * b.link_flow[t, j] for j in b.links)
+        return sum(b.link_cost[t, j] * b.link_flow[t, j] for j in b.links)
 
 
 def _angles(b: Pyomo, industry: Industry) -> None:

@@ -18,13 +18,14 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options, SolverError
 from equigrid.verify.accounts import Ledger, evidence, own_check
-from equigrid.verify.claim import Comparison, Evidence, answered
+from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
 from equigrid.verify.dispatch.explanation.cases import explained
 from equigrid.verify.dispatch.explanation.congestion import audit_congestion
 from equigrid.verify.dispatch.explanation.margin import SLOPE, Margin, Run
 from equigrid.verify.dispatch.explanation.movers import audit_movers, on_slopes
 from equigrid.verify.dispatch.explanation.words import audit_words
 from equigrid.verify.dispatch.market_cases import draw_market
+from equigrid.verify.dispatch.probes import at_the_cap
 from equigrid.verify.dispatch.program import Program
 
 _PROBES = 6
@@ -34,7 +35,11 @@ _NUMBERS = {"marginal": ("share", "cost"), "congestion": ("shift_factor", "shado
 
 
 def recompute(case: Dispatch, options: Options) -> Evidence:
-    (table := Program(case)).require_at_most()
+    if case.lines.extendable.any() or case.storage.holding_cost.any():
+        raise NotApplicable(
+            "no line is extendable, nor has a store a holding_cost (a limit of this check)"
+        )
+    (table := Program(case := at_the_cap(case))).require_at_most()
     run, ledgers = Run(table, answered(solve(case, options)), options), []
     probes = _probes(run)
     for number, (t, bus) in enumerate(probes):

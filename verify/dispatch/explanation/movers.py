@@ -16,6 +16,7 @@ from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import Margin, Slope
 from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.parts.core import SHED
+from equigrid.verify.dispatch.parts.investment import Investment
 from equigrid.verify.dispatch.timetable import places
 
 # A difference of two solves keeps fewer digits than either.
@@ -59,19 +60,22 @@ def _placed(ledger: Ledger, margin: Margin) -> pd.DataFrame:
     for kind, names in margin.names.items():
         own = (rows["kind"] == kind).to_numpy()
         who[own] = places(names, rows["name"][own])
-    return rows.assign(when=when, who=who)
+    # A size holds for all hours of the run. Its share is in MW, and the program's is in MWh.
+    is_size = rows["kind"].isin(list(Investment.movers))
+    lasting = np.where(is_size, margin.t.hours.sum() / margin.length, 1.0)
+    return rows.assign(when=np.where(is_size, 0, when), who=who, lasting=lasting)
 
 
 def _costs(margin: Margin, rows: pd.DataFrame) -> tuple[Vector, Vector]:
     """The cost of each mover's last MW and of its next, which differ at a corner."""
     costs, ends = margin.p.costs(margin.p.near), np.zeros((2, len(rows)))
     for k, (kind, when, who, cost) in enumerate(rows[["kind", "when", "who", "cost"]].to_numpy()):
-        _, name, sign, _ = margin.movers[kind]
+        _, name, sign, *_ = margin.movers[kind]
         v = margin.t.variables[name]
         # A trader may have several steps, of which the nearest counts.
         steps = sign * costs[name][:, (v.period == when) & (v.trader == who)].T
         ends[:, k] = min(steps, key=lambda step: abs(step[0] - cost), default=np.nan)
-    return ends[0], ends[1]
+    return ends[0] * rows["lasting"], ends[1] * rows["lasting"]
 
 
 def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
@@ -86,17 +90,18 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
 
     # One equation for each trader in each period. The steps of a trader count together.
     picks, shares = [], []
-    for kind, (_, name, sign, _) in margin.movers.items():
+    for kind, (_, name, sign, _, if_it_costs) in margin.movers.items():
         count, own, v = (
             len(margin.names[kind]),
             rows[rows["kind"] == kind],
             t.variables[name],
         )
         energy = way * sign * v.weight.ravel() / margin.length
+        energy = energy * (margin.p.costs(0.0)[name][0].ravel() != 0 if if_it_costs else 1)
         at = (v.period * count + v.trader).ravel(), t.column[name].ravel()
         picks.append(sp.csr_array((energy, at), (t.periods * count, len(x))))
         listed = (own["when"] * count + own["who"]).to_numpy(int)
-        shares.append(np.bincount(listed, own["share"].to_numpy(float), t.periods * count))
+        shares.append(np.bincount(listed, own["share"] * own["lasting"], t.periods * count))
     pick = sp.vstack(picks)
     miss = sp.eye_array(pick.shape[0])
     matrix = sp.block_array([[t.matrix, None, None], [pick, miss, -miss]], format="csr")

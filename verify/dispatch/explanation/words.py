@@ -12,7 +12,7 @@ _FIGURE = r"(-?\d(?:[\d,.]*\d)?(?:e[+-]\d+)?)"
 _PRICE, _SHARE = 1e-5, 1e-3
 _AMOUNT = rf"(?P<share>{_FIGURE}) MWh?"
 #: How a sentence goes on after a mover's words.
-_MOVES = (rf"{_AMOUNT} (?P<way>more|less)", rf"(?P<way>falls|rises) by {_AMOUNT}")
+_MOVES = (rf"{_AMOUNT} (?P<way>more|less|larger|smaller)", rf"(?P<way>falls|rises) by {_AMOUNT}")
 
 
 def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
@@ -48,13 +48,15 @@ def audit_words(ledger: Ledger, margin: Margin, way: int) -> None:
     for (kind, name), rows in tables["marginal"].groupby(["kind", "name"]):
         if kind not in margin.movers:
             continue  # which `audit_movers` has found
-        _, _, sign, words = margin.movers[kind]
+        _, _, sign, words, _ = margin.movers[kind]
         doing = words.format(re.escape(name))
         patterns = (
             rf"{doing} {moves}(?:(?: in [a-z]+)? at (?P<cost>{_FIGURE}))?" for moves in _MOVES
         )
         for found in (found for pattern in patterns for found in re.finditer(pattern, text)):
-            share = _number(found["share"]) * (sign if found["way"] in ("more", "rises") else -sign)
+            share = _number(found["share"]) * (
+                sign if found["way"] in ("more", "rises", "larger") else -sign
+            )
             cost = _number(found["cost"] or "0")
             misses = np.abs(rows["share"] / (share or np.inf) - 1)
             misses += np.abs(rows["cost"] - cost) / margin.money

@@ -6,6 +6,7 @@ from equigrid.verify.dispatch.parts.contingencies import Contingencies
 from equigrid.verify.dispatch.parts.curves import Curves
 from equigrid.verify.dispatch.parts.elastic import Elastic
 from equigrid.verify.dispatch.parts.emissions import Emissions
+from equigrid.verify.dispatch.parts.investment import Investment
 from equigrid.verify.dispatch.parts.links import Links
 from equigrid.verify.dispatch.parts.offers import Offers
 from equigrid.verify.dispatch.parts.part import Part
@@ -22,6 +23,7 @@ PARTS: tuple[type[Part], ...] = (
     Elastic,
     Links,
     Storage,
+    Investment,
     Ramps,
     Emissions,
     Reserves,

@@ -5,7 +5,7 @@ import numpy as np
 from equigrid.models.dispatch.solve import solve
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
-from equigrid.verify.claim import Comparison, Evidence, Hypothesis, answered
+from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicable, answered
 from equigrid.verify.dispatch.parts.part import OUTPUT, Cost, Part, Term, Theorem
 from equigrid.verify.dispatch.point import Books, Point, net_cost
 
@@ -49,6 +49,8 @@ class Emissions(Part):
 
     def as_a_tax(self, p: Point, options: Options) -> Evidence:
         case, dual, capped = self.case, p.summary["emission_price"], net_cost(p.summary)
+        if case.price_cap is not None:
+            raise NotApplicable("there is no price_cap, under which the cost is not the least")
         untied = case.replace(emission_cap=None, carbon_price=case.carbon_price + dual)
         taxed, refund = answered(solve(untied, options)), dual * case.emission_cap
         size = abs(capped) + abs(p.summary["cost"]) + abs(refund) or 1.0

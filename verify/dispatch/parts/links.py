@@ -20,29 +20,38 @@ class Links(Part):
         links, buses = self.case.links, self.case.buses.name
         self.on = self.t.in_service(links, "link", "from_bus", "to_bus")
         self.start, self.end = places(buses, links.from_bus), places(buses, links.to_bus)
-        self.vary(FLOW, *(np.where(self.on, end, 0.0) for end in (links.min_flow, links.max_flow)))
+        low, high, self.efficiency, self.cost = (
+            self.t.series(f"link_{key}_series", links.name, fixed, True)
+            for key, fixed in (
+                ("min_share", links.min_share),
+                ("max_share", links.max_share),
+                ("efficiency", links.efficiency),
+                ("cost", links.marginal_cost),
+            )
+        )
+        self.flow = self.t.sized(links, self.on, links.min_flow, links.max_flow, low, high)
+        self.vary(FLOW, self.flow.low, self.flow.high)
         self.terms += [
             Term(BALANCE, FLOW, self.start, -1.0),
-            Term(BALANCE, FLOW, self.end, links.efficiency),
+            Term(BALANCE, FLOW, self.end, self.efficiency),
         ]
 
     def read(self, p: Point) -> dict[str, Vector]:
         return {FLOW: p.column("links", "flow")}
 
     def costs(self, p: Point, near: float) -> dict[str, Cost]:
-        return {FLOW: self.case.links.marginal_cost}
+        return {FLOW: self.cost}
 
     def conditions(self, p: Point) -> list[Comparison]:
-        links = self.case.links
-        gain = links.efficiency * p.price[:, self.end] - p.price[:, self.start]
-        rent = np.where(self.on, np.abs(gain - links.marginal_cost), 0.0)
+        gain = self.efficiency * p.price[:, self.end] - p.price[:, self.start]
+        rent = np.where(self.on, np.abs(gain - self.cost), 0.0)
         return [p.prices("a link's shadow price", p.column("links", "shadow_price"), rent, "==")]
 
     def book(self, books: Books) -> None:
-        if len(links := self.case.links):
+        if len(self.case.links):
             books.layout("links", "name from_bus to_bus")
             books.by_the_conditions("links", "flow shadow_price")
-            books.costs.append(links.marginal_cost * books.p.x[FLOW] * self.t.hours)
+            books.costs.append(self.cost * books.p.x[FLOW] * self.t.hours)
 
     def is_congested(self, p: Point) -> bool:
         return bool(p.column("links", "shadow_price").any())

@@ -34,7 +34,8 @@ class Variables(NamedTuple):
 class Term(NamedTuple):
     """Each variable adds `factor` to the row at `place` in its period, or to none if that is -1.
 
-    With `later` the row is in the next period, and the first follows the last.
+    With `later` the row is in the next period, and the first follows the last. With `always`, a
+    variable of the whole run is in the row of every period.
     """
 
     row: str
@@ -42,6 +43,7 @@ class Term(NamedTuple):
     place: ArrayLike
     factor: ArrayLike
     later: bool = False
+    always: bool = False
 
 
 class Mover(NamedTuple):
@@ -52,6 +54,8 @@ class Mover(NamedTuple):
     sign: int
     #: A pattern for its words up to the amount, with {} for its name.
     words: str
+    #: It is listed only where it costs something.
+    if_it_costs: bool = False
 
 
 class Theorem(NamedTuple):
@@ -124,6 +128,9 @@ class Part:
 
     def book(self, books: Books) -> None:
         """Enters its money, and checks its tables, totals and notes."""
+
+    def close(self, books: Books) -> None:
+        """Checks what rests on the entries of all parts."""
 
     def is_congested(self, p: Point) -> bool:
         return False

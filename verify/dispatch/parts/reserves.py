@@ -9,6 +9,7 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicable
+from equigrid.verify.dispatch.parts.investment import SIZE, Investment
 from equigrid.verify.dispatch.parts.part import OUTPUT, Cost, Mover, Part, Term, Theorem
 from equigrid.verify.dispatch.parts.ramps import CHANGE, Ramps
 from equigrid.verify.dispatch.parts.reserve_cases import draw_reserves, with_reserves
@@ -103,6 +104,12 @@ class Reserves(Part):
             self.terms += [Term(name, variable, place, sign) for variable, sign in own.items()]
 
         share(_ROOF, self.unit, up, 1.0, (-inf, t.roof), {OUTPUT: 1.0})
+        # The room of a generator whose size is chosen ends at its share of that size.
+        roofs, chosen = self.variables[_ROOF], self.parts[Investment].kinds[SIZE].chosen
+        holds = np.isin(np.arange(len(chosen)), self.unit[up])
+        self.variables[_ROOF] = roofs._replace(high=np.where(chosen[holds], 0.0, roofs.high))
+        place = np.where(holds, holds.cumsum() - 1, -1)[chosen]
+        self.terms.append(Term(_ROOF, SIZE, place, -t.output.roof[:, chosen], always=True))
         share(_FLOOR, self.unit, ~up, -1.0, (t.floor, inf), {OUTPUT: 1.0})
         ramping = np.r_[np.where(ramps.on, ramps.on.cumsum() - 1, -1), -1][self.unit]
         share(_RAMP, ramping, up, 1.0, (-inf, ramps.variables[CHANGE].high), {CHANGE: 1.0})

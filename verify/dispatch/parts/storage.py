@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import TOLERANCE
@@ -13,12 +14,19 @@ from equigrid.verify.dispatch.point import Books, Point
 from equigrid.verify.dispatch.timetable import places
 
 ENERGY, LEVEL = "stored energy", "a store's level"
+_FILLS = "min_fill", "max_fill"
+
+
+def _has_further_costs(case: Dispatch) -> bool:
+    s = case.storage
+    return bool(np.any([s.charge_cost, s.holding_cost, s.min_fill]) or case.min_fill_series)
 
 
 class Storage(Part):
     movers: ClassVar = {
         "charge": Mover("storage", "charge", -1, "store {} charges"),
         "discharge": Mover("storage", "discharge", 1, "store {} gives"),
+        "spill": Mover("storage", "spill", 1, "store {} spills", if_it_costs=True),
     }
 
     def set_up(self) -> None:
@@ -27,12 +35,17 @@ class Storage(Part):
         self.on, self.bus = t.in_service(s, "store", "bus"), places(self.case.buses.name, s.bus)
         self.retained, own = (1 - s.standing_loss) ** t.hours, np.arange(len(s))
         inflow = t.series("inflow_series", s.name, 0.0, self.on)
-        self.vary(
-            "charge", 0.0, np.where(np.isnan(s.charge_power), s.power, s.charge_power) * self.on
-        )
-        self.vary("discharge", 0.0, s.power * self.on)
-        self.vary("spill", 0.0, inflow)
-        self.vary(ENERGY, 0.0, np.where(self.on, s.capacity, 0.0), weight=1.0)
+        self.power = np.where(np.isnan(s.power), np.inf, s.power)
+        implied = s.duration * np.where(s.duration == 0, 0, self.power)
+        self.capacity = np.fmin(np.where(np.isnan(s.capacity), implied, s.capacity), np.inf)
+        taking = np.where(np.isnan(s.charge_power), self.power, s.charge_power)
+        self.net = t.sized(s, self.on, -taking, self.power, s.min_share, s.max_share)
+        low, high = (t.series(f"{k}_series", s.name, s.column(k), True) for k in _FILLS)
+        self.level = t.sized(s, self.on, 0 * own, self.capacity, low, high)
+        self.vary("charge", 0.0, -self.net.low)
+        self.vary("discharge", 0.0, self.net.high)
+        self.vary("spill", 0.0, np.maximum(inflow, 0))
+        self.vary(ENERGY, self.level.low, self.level.high, weight=1.0)
         self.sides[LEVEL] = -t.hours * inflow
         self.sides[LEVEL][0] -= self.retained[0] * s.initial_energy * self.on * (s.cyclic == 0)
         carried = np.roll(self.retained, -1, axis=0)
@@ -53,7 +66,9 @@ class Storage(Part):
         return x | {ENERGY: p.column("storage", "energy")}
 
     def costs(self, p: Point, near: float) -> dict[str, Cost]:
-        return {"discharge": self.case.storage.marginal_cost}
+        s = self.case.storage
+        flows = {"discharge": s.marginal_cost, "charge": s.charge_cost, "spill": s.spill_cost}
+        return {**flows, ENERGY: s.holding_cost * self.t.hours}
 
     def duals(self, p: Point) -> dict[str, Vector]:
         return {LEVEL: p.column("storage", "energy_value")}
@@ -72,13 +87,14 @@ class Storage(Part):
         if len(s):
             books.layout("storage", "name bus owner")
             books.by_the_conditions("storage", "charge discharge energy energy_value spill")
-            net, cost = discharge - charge, s.marginal_cost * discharge * t.hours
+            net, cost = discharge - charge, s.marginal_cost * discharge + s.charge_cost * charge
+            cost = (cost + s.spill_cost * p.x["spill"] + s.holding_cost * p.x[ENERGY]) * t.hours
             revenue = books.payments["storage_payments"] = books.paid[:, self.bus] * net
             books.enter("storage", energy=net * t.energy_hours, revenue=revenue, cost=cost)
 
     def resumed(self, p: Point, period: int) -> dict[str, Any]:
         s = self.case.storage
-        energy = np.clip(p.x[ENERGY][period], 0, s.capacity)
+        energy = np.clip(p.x[ENERGY][period], 0, self.capacity)
         return {"storage": s.given() | {"initial_energy": energy}} if len(s) else {}
 
     def worths(self) -> dict[str, tuple[str, int, int]]:
@@ -117,6 +133,10 @@ class Storage(Part):
             "survives charging, standing and discharging. In a rolling run, within each window.",
             [
                 Hypothesis("the case has a store", lambda case, _: len(case.storage) > 0),
+                Hypothesis(
+                    "charging and holding cost nothing, and no store must keep a level",
+                    lambda case, _: not _has_further_costs(case),
+                ),
                 Hypothesis(
                     "no store offers reserve", lambda case, _: not any(case.reserve_offers.store)
                 ),

@@ -89,11 +89,7 @@ class Commitment(Part["WithCommitment"]):
 
     def check(self) -> None:
         case, g, u = self.case, self.case.generators, self.numbers
-        if case.takes_plants_as_given:
-            raise case.error(
-                f"model {case.model} cannot use the column committable of generators. Leave that "
-                "out, or use the model dispatch"
-            )
+        case.require_a_planner("the column committable of generators")
         faults = {
             "a max_output that is finite, and not negative": ~np.isfinite(u.most) | (u.most < 0),
             "a finite min_output": ~np.isfinite(u.least),

@@ -1,6 +1,7 @@
 """What a case says of generators that may be off."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Units(RampedGenerators):
     )
     must_run = Flag("it is on in every period", default=0)
 
-    woken_by = "committable", RULES
+    woken_by: ClassVar = {"committable": RULES}
 
     def check(self) -> None:
         super().check()

@@ -86,6 +86,10 @@ class Contingencies(Part["WithContingencies"]):
             raise case.error(
                 f"the contingency {quoted(name)} is no line. {suggestion(name, names)}"
             )
+        case.lines.require(
+            case.lines.extendable == 0,
+            lambda k: f"line {names[k]} is extendable, which contingencies cannot take",
+        )
 
     def add(self, m: Pyomo) -> None:
         pairs, names = self.pairs, self.case.lines.name

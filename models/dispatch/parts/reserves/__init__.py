@@ -140,7 +140,16 @@ class Reserves(Part["WithReserves"]):
                 + suggestion(products.zone[k], sorted(zones - {""}))
             ),
         )
-        _ = self.offers, self.bids
+        _, g, s = (self.offers, self.bids), case.generators, case.storage
+        # Its room would have to lie within a fixed limit and within its size as well.
+        unfit = np.r_[g.extendable * ((g.min_output < 0) | ~np.isnan(g.min_share)), s.extendable]
+        unfit[: len(g)] *= np.isin(np.arange(len(g)), self.holder[~self.is_up])
+        for k in self.holder[unfit[self.holder] > 0][:1]:
+            what = "a store" if k >= len(g) else "a generator with a min_share or a negative output"
+            raise case.error(
+                f"{self.holders[k]} is extendable, and as {what} it cannot also hold this reserve. "
+                "Name the others in reserve_offers"
+            )
         wanted = {*case.reserve_bids.reserve, *getattr(case.reserve_series, "names", ())}
         products.require(
             ~np.isnan(products.requirement) | [name in wanted for name in products.name],

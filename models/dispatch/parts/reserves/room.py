@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -26,7 +27,9 @@ def of_generators(m: Pyomo, ramps: Ramps, up: Indices, down: Indices) -> None:
 
     @m.Constraint(m.up_holders, doc="upward reserve counts as output; multiplier: nu^+")
     def headroom(m: Pyomo, i: str) -> Relation:
-        return m.output[i] + _held(m, m.up_steps[i]) <= m.max_output[i]
+        is_chosen = i in getattr(m, "size_max", ())
+        most = m.size_max_share[i] * m.size[i] if is_chosen else m.max_output[i]
+        return m.output[i] + _held(m, m.up_steps[i]) <= most
 
     @m.Constraint(m.down_holders, doc="output can fall by the downward reserve; multiplier: nu^-")
     def footroom(m: Pyomo, i: str) -> Relation:
@@ -53,9 +56,13 @@ def of_stores(m: Pyomo, stores: Stores, up: Indices, down: Indices, duration: Ve
     m.up_stores, m.up_store_steps = _steps_by_holder(s.name, up, "B^+", "O^s+")
     m.down_stores, m.down_store_steps = _steps_by_holder(s.name, down, "B^-", "O^s-")
     m.duration = parameter(m.reserve_offers, duration, "T^r, h")
-    m.power = parameter(m.stores, s.power, "W^max, MW")
-    m.charge_power = parameter(m.stores, stores.charge_power, "U^max, MW")
-    m.capacity = parameter(m.stores, s.capacity, "L^max, MWh")
+    m.power = parameter(m.stores, stores.power.most[0], "W^max, MW")
+    m.charge_power = parameter(m.stores, -stores.power.least[0], "U^max, MW")
+    add_varying(m, "capacity", m.stores, stores.level.most, "L^max, MWh")
+    floor: Any = dict.fromkeys(s.name, 0)
+    if stores.level.least.any():
+        add_varying(m, "floor", m.stores, stores.level.least, "L^min, MWh")
+        floor = m.floor
 
     @m.Constraint(m.up_stores, doc="a store has the power to give more; multiplier: nu^w")
     def store_headroom(m: Pyomo, j: str) -> Relation:
@@ -68,7 +75,7 @@ def of_stores(m: Pyomo, stores: Stores, up: Indices, down: Indices, duration: Ve
     @m.Constraint(m.up_stores, doc="it ends with the energy to deliver; multiplier: nu^e")
     def store_energy(m: Pyomo, j: str) -> Relation:
         needed = sum(m.duration[k] * m.reserve_held[k] for k in m.up_store_steps[j])
-        return m.energy[j] - needed / m.discharge_efficiency[j] >= 0
+        return m.energy[j] - needed / m.discharge_efficiency[j] >= floor[j]
 
     @m.Constraint(m.down_stores, doc="it ends with the room to absorb; multiplier: nu^f")
     def store_room(m: Pyomo, j: str) -> Relation:

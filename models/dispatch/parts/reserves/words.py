@@ -62,7 +62,9 @@ def add_notes(books: Books, upward: Vector) -> None:
     books.note(
         "Generator {} has no max_output, so the reserve that it holds costs it no output.",
         generators.name,
-        (upward > 0) & (books.market.max_output[: len(upward)] == np.inf),
+        (upward > 0)
+        & (books.market.max_output[: len(upward)] == np.inf)
+        & (books.market.case.generators.extendable == 0),
     )
 
 
