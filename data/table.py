@@ -95,7 +95,9 @@ class Table:
     @classmethod
     @cache
     def columns(cls) -> Mapping[str, Column[Any]]:
-        declared = (item for base in reversed(cls.__mro__) for item in vars(base).items())
+        """Those of a base class come first, unless it has the attribute `goes_last`."""
+        bases = sorted(cls.__mro__[::-1], key=lambda base: "goes_last" in vars(base))
+        declared = (item for base in bases for item in vars(base).items())
         return {name: column for name, column in declared if isinstance(column, Column)}
 
     def check(self) -> None:

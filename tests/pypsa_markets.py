@@ -71,7 +71,7 @@ def random_plan(seed):
     for kind in ("Generator", "StorageUnit", "Store", "Link", "Line", "Transformer"):
         rows = n.components[kind].static
         size = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}.get(kind, "p_nom")
-        able = ~rows.index.isin(fixed) & rows.filter(like="ramp_limit_up").isna().all(axis=1)
+        able = ~rows.index.isin(fixed)
         now, count = rows[size].clip(lower=50), len(rows)
         rows[f"{size}_extendable"] = able & (rng.random(count) < 0.6)
         rows[f"{size}_min"] = now * u(0, 0.3, count) * (rng.random(count) < 0.3)

@@ -85,7 +85,7 @@ def shares_not_weighted_by_hours(monkeypatch):
 def shift_factors_turned(monkeypatch):
     """With the shadow prices, so that the parts still add up."""
 
-    def turned(lines, _):
+    def turned(lines, *_):
         return lines.assign(
             shift_factor=-lines["shift_factor"], shadow_price=-lines["shadow_price"]
         )

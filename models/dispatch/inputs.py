@@ -14,6 +14,7 @@ from equigrid.models.dispatch.parts.curves.points import CostPoints as CostPoint
 from equigrid.models.dispatch.parts.elastic import ElasticBuses, WithElasticDemand
 from equigrid.models.dispatch.parts.emissions import EmittingGenerators, WithEmissions
 from equigrid.models.dispatch.parts.investment import WithInvestment
+from equigrid.models.dispatch.parts.investment.ramps import GrowingGenerators
 from equigrid.models.dispatch.parts.links import WithLinks
 from equigrid.models.dispatch.parts.offers import WithOffers
 from equigrid.models.dispatch.parts.part import Parts
@@ -36,7 +37,7 @@ class Buses(ElasticBuses):
     pass
 
 
-class Generators(Units, EmittingGenerators):
+class Generators(GrowingGenerators, Units, EmittingGenerators):
     pass
 
 

@@ -51,7 +51,7 @@ def charts(case: Zonal, result: Result) -> list[Chart]:
             Series(way, names[shown], mwh[shown], "bars")
             for way, mwh in (("up", up), ("down", down))
         ]
-        drawn.append(Panel("Who is moved", "", "energy (MWh)", series))
+        drawn.append(Panel("Who is moved", "generators", "energy (MWh)", series))
     if count > 1:
         time, prices = Time.of(case, result), wide(result, "zones", "price", count).T
         series = [

@@ -18,11 +18,19 @@ from equigrid.solvers.multipliers.faces import Face, Unsolved, product
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.programs.program import Indices, Mask, Program, Sparse, Vector
+from equigrid.solvers.solving.attempts import solve_program
 from equigrid.solvers.solving.polish import projector
 from equigrid.solvers.solving.trimming import FAR
 
 _TOUCHING = 1e-9
 _NEGLIGIBLE = 1e-9
+# A variable in more rows than this, as a plant's size is under a flat load, can let all their
+# multipliers trade off. Beyond as many directions, a search for each one's range takes minutes.
+_WIDE = 32
+
+
+class TooWide(Unsolved):
+    """The multipliers can move in too many directions to search."""
 
 
 @dataclass(frozen=True)
@@ -67,8 +75,13 @@ def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = 
             face = Face(y[rows], moves, -(sign[:, None] * change)[kept], room[kept], options)
             ends = [face.furthest(wanted, way) * unit[rows[wanted]] for way in (-1, 1)]
             chosen[rows], undefined[rows] = _for_an_increase(face, wanted, unit[rows])
-        except Unsolved:
+        except Unsolved as stop:
             ends = [np.full(wanted.sum(), np.nan)] * 2
+            if isinstance(stop, TooWide):
+                free_to = (floor | roof)[columns]
+                chosen[rows] += _evenly(
+                    block, y[rows], unit[rows] * wanted, sign, room, free_to, options
+                )
         low[rows[wanted]], high[rows[wanted]] = ends
 
     if np.any(chosen != y):
@@ -96,6 +109,25 @@ def _for_an_increase(face: Face, wanted: Mask, unit: Vector) -> tuple[Vector, Ma
             face = face.towards(limited, way, ends[np.isfinite(ends)], unit)
         wanted &= ~limited
     return face.point, wanted
+
+
+def _evenly(
+    block: Sparse,
+    y: Vector,
+    unit: Vector,
+    sign: Vector,
+    room: Vector,
+    reached: Mask,
+    options: Options,
+) -> Vector:
+    """The move to the least sum of squares of `unit * y`, by one sparse program; else none."""
+    weight, count = (unit / unit.max()) ** 2, len(y)
+    low, high = np.where(sign > 0, -room, -np.inf), np.where(sign < 0, room, np.inf)
+    columns = np.where(reached, low[count:], 0.0), np.where(reached, high[count:], 0.0)
+    moves = Program.linear(weight * y, sp.csr_array(-block.T), columns, (low[:count], high[:count]))
+    squares = replace(moves, hessian=sp.csr_array(sp.diags_array(weight)))
+    found = solve_program(squares, options.using("auto"), diagnose=False)
+    return found.x if found.ok else np.zeros(count)
 
 
 def touching(
@@ -135,7 +167,10 @@ def null_space(block: Sparse, free: Indices, options: Options, most: float = np.
     count = block.shape[0]
     project, rng = projector(block, free, np.arange(count)), np.random.default_rng(1)
     basis = np.zeros((count, 0))
+    is_dense = np.bincount(block.indices).max(initial=0) > _WIDE
     while basis.shape[1] < count:
+        if is_dense and basis.shape[1] >= _WIDE:
+            raise TooWide
         if options.seconds_left <= 0 or basis.size > most:
             raise Unsolved
         batch = min(max(basis.shape[1], 2), count - basis.shape[1])

@@ -270,7 +270,9 @@ def test_at_the_time_limit_the_best_schedule_is_kept_and_priced(cut_short):
     assert equigrid.solve(DAY, gap=0.2, time_limit=1000).status == "near-optimal"
 
 
-def test_so_it_is_after_ctrl_c(cut_short):
+def test_so_it_is_after_ctrl_c(cut_short, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     least = solve(DAY).summary["cost"]
     cut_short(lambda _: signal.raise_signal(signal.SIGINT))
     with pytest.raises(Interrupted) as stop:

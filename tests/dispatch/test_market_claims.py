@@ -63,7 +63,7 @@ def plant(monkeypatch, place, right, wrong):
             '0 * own["cost"] + trade',
         ),
         ("accounts", "reporting.accounts:accounts_of", '0.0) - total["cost"]', "0.0)"),
-        ("formulations", "periods.blocks:_in_blocks", " or cyclic", ""),
+        ("formulations", "periods.blocks:_in_blocks", " or tie.cyclic", ""),
         ("cap-is-a-tax", "parts.emissions:Emissions.add", "m.hours * _rate(m)", "_rate(m)"),
     ],
 )

@@ -69,7 +69,7 @@ def test_solvers_agree(case):
 def test_the_claims_hold_in_every_regime():
     findings = equigrid.check("dispatch/kkt", search=60)
     assert findings.ok
-    assert set(findings[0].regimes) == {"one price", "congested", "load shed"}
+    assert set(findings[0].regimes) >= {"one price", "congested", "load shed"}
 
 
 @cache

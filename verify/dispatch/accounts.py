@@ -126,6 +126,7 @@ class Audit(Books):
         for title in ("buses", *self.ranged):
             figure, ends = f"{title}.price", [f"{title}.price_low", f"{title}.price_high"]
             inside = np.fmin(np.fmax(shown := ledger[figure], ledger[ends[0]]), ledger[ends[1]])
+            inside[np.isnan(shown)] = np.nan
             ledger.include([p.prices(f"{figure} within its range", shown, inside, "==")], ends)
         why = "windows see periods that they drop" if looks_on else "the case is large"
         why = "a line's size is chosen" if builds_lines else why

@@ -12,6 +12,7 @@ from equigrid.data.networks.tools import Refusals, sheet
 from equigrid.data.series import header_for
 from equigrid.data.sheets import Sheet
 
+_IF_CHOSEN = ("min_size", "capital_cost", "duration", "min_capacity", "energy_capital_cost")
 _SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
@@ -165,6 +166,8 @@ class Reading:
         )
 
     def table(self, title: str, names: Any, **columns: Any) -> None:
+        if not np.any(columns.get("extendable")):  # or the table would note that they take no part
+            columns = {name: cells for name, cells in columns.items() if name not in _IF_CHOSEN}
         if len(names) or title == "generators":
             self.tables[title] = sheet(f"{self.source}, {title}", names, {"name": names, **columns})
 

@@ -35,9 +35,10 @@ def generators(reading: Reading) -> None:
     low, high = np.where(chosen & low.any(axis=0), low, np.nan), np.where(chosen, high, 1.0)
     cost = g.whole("marginal_cost") / sign
     up, down = _ramp(reading, g, "up", "start_up"), _ramp(reading, g, "down", "shut_down")
+    rise, fall = np.where(sign > 0, up, down), np.where(sign > 0, down, up)
     limited = np.isfinite(up) | np.isfinite(down)
     is_unit = g["committable"] > 0
-    g.refuse("ramp limits or commitment, for a size that is chosen", chosen & (is_unit | limited))
+    g.refuse("commitment, for a size that is chosen", chosen & is_unit)
     g.refuse("ramp limits with up_time_before 0", limited & ~is_unit & (g["up_time_before"] <= 0))
     initial = {"initial_output": np.where(limited, sign * g["p_init"], np.nan)}
     if is_unit.any():
@@ -59,8 +60,10 @@ def generators(reading: Reading) -> None:
         owner=g.text("owner"),
         fuel=g.text("carrier"),
         emissions=g.constant(emissions, "a series of efficiency, with emissions") / sign,
-        ramp_up=abs(sign) * np.where(sign > 0, up, down),
-        ramp_down=abs(sign) * np.where(sign > 0, down, up),
+        ramp_up=np.where(chosen, np.inf, abs(sign) * rise),
+        ramp_down=np.where(chosen, np.inf, abs(sign) * fall),
+        rise_share=np.where(chosen, rise, np.inf),
+        fall_share=np.where(chosen, fall, np.inf),
         **initial,
     )
     reading.series("min_output_series", g.names, least)
@@ -68,13 +71,13 @@ def generators(reading: Reading) -> None:
 
 
 def _ramp(reading: Reading, g: Part, way: str, switching: str) -> Vector:
-    """In MW/h. PyPSA's limit is for each snapshot, whatever its length."""
+    """In MW/h, or as a share of a size that is chosen. PyPSA's limit is for each snapshot."""
     share = g.over_time(f"ramp_limit_{way}")
     # A limit on starting or stopping alone makes PyPSA take 1 for the other.
     share = np.where(
         np.isnan(share), np.where(np.isnan(g[f"ramp_limit_{switching}"]), np.inf, 1), share
     )
-    size = np.where(g.is_chosen, 1.0, g.size)  # such a ramp is refused
+    size = np.where(g.is_chosen, 1.0, g.size)
     rate = np.where(np.isinf(share), np.inf, times(share, size)) / reading.hours[:, None]
     rate[0] = np.where(np.isnan(g["p_init"]), rate[-1], rate[0])  # then the first snapshot is free
     return g.constant(rate, f"a ramp_limit_{way} that varies, or over snapshots of unequal weight")

@@ -194,10 +194,15 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return f"Symbol('{symbol.name}')" if is_taken else str(symbol.name)
 
 
+def is_short(denominator: int, longest: int) -> bool:
+    """The hours of a year read better than their inverse."""
+    return denominator <= longest or denominator == 8760
+
+
 def decimals(formula: Any, digits: int, longest: int) -> Any:
     """With decimals for its coefficients, if any has a denominator above `longest`."""
     fractions = {x for x in formula.atoms(sympy.Rational) if x.q > 1}
-    if all(x.q <= longest for x in fractions):
+    if all(is_short(x.q, longest) for x in fractions):
         return formula
     fractions -= {power.exp for power in formula.atoms(sympy.Pow)}
     numbers = {x: sympy.Float(x, digits) for x in fractions}

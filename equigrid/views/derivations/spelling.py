@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from equigrid.studies.derivations.results import Derivation
-from equigrid.studies.derivations.writing import decimals
+from equigrid.studies.derivations.writing import decimals, is_short
 from equigrid.views.formulas.notation import Latex, Text
 
 _DIGITS, _LONGEST = 6, 24
@@ -58,7 +58,11 @@ def _over_one_denominator(formula: Any) -> Any:
     if not formula.is_Add:
         return formula
     content, rest = formula.primitive()
-    if content.q == 1 or content.q > _LONGEST or any(x.q > 1 for x in rest.atoms(sympy.Rational)):
+    if (
+        content.q == 1
+        or not is_short(content.q, _LONGEST)
+        or any(x.q > 1 for x in rest.atoms(sympy.Rational))
+    ):
         return formula
     return sympy.Mul(sympy.Rational(1, content.q), rest * content.p, evaluate=False)
 

@@ -22,7 +22,7 @@ def one_period(case: Dispatch, period: Callable[[Parts], Pyomo] = period_of) -> 
             if case.market_inputs
             else (
                 f"A case may add periods, {', '.join(others)} and {last}. "
-                "`equigrid show dispatch --formulation parts` states them all."
+                "`equigrid show dispatch --formulation parts` states them."
             )
         )
         return m
@@ -31,10 +31,11 @@ def one_period(case: Dispatch, period: Callable[[Parts], Pyomo] = period_of) -> 
         "periods of that cost times the period's length h. "
     )
     if tied:
-        m.doc += f"Periods are tied: {'; '.join(tied)}. Here those are taken as given."
+        m.doc += f"Periods are tied: {'; '.join(tied)}."
+        m.doc += " Here what comes from earlier periods is taken as given." * bool(parts.carried)
     else:
         m.doc += "Nothing ties one period to another."
-    m.doc += _of_conditions(tied)
+    m.doc += _of_conditions(tied, m)
     return m
 
 
@@ -46,13 +47,13 @@ def likewise(build: Callable[[Dispatch], Pyomo]) -> Callable[[Dispatch], Pyomo]:
         m = build(case)
         tied = _given(m, Parts(Market(case)))
         ties = ", tied to the others as the dispatch is" * bool(tied)
-        m.doc = f"This is one period{ties}.{_of_conditions(tied)}" if case.over_time else None
+        m.doc = f"This is one period{ties}.{_of_conditions(tied, m)}" if case.over_time else None
         return m
 
     return stated
 
 
-def _of_conditions(tied: list[str]) -> str:
+def _of_conditions(tied: list[str], m: Pyomo) -> str:
     """A second paragraph, which `show` prints with the optimality conditions."""
     if not tied:
         return "\n\nThese are the conditions of one period. Every period has its own, of this form."
@@ -60,7 +61,7 @@ def _of_conditions(tied: list[str]) -> str:
         "\n\nThese are the conditions of one period alone, as if it were the last. In a run, what "
         "a period hands on, such as a store's energy, is also worth something in the next, and its "
         "row has a further term for that worth."
-    )
+    ) + " The row of a variable that all periods share holds for their sum." * bool(m.shared)
 
 
 def _given(m: Pyomo, parts: Parts) -> list[str]:

@@ -205,7 +205,7 @@ class Part(Generic[Inputs]):
 
 
 def while_on(m: Pyomo, generator: str, amount: Expression) -> Expression:
-    return amount * m.on[generator] if "on" in m.__dict__ else amount
+    return amount * m.on[generator] if hasattr(m, "on") else amount
 
 
 def switched_by(market: Market, parts: Sequence[Part[Any]]) -> Mask:

@@ -22,7 +22,6 @@ from equigrid.solvers.programs.program import Vector
 
 class PriceCap(Part["WithPriceCap"]):
     title = "a price cap"
-    example: ClassVar = {"price_cap": 0.5}
     units: ClassVar = {"shed_hours": "h"}
     labels: ClassVar = {"shed_hours": "Hours of shortage"}
 

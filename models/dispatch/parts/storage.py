@@ -242,7 +242,7 @@ class Stores(Part["WithStorage"]):
     def cost(self, m: Pyomo) -> Expression:
         costs = {"discharge_cost": "discharge"} | {k: v for k, (v, _) in self.rare_costs.items()}
         return sum(
-            sum(m.component(cost)[j] * m.component(amount)[j] for j in m.stores)
+            sum(getattr(m, cost)[j] * getattr(m, amount)[j] for j in m.stores)
             for cost, amount in costs.items()
         )
 

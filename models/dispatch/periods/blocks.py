@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr.visitor import replace_expressions
 
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.horizon import FEWER
@@ -53,7 +54,9 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
     m.period = pyo.Block(m.periods)
     blocks = list(m.period.values())
     for t, block in enumerate(blocks):
-        block.transfer_attributes_from(remembered(period_of(parts) if t else first, parts))
+        block.transfer_attributes_from(period_of(parts) if t else first)
+        _share(m, block)
+        remembered(block, parts)
         block.cost.deactivate()
         for name, numbers in block.varying.items():
             assign(block.component(name), np.asarray(numbers[t % len(numbers)]))
@@ -74,10 +77,6 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
                 else:
                     continue
                 tie.before.bounds = None, None
-        for name in block.shared if t else ():
-            for index, variable in block.component(name).items():
-                m.carried_on.add(variable == blocks[0].component(name)[index])
-                variable.bounds = None, None
     for name in blocks[0].summed:
         _add_up(m, blocks, name)
 
@@ -86,6 +85,20 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
         return sum(block.hours * block.cost for block in m.period.values())
 
     return m
+
+
+def _share(m: Pyomo, block: Pyomo) -> None:
+    """A variable that all periods share belongs to the run, and each block refers to it."""
+    common = {}
+    for name in block.shared:
+        block.del_component(own := block.component(name))
+        if m.component(name) is None:
+            m.add_component(name, own)
+        common |= {id(each): m.component(name)[index] for index, each in own.items()}
+        whole = m.component(name)
+        block.add_component(name, pyo.Reference(whole))
+    for row in block.component_data_objects((pyo.Constraint, pyo.Objective)) if common else ():
+        row.set_value(replace_expressions(row.expr, common))
 
 
 def _add_up(m: Pyomo, blocks: list[Pyomo], name: str) -> None:

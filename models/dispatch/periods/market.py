@@ -170,7 +170,7 @@ def limited(m: Pyomo, name: str, index: Pyomo, span: Span, symbol: str, unit: st
         return bounds(index, span.least[0], span.most[0])
     for end, values in (("min", span.least), ("max", span.most)):
         add_varying(m, f"{end}_{name}", index, values, f"{symbol}^{end}, {unit}")
-    return lambda m, k: (m.component(f"min_{name}")[k], m.component(f"max_{name}")[k])
+    return lambda m, k: (getattr(m, f"min_{name}")[k], getattr(m, f"max_{name}")[k])
 
 
 def added_up(values: Vector, owner: Indices, count: int) -> Vector:

@@ -172,8 +172,8 @@ def _note_prices(books: Books) -> None:
         r["balance.ambiguous"] & ~unknown,
     )
     books.note(
-        "The price is not unique at bus {}, and rounding hides its range, or the time limit came "
-        "first. Shown is one of the right prices; another solver may give another.",
+        "The price is not unique at bus {}, and rounding hides its range, or the search for it was "
+        "too long. Shown is one of the right prices; another solver may give another.",
         names,
         unknown & r["has_ranges"],
     )

@@ -36,7 +36,7 @@ class CapacitySeries(Series):
 
 
 class CostSeries(Series):
-    values = Number("a column for each generator that varies", unit="currency/MWh")
+    values = Number("a column for each thing that varies", unit="currency/MWh")
 
 
 class ShareSeries(Series):

@@ -19,6 +19,7 @@ class Sized(Table):
     capital_cost = Number("of a size that is chosen", unit="currency/MW/year", default=0)
     max_share = Number("the share of its size that it can use", default=1)
 
+    goes_last = True
     woken_by: ClassVar = {"extendable": ("min_size", "capital_cost")}
     #: The column of its usual limit.
     size_column: ClassVar[str]
@@ -35,6 +36,7 @@ class Sized(Table):
 class SizedBothWays(Sized):
     min_share = Number("its lower limit, as a share of its size", default=math.nan)
 
+    goes_last = True
     #: The column of its lower limit.
     floor_column: ClassVar[str]
 
@@ -45,6 +47,8 @@ class SizedBothWays(Sized):
 
 class Plants(SizedBothWays):
     firm_share = Number("the share of its size that meets a capacity_target", default=1, least=0)
+
+    goes_last = True
 
 
 class Span(NamedTuple):

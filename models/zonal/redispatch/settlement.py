@@ -180,7 +180,7 @@ def story(case: Zonal, result: Result) -> Iterator[str]:
         f"{some(list(names), 3)} {way}" for way, names in ways.items() if len(names)
     )
     yield (
-        f"The grid cannot carry it. The operator raises {rounded(s['redispatch_volume'])} MWh"
+        f"The grid cannot carry it, so the operator raises {rounded(s['redispatch_volume'])} MWh"
         f"{f', turning {turned}' * bool(turned)}."
     )
     yield (

@@ -117,10 +117,13 @@ def draw_plan(rng: np.random.Generator) -> Dispatch:
         rows["extendable"] = chosen * 1.0
         rows["capital_cost"] = (rng.uniform(0, 15, len(rows)) * 8760).round()
         rows["max_share"] = np.where(chosen, rng.choice([1, 0.8], len(rows)), 1)
+        if title == "generators":
+            for name in ("rise_share", "fall_share"):
+                rows[name] = np.where(chosen, rng.choice([np.inf, 0.3], len(rows)), np.inf)
         if title == "storage":
             rows["energy_capital_cost"] = (rng.uniform(0, 3, len(rows)) * 8760).round()
             rows["duration"] = np.where(chosen, rng.choice([np.nan, 2.0], len(rows)), np.nan)
         changes[title] = rows
-    is_fixed = not (len(case.bids) or case.buses.elasticity.any() or case.buses.demand_slope.any())
+    is_fixed = not (len(case.bids) or case.elasticity or np.any(case.buses.elasticity < 0))
     cap = float(rng.choice([60, 200])) if is_fixed and rng.random() < 0.5 else None
     return case.replace(window=None, lookahead=0, price_cap=cap, **changes)

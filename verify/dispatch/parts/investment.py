@@ -55,6 +55,8 @@ class Investment(Part):
         self._limit(CAPACITY, stores.level, ENERGY, ENERGY, 1.0)
         self._limit(LINK, links.flow, FLOW, FLOW, 1.0)
 
+        self._limit_ramps()
+
         tied = self.kinds[POWER].chosen & ~np.isnan(s.duration)
         self.sides[TIED] = np.zeros((1, tied.sum()))
         row, own = np.where(tied, tied.cumsum() - 1, -1), self.kinds[POWER].chosen
@@ -95,6 +97,21 @@ class Investment(Part):
             self.terms += [
                 Term(row, variable, k.place, factor),
                 Term(row, name, k.place[own], -np.nan_to_num(share[:, own]), always=True),
+            ]
+
+    def _limit_ramps(self) -> None:
+        t, g, own = self.t, self.case.generators, self.kinds[SIZE].chosen
+        for word, sign, share in (("rise", 1.0, g.rise_share), ("fall", -1.0, g.fall_share)):
+            slow = own & np.isfinite(share)
+            most, place = np.zeros((t.periods, slow.sum())), np.where(slow, slow.cumsum() - 1, -1)
+            most[0] = np.nan_to_num(sign * g.initial_output[slow], nan=np.inf)
+            self.limit(row := f"a {word} beyond its share of {SIZE}", -np.inf, most)
+            goes_on = np.arange(t.periods)[:, None] < t.periods - 1
+            by_size = -t.hours * np.where(slow, share, 0.0)[own]
+            self.terms += [
+                Term(row, OUTPUT, place, sign),
+                Term(row, OUTPUT, place, -sign * goes_on, later=True),
+                Term(row, SIZE, place[own], by_size, always=True),
             ]
 
     def built(self, p: Point, name: str) -> Vector:
@@ -193,6 +210,7 @@ class Investment(Part):
             steps = {*case.offers.generator, *case.cost_points.generator}
             steps |= set(case.reserve_offers.generator)
             plain = (g.cost_slope == 0) & (g.fixed_cost == 0) & ~g.ramp_limited
+            plain &= ~(np.abs(g.initial_output) > 0)
             floors = np.isin(t.output.low, (0, -np.inf)).all(axis=0)
             return plain & floors & ~np.isin(g.name, list(steps))
         if name == POWER:

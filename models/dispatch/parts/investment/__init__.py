@@ -2,6 +2,7 @@
 
 sizes.py     the kinds of size, as numbers
 rows.py      the formulation
+ramps.py     ramp limits that grow with a size
 earnings.py  what each size earns against its capital cost
 words.py     its sentences and pictures
 """
@@ -16,8 +17,9 @@ from equigrid.data.case import key
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart
 from equigrid.models.dispatch.parts.investment import earnings, rows, words
+from equigrid.models.dispatch.parts.investment.ramps import GrowingGenerators, add_ramps
 from equigrid.models.dispatch.parts.investment.sizes import Sizes, sizes_of
-from equigrid.models.dispatch.parts.part import Part
+from equigrid.models.dispatch.parts.part import Carried, Part
 from equigrid.models.dispatch.reporting.accounts import Trade
 from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.reporting.margin import Margin
@@ -70,6 +72,10 @@ class Investment(Part["WithInvestment"]):
         return s.chosen & ~np.isnan(s.table.duration)
 
     @cached_property
+    def slow(self) -> Mask:
+        return self.case.generators.ramps_by_size & self.market.running
+
+    @cached_property
     def shared(self) -> Sequence[str]:
         return [k.name for k in self.kinds]
 
@@ -112,6 +118,8 @@ class Investment(Part["WithInvestment"]):
     def add(self, m: Pyomo) -> None:
         for k in self.kinds:
             rows.add_sizes(m, k)
+        if self.slow.any():
+            add_ramps(m, self.case.generators, self.slow)
         if self.tied.any():
             s = self.all_kinds["energy_size"].table
             rows.add_durations(m, picked(s.name, self.tied), s.duration[self.tied])
@@ -134,6 +142,11 @@ class Investment(Part["WithInvestment"]):
             )
             for k in self.kinds
         ]
+
+    @property
+    def carried(self) -> list[Carried]:
+        said = "output_earlier is the output of the period before, and at first any initial_output"
+        return [Carried("output_earlier", "output", said)] * bool(self.slow.any())
 
     @property
     def shadows(self) -> list[Shadow]:
@@ -197,6 +210,7 @@ class Investment(Part["WithInvestment"]):
 
 
 class WithInvestment(Basics, part=Investment):
+    generators: GrowingGenerators
     capacity_target: float | None = key(
         "the firm capacity that a capacity market buys", None, unit="MW", ge=0
     )

@@ -25,8 +25,8 @@ def report(books: Books, part: Part[Any], kinds: Mapping[str, Sizes], tied: Mask
         own = [each for each in kinds.values() if each.title == k.title]
         shown = np.any([each.chosen for each in own], axis=0)
         is_free = ~tied if k.title == "storage" else np.ones(len(shown), bool)
-        if k.title == "generators" and "headroom" in books.m.own_constraints:
-            is_free[:] = False  # reserves take room too
+        if k.title == "generators":  # ramps and reserves take room too
+            is_free = ~k.table.ramps_by_size & ("headroom" not in books.m.own_constraints)
         sizes = [_built(books, each, is_free & (each.capital_cost == 0)) for each in own]
         capital = years * sum(e.capital_cost * size for e, size in zip(own, sizes, strict=True))
         revenue, operating = _trading(books, part, k, sizes[0], capital)
@@ -45,7 +45,7 @@ def report(books: Books, part: Part[Any], kinds: Mapping[str, Sizes], tied: Mask
     books.summary["capital_cost"] = float(sum(frame["capital_cost"].sum() for frame in frames))
     books.summary["capacity_price"] = float(np.ravel(r.get("firm_capacity", 0.0))[0] * YEAR)
     books.summary["shed_hours"] = books.shed_hours
-    if frames:
+    if any(map(len, frames)):
         table = pd.concat(frames, ignore_index=True)
         if "energy_size" in table:
             table.insert(3, "energy_size", table.pop("energy_size"))

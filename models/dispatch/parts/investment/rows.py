@@ -13,6 +13,8 @@ from equigrid.solvers.programs.program import Mask, Vector
 
 
 def add_sizes(m: Pyomo, k: Sizes) -> None:
+    if not hasattr(m, "year"):
+        m.year = pyo.Param(initialize=YEAR, mutable=True, doc="Y, h; 8,760")
     names, own = picked(k.table.name, k.members), k.members
     rows = _set(m, f"{k.name}_of", names, f"I^{k.mark}")
     doc = f"F^{k.mark}, currency/{k.unit}/year"
@@ -29,7 +31,7 @@ def add_sizes(m: Pyomo, k: Sizes) -> None:
         doc = f"{k.upper} is within its size; dual: its scarcity rent; multiplier: rho^{k.mark}"
 
         def at_most(m: Pyomo, i: str) -> Relation:
-            return m.component(k.upper)[i] - share[i] * size[i] <= 0
+            return getattr(m, k.upper)[i] - share[i] * size[i] <= 0
 
         m.add_component(f"{k.name}_max", pyo.Constraint(rows, rule=at_most, doc=doc))
 
@@ -38,15 +40,15 @@ def add_sizes(m: Pyomo, k: Sizes) -> None:
         doc = f"its size limits {name} too; multiplier: omega^{k.mark}"
 
         def at_least(m: Pyomo, i: str) -> Relation:
-            return sign * m.component(name)[i] - floor[i] * size[i] >= 0
+            return sign * getattr(m, name)[i] - floor[i] * size[i] >= 0
 
         m.add_component(f"{k.name}_min", pyo.Constraint(rows, rule=at_least, doc=doc))
 
 
 def capital_cost(m: Pyomo, k: Sizes) -> Expression:
     """Of an hour."""
-    size, cost = m.component(k.name), m.component(f"{k.name}_cost")
-    return sum(cost[i] * size[i] / YEAR for i in m.component(f"{k.name}_of"))
+    size, cost = getattr(m, k.name), getattr(m, f"{k.name}_cost")
+    return sum(cost[i] * size[i] / m.year for i in getattr(m, f"{k.name}_of"))
 
 
 def add_durations(m: Pyomo, names: Sequence[str], hours: Vector) -> None:
@@ -62,10 +64,10 @@ def add_target(m: Pyomo, kinds: Sequence[Sizes], target: float) -> None:
     m.capacity_target = pyo.Param(initialize=target, mutable=True, doc="K^*, MW")
     firm = []
     for k in kinds:
-        rows = m.component(f"{k.name}_of")
+        rows = getattr(m, f"{k.name}_of")
         shares = parameter(rows, k.firm[k.members], f"phi^{k.mark}; the firm share")
         m.add_component(f"{k.name}_firm", shares)
-        firm.append((rows, shares, m.component(k.name)))
+        firm.append((rows, shares, getattr(m, k.name)))
 
     @m.Constraint(doc="the capacity market; dual: its price, for an hour; multiplier: pi^K")
     def firm_capacity(m: Pyomo) -> Relation:
@@ -75,15 +77,15 @@ def add_target(m: Pyomo, kinds: Sequence[Sizes], target: float) -> None:
 
 def _set(m: Pyomo, name: str, members: Sequence[str], doc: str) -> Pyomo:
     m.add_component(name, pyo.Set(initialize=members, doc=doc))
-    return m.component(name)
+    return getattr(m, name)
 
 
 def _shares(
     m: Pyomo, k: Sizes, end: str, own: Mask, shares: Vector, letter: str
 ) -> tuple[Pyomo, Pyomo]:
-    rows = m.component(f"{k.name}_of")
+    rows = getattr(m, f"{k.name}_of")
     if np.any(own != k.members):
         rows = _set(m, f"{k.name}_{end}_of", picked(k.table.name, own), f"I^{k.mark}{letter}")
     doc = f"{letter}^{k.mark}; the {'most' if end == 'max' else 'least'} share of its size"
     add_varying(m, f"{k.name}_{end}_share", rows, shares[:, own], doc)
-    return rows, m.component(f"{k.name}_{end}_share")
+    return rows, getattr(m, f"{k.name}_{end}_share")

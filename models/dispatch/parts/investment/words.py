@@ -22,6 +22,8 @@ LIMITS = {
     **{name: Limit(noun, _BUILT, at("its largest size")) for name, noun in NOUNS.items()},
     **{f"{name}_max": Limit(noun, upper=FULL) for name, noun in NOUNS.items()},
     **{f"{name}_min": Limit(noun, at("its min_share")) for name, noun in NOUNS.items()},
+    "size_rise": Limit("generator", upper=at("its rise_share")),
+    "size_fall": Limit("generator", upper=at("its fall_share")),
     "tied_sizes": Limit("store", UNSAID, UNSAID),
     "firm_capacity": Limit("capacity_target", BINDING),
 }
@@ -85,7 +87,9 @@ def charts(part: Part[Any], plants: Sizes, result: Result) -> Iterator[Chart]:
         yield from _screening(part, plants, result)
     elif len(shown := table.nlargest(_MOST_DRAWN, "capital_cost").sort_index()):
         title = "Sizes" + f", the {len(shown)} dearest" * (len(shown) < len(table))
-        yield Panel(title, "", "size (MW)", [Series("", shown["name"], shown["size"], "bars")])
+        yield Panel(
+            title, "what is built", "size (MW)", [Series("", shown["name"], shown["size"], "bars")]
+        )
 
 
 def _screening_applies(part: Part[Any], plants: Sizes) -> bool:

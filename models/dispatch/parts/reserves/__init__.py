@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -140,21 +140,26 @@ class Reserves(Part["WithReserves"]):
                 + suggestion(products.zone[k], sorted(zones - {""}))
             ),
         )
-        _, g, s = (self.offers, self.bids), case.generators, case.storage
-        # Its room would have to lie within a fixed limit and within its size as well.
-        unfit = np.r_[g.extendable * ((g.min_output < 0) | ~np.isnan(g.min_share)), s.extendable]
-        unfit[: len(g)] *= np.isin(np.arange(len(g)), self.holder[~self.is_up])
-        for k in self.holder[unfit[self.holder] > 0][:1]:
-            what = "a store" if k >= len(g) else "a generator with a min_share or a negative output"
-            raise case.error(
-                f"{self.holders[k]} is extendable, and as {what} it cannot also hold this reserve. "
-                "Name the others in reserve_offers"
-            )
+        _ = self.offers, self.bids
+        self._refuse_room_that_grows()
         wanted = {*case.reserve_bids.reserve, *getattr(case.reserve_series, "names", ())}
         products.require(
             ~np.isnan(products.requirement) | [name in wanted for name in products.name],
             lambda _: "give a requirement, a column of reserve_series, or reserve_bids",
         )
+
+    def _refuse_room_that_grows(self) -> None:
+        """Of the limits that follow a chosen size, only a generator's upper one is stated."""
+        g: Any = self.case.generators
+        stores = self.case.storage.extendable > 0
+        has_floor = (g.extendable > 0) & ((g.min_output < 0) | ~np.isnan(g.min_share))
+        up, down = np.r_[g.rise_share < np.inf, stores], np.r_[has_floor, stores]
+        for k in self.holder[np.where(self.is_up, up[self.holder], down[self.holder])][:1]:
+            what = "a store" if k >= len(g) else "a min_share, a rise_share or a negative output"
+            raise self.case.error(
+                f"{self.holders[k]} is extendable, and reserves cannot take that with {what}. "
+                "Name the other holders in reserve_offers"
+            )
 
     def add(self, m: Pyomo) -> None:
         products, offers, bids = self.case.reserves, self.offers, self.bids

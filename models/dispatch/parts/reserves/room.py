@@ -24,10 +24,11 @@ def of_generators(m: Pyomo, ramps: Ramps, up: Indices, down: Indices) -> None:
     if not market.over_time:
         add_varying(m, "min_output", m.generators, market.min_output, "P^min, MW")
         add_varying(m, "max_output", m.generators, market.max_output, "P^max, MW")
+    any_is_chosen = any(i in getattr(m, "size_max", ()) for i in m.up_holders)
 
     @m.Constraint(m.up_holders, doc="upward reserve counts as output; multiplier: nu^+")
     def headroom(m: Pyomo, i: str) -> Relation:
-        is_chosen = i in getattr(m, "size_max", ())
+        is_chosen = any_is_chosen and i in m.size_max
         most = m.size_max_share[i] * m.size[i] if is_chosen else m.max_output[i]
         return m.output[i] + _held(m, m.up_steps[i]) <= most
 
