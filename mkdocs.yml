@@ -63,6 +63,7 @@ nav:
       - Commitment: lessons/commitment.md
       - Line outages: lessons/contingencies.md
       - Zones and redispatch: lessons/zonal.md
+      - Investment: lessons/investment.md
       - A price cap: lessons/sce.md
       - Fair prices: lessons/vpp.md
       - Ramps and horizons: lessons/mpc.md
@@ -75,6 +76,7 @@ nav:
       - reserves.md
       - commitment.md
       - contingencies.md
+      - investment.md
       - exports.md
       - matpower.md
       - networks.md

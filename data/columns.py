@@ -73,6 +73,8 @@ class Number(Column[Vector]):
     least: float = -math.inf
     most: float = math.inf
     whole: bool = False
+    #: A flag beside which an empty limit needs no note.
+    open_with: str = ""
     #: An infinity that is allowed although it is not the default.
     unlimited: float = math.nan
     #: 1: energy in a period may stand for this power. -1: a rate may stand for this change.

@@ -96,7 +96,8 @@ class Table:
     @cache
     def columns(cls) -> Mapping[str, Column[Any]]:
         """Those of a base class come first, unless it has the attribute `goes_last`."""
-        bases = sorted(cls.__mro__[::-1], key=lambda base: "goes_last" in vars(base))
+        bases = list(reversed(cls.__mro__))
+        bases.sort(key=lambda base: "goes_last" in vars(base))
         declared = (item for base in bases for item in vars(base).items())
         return {name: column for name, column in declared if isinstance(column, Column)}
 

@@ -12,7 +12,7 @@ from equigrid.models import CATALOGUE
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
-LESSONS = [*CATALOGUE, "games", "reserves", "commitment", "contingencies"]
+LESSONS = [*CATALOGUE, "games", "reserves", "commitment", "contingencies", "investment"]
 run = runpy.run_path(str(ROOT / "tools" / "lessons.py"))["run"]
 checker = runpy.run_path(str(EXAMPLES / "selfcheck.py"))
 KEY, self_check = checker["KEY"], checker["self_check"]

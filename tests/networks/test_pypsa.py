@@ -128,7 +128,8 @@ def test_all_that_cannot_be_carried_is_named_at_once():
     n, pair = two_buses(), {"bus0": "a", "bus1": "b", "p_nom": 5}
     varying = pd.Series([0.5, 0.9], n.snapshots)
     n.add("Bus", "tank", carrier="H2")
-    n.add("Generator", "new", bus="a", p_nom_extendable=True)
+    n.add("Generator", "new", bus="a", p_nom_extendable=True, p_nom_mod=5)
+    n.add("Generator", "both", bus="a", p_nom_extendable=True, committable=True)
     n.add("Link", "unit", committable=True, **pair)
     n.add("Generator", "budget", bus="a", e_sum_max=9)
     n.add("Generator", "curved", bus="a", marginal_cost_quadratic=varying)
@@ -137,18 +138,17 @@ def test_all_that_cannot_be_carried_is_named_at_once():
     n.add("Link", "chp", bus2="tank", **pair)
     n.add("Link", "slow", ramp_limit_up=0.1, **pair)
     n.add("Link", "late", delay=1, **pair)
-    n.add("Link", "derated", p_max_pu=varying, **pair)
+    n.add("Link", "bound", p_nom_extendable=True, p_set=1, **pair)
     n.add("Process", "plant", **pair)
     n.add("StorageUnit", "held", bus="a", state_of_charge_set=pd.Series([np.nan, 1], n.snapshots))
-    n.add("Store", "floor", bus="a", e_nom=5, e_min_pu=0.2)
-    n.add("Store", "worn", bus="a", e_nom=5, marginal_cost=1)
+    n.add("Store", "worn", bus="a", e_nom=5, marginal_cost=varying)
     n.add("GlobalConstraint", "quota", type="operational_limit", sense="<=")
     n.add("Load", "lost", bus="nowhere", p_set=1)
     n.snapshot_weightings["stores"] = 2.0
     message = refusal(n)
     for words in (
-        "carrier 'H2', which is not electricity (Bus 'tank')",
-        "still to be chosen, p_nom_extendable (Generator 'new')",
+        "modular sizes, p_nom_mod (Generator 'new')",
+        "commitment, for a size that is chosen (Generator 'both')",
         "may be off, committable (Link 'unit')",
         "e_sum_max (Generator 'budget')",
         "a series of marginal_cost_quadratic (Generator 'curved')",
@@ -156,10 +156,9 @@ def test_all_that_cannot_be_carried_is_named_at_once():
         "several outputs, bus2 (Link 'chp')",
         "ramp_limit_up (Link 'slow')",
         "delay (Link 'late')",
-        "(Link 'derated')",
+        "a p_set, for a size that is chosen (Link 'bound')",
         "(Process 'plant')",
         "state_of_charge_set (StorageUnit 'held')",
-        "e_min_pu (Store 'floor')",
         "marginal_cost (Store 'worn')",
         "(GlobalConstraint 'quota')",
         "unknown bus (Load 'lost')",

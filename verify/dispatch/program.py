@@ -15,6 +15,7 @@ from equigrid.verify.claim import NotApplicable, answered
 from equigrid.verify.dispatch.grid import least
 from equigrid.verify.dispatch.parts import PARTS
 from equigrid.verify.dispatch.parts.core import Core
+from equigrid.verify.dispatch.parts.investment import Investment
 from equigrid.verify.dispatch.parts.part import Part
 from equigrid.verify.dispatch.timetable import Timetable
 
@@ -43,6 +44,10 @@ class Program(Timetable):
         for kind in PARTS:
             self._parts[kind] = kind(self, self._parts)
         self._parts[Core] = Core(self, self._parts)  # with its limits as the others leave them
+        if self.part(Investment).is_used and np.any(
+            self.running & (case.generators.committable > 0)
+        ):
+            raise NotApplicable("nothing is built beside commitment (a limit of this check)")
         self.parts: list[Part] = [self.part(Core), *(self.part(kind) for kind in PARTS)]
         self.variables = {name: v for part in self.parts for name, v in part.variables.items()}
         self.sides = {name: side for part in self.parts for name, side in part.sides.items()}

@@ -45,6 +45,7 @@ class Links(SizedBothWays):
         unit="MW",
         default=math.inf,
         usual=usual.MOST_FLOW,
+        open_with="extendable",
         hint=usual.MOST,
     )
     efficiency = Number("the share of the flow that arrives", default=1, above=0)

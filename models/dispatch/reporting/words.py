@@ -10,7 +10,6 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import Market
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
-from equigrid.models.parts import picked
 from equigrid.solvers.programs.program import Mask
 
 LABELS = {
@@ -63,8 +62,6 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
         sizes = dict(zip(table.column("name"), table.column(limit).tolist(), strict=True))
         largest = max(filter(np.isfinite, sizes.values()), default=np.inf)
         limited, kind = case.standing_in(table, limit), noun_of(table)
-        if "extendable" in table.columns():
-            limited |= set(picked(table.column("name"), table.column("extendable") > 0))
         most = rows[amount].abs().groupby(rows["name"]).max()
         free = [n for n in table.unlimited[limit] if n not in limited and sizes.get(n) == np.inf]
         over = most[most.index.isin(free) & (most > largest * (1 + 1e-9))]

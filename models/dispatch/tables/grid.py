@@ -62,7 +62,12 @@ class PlainGenerators(Plants):
         hint=usual.LEAST,
     )
     max_output = Number(
-        "the most output", unit="MW", default=math.inf, usual=usual.MOST_OUTPUT, hint=usual.MOST
+        "the most output",
+        unit="MW",
+        default=math.inf,
+        usual=usual.MOST_OUTPUT,
+        hint=usual.MOST,
+        open_with="extendable",
     )
     owner = Text("the firm that it belongs to", default="")
     fuel = Text("its kind, for totals and pictures", default="")
@@ -90,6 +95,7 @@ class PlainLines(Sized):
         default=math.inf,
         least=0,
         usual=usual.MOST_FLOW,
+        open_with="extendable",
         hint=usual.MOST,
     )
     reactance = Number("needed for a dc network", unit="p.u.", symbol="x", default=math.nan)

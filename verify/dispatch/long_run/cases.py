@@ -28,7 +28,8 @@ def plans() -> tuple[Dispatch, ...]:
             "marginal_cost": [0, 61, 93, 44],
             "max_output": [nan, nan, 12, 9],
             "extendable": [1, 1, 0, 1],
-            "capital_cost": [97_000, 52_000, 0, 71_000],
+            "capital_cost": [97_000, 52_000, 0, 49_000],
+            "min_size": [0, 0, 0, 3],
             "min_share": [nan, nan, nan, 0.4],
             "max_share": [1, 0.93, 0.8, 1],
             "firm_share": [0.1, 0.9, 0.7, 1],
@@ -49,7 +50,8 @@ def plans() -> tuple[Dispatch, ...]:
             "bus": ["city", "cavern"],
             "extendable": [1, 1],
             "capital_cost": [9_000, 0],
-            "energy_capital_cost": [30, 2],
+            "energy_capital_cost": [110, 25],
+            "firm_share": [0.2, 1],
             "duration": [400, nan],
             "charge_efficiency": [0.86, 1],
             "marginal_cost": [1, 0.3],
@@ -61,9 +63,9 @@ def plans() -> tuple[Dispatch, ...]:
         link_efficiency_series=periods | {"turbine": [0.55, 0.5, 0.57, 0.6]},
         period_lengths=periods | {"hours": [3100, 900, 2700, 40]},
         shed_cost=9000,
-        price_cap=700,
-        capacity_target=95,
-        emission_cap=26_000,
+        price_cap=85,
+        capacity_target=70,
+        emission_cap=15_000,
     )
     ring = Dispatch.create(
         title="a ring whose lines are to be built",
@@ -124,6 +126,6 @@ def draw_plan(rng: np.random.Generator) -> Dispatch:
             rows["energy_capital_cost"] = (rng.uniform(0, 3, len(rows)) * 8760).round()
             rows["duration"] = np.where(chosen, rng.choice([np.nan, 2.0], len(rows)), np.nan)
         changes[title] = rows
-    is_fixed = not (len(case.bids) or case.elasticity or np.any(case.buses.elasticity < 0))
+    is_fixed = not (len(case.bids) or case.elasticity or np.any(case.buses.elasticity > 0))
     cap = float(rng.choice([60, 200])) if is_fixed and rng.random() < 0.5 else None
     return case.replace(window=None, lookahead=0, price_cap=cap, **changes)

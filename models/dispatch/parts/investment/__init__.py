@@ -92,6 +92,8 @@ class Investment(Part["WithInvestment"]):
         case.require_a_planner("sizes that are chosen" if target is None else "a capacity_target")
         for k in self.kinds:
             self._check(k)
+        if self.switched.any() and getattr(case, "pricing", "") == "convex_hull":
+            raise case.error("pricing = convex_hull takes sizes as given. Fix them by with_sizes")
         if target is not None and not any(k.firm.any() for k in self.kinds):
             raise case.error("a capacity_target needs a generator or store with a firm_share")
 
@@ -159,7 +161,9 @@ class Investment(Part["WithInvestment"]):
 
     def read(self, solved: Solved, r: Readings) -> None:
         for k in self.kinds:
-            r[k.name] = spread(solved.values(k.name), k.table.name, solved.m.component(k.name))
+            r[f"{k.name}.built"] = spread(
+                solved.values(k.name), k.table.name, solved.m.component(k.name)
+            )
         if "line_size" in self.shared:
             savings, size = solved.savings, solved.values("line_size")
             own = {
@@ -173,7 +177,7 @@ class Investment(Part["WithInvestment"]):
         if "curtailed" in r and "size" in self.shared:
             k = self.all_kinds["size"]
             varies = np.isin(k.table.name, list(self.market.names_in("availability_series")))
-            spare = np.maximum(k.span.high * r["size"] - r["output"], 0)
+            spare = np.maximum(k.span.high * r["size.built"] - r["output"], 0)
             r["curtailed"] = np.where(k.chosen & varies, spare, r["curtailed"])
 
     def report(self, books: Books) -> None:

@@ -13,7 +13,6 @@ from equigrid.models.dispatch.parts.links import ControlledFlows
 from equigrid.models.dispatch.parts.part import Part
 from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
-from equigrid.models.dispatch.tables.completing import remade
 from equigrid.models.dispatch.tables.sizes import Sized
 from equigrid.models.model import listed
 from equigrid.solvers.programs.program import Mask, Vector
@@ -55,7 +54,7 @@ def report(books: Books, part: Part[Any], kinds: Mapping[str, Sizes], tied: Mask
 
 
 def _capacity_market(books: Books, bought: float) -> None:
-    books.summary["capacity_payments"] = books.summary["capacity_price"] * bought
+    books.summary["capacity_payments"] = float(books.summary["capacity_price"] * bought)
     if books.r["firm_capacity.ambiguous"].any():
         low, high = (books.r[f"firm_capacity.{end}"][0, 0] * YEAR for end in ("low", "high"))
         span = "" if np.isnan(low + high) else f": it may lie between {low:,.6g} and {high:,.6g}"
@@ -69,11 +68,11 @@ def _built(books: Books, k: Sizes, is_free: Mask) -> Vector:
     if not len(k.table):
         return np.zeros(0)
     (name, sign), span, r = k.lower, k.span, books.r
-    found = r[k.name][0] if k.name in r else np.zeros(len(k.table))
+    found = r.get(f"{k.name}.built", np.zeros((1, len(k.table))))[0]
     with np.errstate(all="ignore"):
         above = np.where(span.high > 0, r[k.upper] / span.high, 0.0)
         below = np.where(span.low < 0, sign * r[name] / span.low, 0.0)
-    needed = np.maximum(np.maximum(above, below).max(axis=0), k.least * (k.table.extendable > 0))
+    needed = np.maximum(np.maximum(above, below).max(axis=0), k.least)
     is_free = is_free & (k.firm == 0) & ~np.any(span.high < 0, axis=0)
     return np.where(is_free, needed, found).clip(0)
 
@@ -117,6 +116,11 @@ def as_built(case: Basics, result: Result) -> dict[str, Sized]:
             lambda _: "the result has no size for it",
         )
         columns = table.fixed_at(np.nan_to_num(size), np.nan_to_num(rows.get("energy_size", 0.0)))
-        columns = {k: np.where(chosen, new, table.column(k)) for k, new in columns.items()}
-        changed[title] = remade(type(table), table, range(len(table)), **columns)
+        own = np.flatnonzero(chosen)
+        changed[title] = table.changed(
+            [
+                (name, own.tolist(), np.broadcast_to(new, len(table))[own])
+                for name, new in columns.items()
+            ]
+        )
     return changed

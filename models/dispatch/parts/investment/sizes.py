@@ -57,7 +57,7 @@ def sizes_of(part: Part[Any]) -> Iterator[Sizes]:
             firm = table.firm_share * on * case.buses.is_electric[home]
         usual = {
             "chosen": chosen,
-            "least": np.where(chosen, table.min_size, table.largest),
+            "least": np.where(chosen | (firm == 0), table.min_size, table.largest),
             "most": table.largest,
             "capital_cost": np.where(chosen, table.capital_cost, 0.0),
             "firm": firm,

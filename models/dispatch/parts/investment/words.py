@@ -143,5 +143,5 @@ def _screening(part: Part[Any], plants: Sizes, result: Result) -> Iterator[Panel
             zip(names[order], size, np.cumsum(size) - size, strict=True)
         )
     ]
-    series.append(Series("load", lasting, load, "step", len(lines)))
+    series.append(Series("load", lasting, load, "step", 6))
     yield Panel("Load duration", "hours at this load or above (h)", "load (MW)", series, marks)
