@@ -3,7 +3,7 @@
 python benchmarks/investment_speed.py FOLDER      needs: pip install ".[benchmarks]"
 
 FOLDER holds the PyPSA CSV folder pypsa/model-energy. Times are processor seconds in a fresh
-process, from the files to prices. Memory is that process's peak, and both import PyPSA to read them.
+process, from the files to prices. Memory is that process's peak, with PyPSA imported in both.
 """
 
 import argparse

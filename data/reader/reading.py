@@ -75,9 +75,9 @@ class Reading:
                 self.values[name] = column.read(cells, NumberReader(), 1.0)
         self.extras = self._extras(label != match.clock, spent)
         self.unread = bounds.unread_limits(match, spent)
-        for name, rows in empty.items():
+        for name, blank in empty.items():
             if flag := getattr(schema[name], "open_with", ""):
-                empty[name] = [k for k in rows if not self.values[flag][k]]
+                empty[name] = [k for k in blank if not self.values[flag][k]]
         self.unlimited = {
             name: [self.values[label][k] if label else f"row {self.rows[k]}" for k in rows]
             for name, rows in empty.items()

@@ -69,17 +69,26 @@ class Part(Generic[Inputs]):
     limits: ClassVar[Mapping[str, Limit]] = {}
     units: ClassVar[Mapping[str, str]] = {}
     labels: ClassVar[Mapping[str, str]] = {}
-    #: Its constraints whose duals are prices, at which all that stands in them is paid.
-    markets: Sequence[str] = ()
-    #: Its constraints that hold for the sum over the run, each period counting by its hours.
-    summed: Sequence[str] = ()
-    #: Its variables that are the same in all periods.
-    shared: Sequence[str] = ()
     #: Whether `report` asks for `books.whole`.
     needs_the_whole: ClassVar[bool] = False
 
     def __init__(self, market: Market, parts: Sequence["Part[Any]"] = ()) -> None:
         self.market, self.case, self.parts = market, cast(Inputs, market.case), parts
+
+    @property
+    def markets(self) -> Sequence[str]:
+        """Its constraints whose duals are prices, at which all that stands in them is paid."""
+        return ()
+
+    @property
+    def summed(self) -> Sequence[str]:
+        """Its constraints that hold for the sum over the run, each period counting by its hours."""
+        return ()
+
+    @property
+    def shared(self) -> Sequence[str]:
+        """Its variables that are the same in all periods."""
+        return ()
 
     def other(self, kind: type[Kind]) -> Kind:
         """Another part of the same market, for its numbers, whether or not it is in use."""

@@ -101,9 +101,9 @@ class Storage(Plants):
         return super().fixed_at(np.where(self.is_ample, np.inf, size), energy) | own
 
     def check(self) -> None:
-        for name, column in (("power", self.power), ("capacity", self.capacity)):
-            is_known = ~np.isnan(column) | ~np.isnan(self.duration) & (name == "capacity")
-            self.require(is_known | (self.extendable > 0), lambda _, n=name: f"{n} has no value")
+        chosen, lacks = self.extendable > 0, np.isnan(self.capacity) & np.isnan(self.duration)
+        self.require(chosen | ~np.isnan(self.power), lambda _: "power has no value")
+        self.require(chosen | ~lacks, lambda _: "capacity has no value, nor has duration")
         self.require(
             ~(self.min_share > 0) & (self.max_share >= 0),
             lambda _: "a store's max_share is for discharging, and its min_share is negative",

@@ -89,7 +89,7 @@ def _in_blocks(parts: Parts, period_of: Callable[[Parts], Pyomo]) -> Pyomo:
 
 def _share(m: Pyomo, block: Pyomo) -> None:
     """A variable that all periods share belongs to the run, and each block refers to it."""
-    common = {}
+    common: dict[int, Any] = {}
     for name in block.shared:
         block.del_component(own := block.component(name))
         if m.component(name) is None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,10 @@ def read(
         r[f"{name}.low"], r[f"{name}.high"] = low / length, high / length
         r[f"{name}.ambiguous"] = (low != high) & ~undefined
     r["price"] = r["paid_price"] = r["balance"]
-    if np.any(np.isfinite(most := reduce(np.minimum, (part.most_paid for part in parts), np.inf))):
+    most: Any = np.inf
+    for part in parts:
+        most = np.minimum(most, part.most_paid)
+    if np.isfinite(most).any():
         r["paid_price"], cap = np.minimum(r["balance"], most), np.minimum(cap, most)
         duals["balance"] = np.minimum(duals["balance"], most * hours)
     if case.shed_cost is not None:

@@ -1,6 +1,7 @@
 """The size of a generator, store, link or line, and the limits that are shares of it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ class Sized(Table):
     max_share = Number("the share of its size that it can use", default=1)
 
     goes_last = True
-    woken_by: ClassVar = {"extendable": ("min_size", "capital_cost")}
+    woken_by: ClassVar[Mapping[str, tuple[str, ...]]] = {"extendable": ("min_size", "capital_cost")}
     #: The column of its usual limit.
     size_column: ClassVar[str]
 

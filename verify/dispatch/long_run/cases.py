@@ -100,8 +100,8 @@ def draw_one_bus(rng: np.random.Generator) -> Dispatch:
         },
         load_series=periods | {"a": loads},
         period_lengths=periods | {"hours": np.sort(hours)},
-        shed_cost=rng.choice([None, 3000, 3000, 10_000]),
-        price_cap=rng.choice([None, 150, 400, 1000]),
+        shed_cost=[None, 3000, 3000, 10_000][rng.integers(4)],
+        price_cap=[None, 150, 400, 1000][rng.integers(4)],
         capacity_target=None if rng.random() < 0.6 else round(loads[0] * rng.uniform(0.7, 1.2)),
     )
 

@@ -44,7 +44,8 @@ class Investment(Part):
 
     def set_up(self) -> None:
         t, case, stores, links = self.t, self.case, self.parts[Storage], self.parts[Links]
-        g, s, self.span, self.kinds = case.generators, case.storage, float(t.hours.sum()), {}
+        g, s, self.span = case.generators, case.storage, float(t.hours.sum())
+        self.kinds: dict[str, Kind] = {}
         self._add(SIZE, "generator", g, t.running, g.max_output)
         self._add(POWER, "store", s, stores.on, stores.power)
         self._add(CAPACITY, "store", s, stores.on, stores.capacity)
@@ -83,8 +84,8 @@ class Investment(Part):
         if name == CAPACITY:
             column, least, cost = "energy_size", table.min_capacity, table.energy_capital_cost
         self.kinds[name] = Kind(noun, table, chosen, column, cost)
-        once = {"period": [[0]], "weight": self.span, "trader": np.flatnonzero(chosen)}
-        self.vary(name, least[chosen], most[chosen], **once)
+        own = np.flatnonzero(chosen)
+        self.vary(name, least[own], most[own], period=[[0]], weight=self.span, trader=own)
 
     def _limit(self, name: str, limits: Limits, upper: str, lower: str, sign: float) -> None:
         k, own = self.kinds[name], self.kinds[name].chosen

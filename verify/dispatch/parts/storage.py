@@ -41,7 +41,7 @@ class Storage(Part):
         taking = np.where(np.isnan(s.charge_power), self.power, s.charge_power)
         self.net = t.sized(s, self.on, -taking, self.power, s.min_share, s.max_share)
         low, high = (t.series(f"{k}_series", s.name, s.column(k), True) for k in _FILLS)
-        self.level = t.sized(s, self.on, 0 * own, self.capacity, low, high)
+        self.level = t.sized(s, self.on, np.zeros(len(s)), self.capacity, low, high)
         self.vary("charge", 0.0, -self.net.low)
         self.vary("discharge", 0.0, self.net.high)
         self.vary("spill", 0.0, np.maximum(inflow, 0))

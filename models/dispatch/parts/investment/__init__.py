@@ -195,7 +195,7 @@ class Investment(Part["WithInvestment"]):
         if "line_size" not in self.shared:
             return []
         lines, network = np.flatnonzero(self.all_kinds["line_size"].chosen), self.market.network
-        worth = -sum(margin.savings.dual(name)[margin.now] for name in _LINE_ROWS) / margin.length
+        worth = -np.add(*map(margin.savings.dual, _LINE_ROWS))[margin.now] / margin.length
         return [
             (self.case.lines.name[k], np.sign(each) * flow[k] + 0.0, abs(each), None)
             for k, each in zip(lines, worth, strict=True)
