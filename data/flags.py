@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from equigrid.data.columns import Number, Vector
+from equigrid.data.errors import BadCell
 from equigrid.data.numbers import NumberReader
 
 _WORDS = {
@@ -23,4 +24,7 @@ class Flag(Number):
     def parse(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
         if not (isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu"):
             cells = [_WORDS.get(str(cell).strip().lower(), cell) for cell in cells]
-        return super().parse(cells, reader, factor)
+        try:
+            return super().parse(cells, reader, factor)
+        except BadCell as bad:
+            raise BadCell(bad.position, bad.cause.replace("a number", "true or false")) from None

@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from equigrid.solvers.dynamics import integrate as integrate
     from equigrid.solvers.games import GameError as GameError
     from equigrid.solvers.games import dual_of as dual_of
+    from equigrid.solvers.games import moves_last as moves_last
     from equigrid.studies.derivations import derive as derive
     from equigrid.studies.derivations.results import Derivation as Derivation
     from equigrid.studies.derivations.results import Regime as Regime
@@ -105,7 +106,7 @@ _NAMES = {
     "models.parts": "bounds current grouped parameter worked_out",
     "solvers": "Options Solution SolverError",
     "solvers.dynamics": "Event System integrate",
-    "solvers.games": "GameError dual_of",
+    "solvers.games": "GameError dual_of moves_last",
     "verify.claim": "Claim Comparison Evidence Hypothesis NoAnswer NotApplicable Proof "
     "answered simulated",
     "verify.findings": "Finding Findings",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.api import options_for
 from equigrid.data.errors import InputError
@@ -32,9 +32,12 @@ def equilibrium(
     """
     found = games.solve(model, options_for(solver, time_limit))
     tables = {"players": _players(found.players)} if found.players or found.ok else {}
-    summary, certificate = {}, None
-    if found.ok:
+    summary: dict[str, Any] = {}
+    certificate = None
+    if found.ok or found.values:
         summary = {"players": len(found.players)}
+        if stopped := [r.to_gain for r in found.players if r.to_gain is not None]:
+            summary["gain_bound"] = max(stopped)
         tables["variables"] = _named(found.values, "value", model, pyo.Var)
         tables["duals"] = _named(found.duals, "dual", model, pyo.Constraint)
     if found.certificate is not None:

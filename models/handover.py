@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import update_wrapper
+from importlib import import_module
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.initializer import InitializerBase
 
 from equigrid.data.case import Case
@@ -16,6 +17,7 @@ from equigrid.models.model import Pyomo
 
 
 def hand_over(m: Pyomo, case: Case) -> Pyomo:
+    import_module("pyomo.environ")  # its writers and solvers, which we spare a plain solve
     components = list(m.component_objects())
     for component in components:
         for holder in vars(component).values():

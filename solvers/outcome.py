@@ -29,6 +29,8 @@ class Outcome:
     warm: Any = None
     #: The gap that a search left open, in multiples of the one that it may leave.
     gap: float = np.inf
+    #: Of a search that was stopped: by how much the objective could at most be better.
+    to_gain: float | None = None
     _residuals: list[Residuals] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @classmethod

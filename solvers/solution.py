@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers.certifying import diagnosis

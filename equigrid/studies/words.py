@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.result import ANSWERED
 from equigrid.models.limits import BINDING, UNSAID, Fact, Limit, Words, at

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
 from equigrid.models.dispatch.grid.flows import add_network as add_network

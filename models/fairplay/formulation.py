@@ -1,7 +1,7 @@
 """The relaxed clearing (15) and the projection in the operator (14), as Pyomo models."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.formulation import add_network
 from equigrid.models.fairplay.allocation.requests import tabled

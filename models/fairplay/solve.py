@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid import solvers
 from equigrid.data.result import Result

@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc

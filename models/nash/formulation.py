@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.dispatch import formulation as dispatch

@@ -4,7 +4,7 @@ import math
 from itertools import compress
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter

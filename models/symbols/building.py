@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import sympy
 
 from equigrid.data.case import Case

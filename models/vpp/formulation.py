@@ -5,7 +5,7 @@ The numbers are those of docs/models/vpp.md, not the paper's.
 
 from collections.abc import Callable, Sequence
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter, worked_out

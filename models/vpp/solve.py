@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.result import Result
 from equigrid.models.model import Pyomo

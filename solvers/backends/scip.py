@@ -40,6 +40,14 @@ _SETTINGS = {
     "separating/aggregation/freq": -1,
 }
 
+# On a leader's linear program, these cuts and bounds take longer than the branches that they save.
+_LINEAR_PAIRS = {
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "presolving/maxrestarts": 0,
+    "constraints/SOS1/maxtightenbds": 0,
+}
+
 
 def run(p: Program, seconds: float, warm: Any) -> Answer:
     def terms(x: Vector) -> float:
@@ -88,6 +96,8 @@ def search(
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams(_SETTINGS | {"limits/time": min(seconds, 1e20)})
+    if len(p.pairs) and terms is None and not p.integer.any():
+        model.setParams(_LINEAR_PAIRS)
     if goal:
         model.setParam("limits/absgap", _MAGNIFIED * goal.gap)
         model.setParam("limits/primal", max(_MAGNIFIED * goal.target, -1e20))
@@ -134,7 +144,7 @@ def search(
     status = _STATUS.get(message, "failed")
     if not model.getNSols():
         return Answer(status, message)
-    found = Answer(status, message, best(), bound=model.getDualbound() / _MAGNIFIED)
+    found = Answer(status, message, best(), bound=_bound(model))
     return found if terms is None else replace(found, resolution=_RESOLUTION, least_size=1.0)
 
 
@@ -156,6 +166,11 @@ def _close_gap(model: Any, size: Callable[[], float]) -> None:
         set_gap()
         model.setParam("limits/totalnodes", 10 * model.getNTotalNodes() + 20_000)
         model.optimize()
+
+
+def _bound(model: Any) -> float:
+    bound = float(model.getDualbound())
+    return -math.inf if bound <= -HUGE else bound / _MAGNIFIED
 
 
 def _without_dust(x: Vector) -> Vector:

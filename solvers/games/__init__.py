@@ -6,6 +6,8 @@ algebra.py     all of it in symbols, with long sums that the players share writt
 conditions.py  a market's equilibrium as a complementarity system
 pairing.py     which of a market's conditions sets which of its variables
 problems.py    one player's own problem, the others being given; a leader's holds its followers'
+duality.py     a leader's price times quantity, made linear by its followers' conditions
+leading.py     a leader's search: in independent parts, and keeping what it has found
 responses.py   what each player would gain by solving that problem
 search.py      the search for a point at which the conditions hold and nobody gains
 answers.py     the equilibrium that it found, or why there is none
@@ -15,14 +17,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from equigrid.solvers.games.sides import GameError
-from equigrid.solvers.games.structure import dual_of, is_game, read_game
+from equigrid.solvers.games.structure import dual_of, is_game, moves_last, read_game
 from equigrid.solvers.options import Options
 
 if TYPE_CHECKING:
     from equigrid.solvers.games.answers import Equilibrium
     from equigrid.solvers.games.responses import Response
 
-__all__ = ["GameError", "best_responses", "dual_of", "is_game", "read_game", "solve"]
+__all__ = ["GameError", "best_responses", "dual_of", "is_game", "moves_last", "read_game", "solve"]
 
 
 def solve(

@@ -70,8 +70,7 @@ class Algebra(Translator):
             p: stacked([p.sense * self(p.objective.expr, p.objective)]) for p in game.everyone()
         }
         self.rows = {p: self.rows_of(p.constraints) for p in game.everyone()}
-        stages = game, *(p.followers for p in game.players)
-        self.shared = {s: [(self.rows_of(c), who) for c, who in s.shared if c] for s in stages}
+        self.shared = {s: [(self.rows_of(c), who) for c, who in s.shared if c] for s in game.stages}
 
     def rows_of(self, constraints: list[Any]) -> list[Row]:
         bodies, limits = rows_of(constraints, self)

@@ -9,7 +9,8 @@ import numpy as np
 from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity import Found
 from equigrid.solvers.games.problems import Setting
-from equigrid.solvers.games.responses import Response
+from equigrid.solvers.games.responses import Response, not_convex
+from equigrid.solvers.games.structure import Player
 from equigrid.solvers.outcome import Status
 from equigrid.solvers.programs.program import Vector
 
@@ -52,7 +53,8 @@ class Candidate:
         return sorted((r for r in self.responses if r.verdict == "gains"), key=lambda r: -r.share)
 
 
-def answer(s: Setting, at: Candidate) -> Equilibrium:
+def answer(s: Setting, at: Candidate, is_late: bool = False) -> Equilibrium:
+    """`is_late` if it was the time limit that stopped any search, and not a lack of patience."""
     point, solver = at.point + 0.0, at.found.solver
     values = [(v, float(point[k])) for k, v in enumerate(s.algebra.variables) if v is not None]
     duals = [(c, float(point[k])) for each in s.conditions.values() for c, k in each.duals]
@@ -63,13 +65,39 @@ def answer(s: Setting, at: Candidate) -> Equilibrium:
     unsure = [r for r in at.responses if r.verdict == "local"]
     doubts = [
         r.doubt
+        or _stopped(r)
         or f"{r.name} has no better choice nearby, but its problem is not shown to be convex and "
         "was not solved globally. Finite bounds on its variables help SCIP to do that."
         for r in unsure[:1]
     ]
     notes = [*doubts, *[note for r in at.responses for note in r.notes][:1], *_remarks(s)]
     status: Status = "local" if doubts else "optimal"
+    if any(r.to_gain is not None for r in unsure) and is_late:
+        status = "time-limit"
     return Equilibrium(status, solver, at.responses, at.found.certificate, (*notes,), values, duals)
+
+
+def _stopped(r: Response) -> str:
+    if r.to_gain is None:
+        return ""
+    left = f"at most {r.to_gain:.6g}" if r.to_gain < np.inf else "an amount that is not known"
+    return (
+        f"The global search for {r.name} was stopped. This is its best choice so far, with its "
+        f"followers certified; it could still gain {left}. With --solver scip, or more time, the "
+        "search goes on."
+    )
+
+
+def _why_no_choice(s: Setting, leader: Player, r: Response) -> list[str]:
+    if doubt := s.gap_in_conditions(leader):
+        return [f"No best choice of {r.name} was found. {doubt}"]
+    if r.outcome and r.outcome.status == "infeasible":
+        others = ", with the others' choices as they were" * (len(s.game.players) > 1)
+        return [
+            f"The problem of {r.name} is infeasible{others}: at none of its choices do its "
+            "followers have an equilibrium that meets its own constraints."
+        ]
+    return [f"No best choice of {r.name} could be certified.", *r.notes[1:]]
 
 
 def failure(s: Setting, at: Candidate, where: str) -> Equilibrium:
@@ -80,32 +108,37 @@ def failure(s: Setting, at: Candidate, where: str) -> Equilibrium:
     for player, r in zip(s.game.everyone(), at.responses, strict=True):
         # Its followers then stand where the search began, so their gains say nothing.
         if player.leads and r.verdict == "unknown" and not (r.outcome and r.outcome.ok):
-            why = (
-                f"No best choice of {r.name} was found. Either its followers have no "
-                "equilibrium, or its gain has no limit, as when a price has no cap."
-            )
-            return Equilibrium("not-converged", None, at.responses, notes=(*notes, why))
+            why = _why_no_choice(s, player, r)
+            return Equilibrium("not-converged", None, at.responses, notes=(*notes, *why))
     if gaining := at.gaining:
         gains = ", ".join(f"{r.name} still gains {_amount(r)}" for r in gaining[:3])
         more = f", and {len(gaining) - 3} more players gain" if len(gaining) > 3 else ""
         notes.append(f"At {where} {gains}{more}.")
+    for leader in s.leaders if found.ok else ():
+        misread = {r.name for r in gaining} & {each.name for each in leader.followers.players}
+        notes += [not_convex(name, leader.name) for name in sorted(misread)[:1]]
     notes += [note for r in at.responses if not r.content for note in r.notes][:3]
     for conditions in s.conditions.values():
         if not gaining and not conditions.certificate(at.point).ok:
             notes.append(f"What fails most at {where} is {conditions.weakest(at.point)}.")
     if len(notes) == 1 and not found.impossible:
         notes.append("The search came to no rest: the values may grow without limit.")
-    return Equilibrium("not-converged", found.solver, at.responses, found.certificate, (*notes,))
+    return Equilibrium(
+        "not-converged", found.solver, at.responses, found.certificate, (*dict.fromkeys(notes),)
+    )
 
 
 def _remarks(s: Setting) -> Iterator[str]:
     """On what the game says, where its author may have meant something else."""
-    if s.leaders:
+    if len(s.leaders) > 1 and s.leaders[0].followers is s.game.last:
+        yield "No leader gains by changing, even if the followers' ties then went its way."
+    elif s.leaders:
         yield "Where followers have several equilibria, their leader gets its favourite."
-    if len(s.leaders) > 1:
+    if len(s.game.stages) > 2:
         yield (
             f"{s.leaders[0].name} and {s.leaders[1].name} each have followers of their own, which "
-            "need not agree. If those are copies of one market, this may be no outcome of it."
+            "need not agree. If those are copies of one market, this may be no outcome of it: "
+            "declare it once, with moves_last."
         )
     if idle := [(v, player) for player in s.game.everyone() for v in s.idle(player)]:
         (variable, player), more = idle[0], len(idle) - 1
@@ -113,7 +146,7 @@ def _remarks(s: Setting) -> Iterator[str]:
             f"{variable.name} is in neither the objective nor the constraints of {player.name}, "
             "so any value will do for it"
             + (f"; likewise {more:,} more. " if more else ". ")
-            + "A player foresees only the players inside its own block."
+            + "A player foresees only the players inside its own block, and those that move last."
         )
 
 

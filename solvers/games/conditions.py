@@ -97,6 +97,11 @@ class Conditions:
             ),
         )
 
+    @property
+    def idle(self) -> list[int]:
+        """The columns of choices that make no difference to whoever makes them."""
+        return [pair.column for pair in self._choices if casadi.SX(pair.value).is_zero()]
+
     def certificate(self, point: Vector) -> Certificate:
         return self._certificate(point[self._used])
 

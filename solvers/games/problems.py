@@ -7,11 +7,13 @@ from typing import Any
 import casadi
 import numpy as np
 
+from equigrid.solvers import complementarity
 from equigrid.solvers.complementarity.system import sides
 from equigrid.solvers.games.algebra import Algebra, limits_of, values_of
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage, priced_by, read_game
+from equigrid.solvers.options import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
@@ -30,6 +32,8 @@ class Problem:
     own_parts: Evaluator | None = None
     #: For the room to each of its followers' bounds, that column's place and the bound.
     rooms: tuple[tuple[int, float], ...] = ()
+    #: How many of its followers' conditions it holds, with a column and a row for each.
+    conditions: int = 0
 
     def choice(self, x: Vector) -> Vector:
         """The values of `columns`, exactly on their bounds where there is no room."""
@@ -37,6 +41,12 @@ class Problem:
         for (place, bound), room in zip(self.rooms, rooms, strict=False):
             values[place] = values[place] if room else bound
         return values
+
+    def lifted(self, point: Vector) -> Vector:
+        """With the room to each bound, and pushes that are above 0 just where there is none."""
+        values = point[self.columns]
+        rooms = np.array([abs(values[place] - bound) for place, bound in self.rooms])
+        return np.r_[values, rooms, rooms == 0]
 
     def at(self, point: Vector) -> Smooth:
         given = point[self.given]
@@ -51,8 +61,7 @@ class Setting:
         self.game = game = read_game(model)
         self.algebra = a = Algebra(game)
         self.leaders = [p for p in game.players if p.leads]
-        stages: list[Stage] = [game, *(p.followers for p in self.leaders)]
-        self.conditions = {stage: Conditions(a, stage, partners) for stage in stages}
+        self.conditions = {stage: Conditions(a, stage, partners) for stage in game.stages}
         for stage, conditions in self.conditions.items():
             conditions.join([p for p in stage.players if not p.leads])
         self.bounds, self.integer = a.bounds()
@@ -74,6 +83,17 @@ class Setting:
         if player not in self._problems:
             self._problems[player] = (self._leading if player.leads else self._own)(player)
         return self._problems[player]
+
+    def settled(self, stage: Stage, point: Vector, options: Options) -> Vector | None:
+        """With an answer of the players in this stage to all else, if one is found."""
+        conditions, point = self.conditions[stage], point.copy()
+        system = conditions.system(point, self.bounds)
+        start = np.clip(point[conditions.columns], *system.box)
+        for found in complementarity.attempts(system, start, options.using("auto"), True):
+            if found.ok:
+                point[conditions.columns] = found.z
+                return self.algebra.with_totals(point)
+        return None
 
     def idle(self, player: Player) -> list[Any]:
         """Its variables that make no difference to it."""
@@ -154,7 +174,7 @@ class Setting:
         )
         places = (signs.indices + len(columns) - size).tolist()
         rooms = tuple(zip(places, (ends * signs.data).tolist(), strict=True))
-        return Problem(smooth, columns, constraints, given, rooms=rooms)
+        return Problem(smooth, columns, constraints, given, rooms=rooms, conditions=size)
 
     def functions(self, player: Player) -> tuple[Symbolic, Vector, Vector, list[Any]]:
         """Its objective and rows in one column, with the rows' limits and constraints."""

@@ -1,6 +1,7 @@
 """What a player would gain by choosing afresh, while the others' choices stay as they are."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from equigrid.solvers.certifying.certificate import TOLERANCE
 from equigrid.solvers.complementarity.system import violations
 from equigrid.solvers.deadline import OutOfTime, within
+from equigrid.solvers.games.leading import best_choice
 from equigrid.solvers.games.problems import Problem, Setting
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, read_game
@@ -50,6 +52,12 @@ class Response:
     doubt: str | None = None
 
     @property
+    def to_gain(self) -> float | None:
+        """If its search was stopped: the most that it could still gain."""
+        left = self.outcome.to_gain if self.outcome else None
+        return None if left is None else (np.inf if self.doubt else left + self.gain)
+
+    @property
     def content(self) -> bool:
         return self.verdict in ("best", "local")
 
@@ -75,6 +83,7 @@ class Responder:
     def __init__(self, setting: Setting, options: Options) -> None:
         # There may be many players to wait for.
         self._setting, self._options = setting, replace(options, patience=options.patience / 4)
+        self._whole = options
         self._last: dict[Player, tuple[Vector, Outcome]] = {}
 
     def everyone(self, point: Vector) -> list[Response]:
@@ -95,7 +104,7 @@ class Responder:
             p = replace(
                 p, row_lower=np.where(equal, rows, lower), row_upper=np.where(equal, rows, upper)
             )
-        outcome = whole = self._solved(player, p, x)
+        outcome = whole = self._solved(player, p, x, point)
         if whole.status in ("unbounded", "not-converged") and not (player.leads or broken):
             # With constant returns, the last digit of a price decides between nothing and no limit.
             reach = _REACH * max(np.abs(x).max(initial=0.0), 1.0)
@@ -118,11 +127,7 @@ class Responder:
         gain = present - p.objective(outcome.x)
         share = gain and gain / _size(p, x, outcome.x, present)
         if share > TOLERANCE and (misread := self._misread(player, problem, point, outcome.x)):
-            why = (
-                f"The problem of {misread} is not convex, so its conditions do not tell how it "
-                f"would answer {player.name}."
-            )
-            return response(np.nan, "unknown", np.inf, why)
+            return response(np.nan, "unknown", np.inf, not_convex(misread, player.name))
         if share > TOLERANCE:
             return response(np.inf if whole.status == "unbounded" else gain, "gains", share)
         doubt = self._setting.gap_in_conditions(player)
@@ -144,17 +149,25 @@ class Responder:
         answers = (self.of(follower, point) for follower in leader.followers.players)
         return next((answer.name for answer in answers if answer.verdict == "gains"), None)
 
-    def _solved(self, player: Player, p: Smooth, start: Vector) -> Outcome:
+    def _solved(self, player: Player, p: Smooth, start: Vector, point: Vector) -> Outcome:
         """A leader's problem is dear, and is solved again only once the others have moved."""
         given, outcome = self._last.get(player, (None, None))
         if outcome is None or given is None or not np.array_equal(given, p.given):
-            outcome = solve_smooth(p, self._options, start).outcome
             if player.leads:
+                problem, known = self._setting.problem(player), partial(self._known, player, point)
+                outcome = best_choice(problem, p, self._whole, start, known)
                 self._last[player] = p.given, outcome
+            else:
+                outcome = solve_smooth(p, self._options, start).outcome
             if outcome.status in ("local", "not-converged"):
                 # The status is settled, so there is no use in waiting as long for each of the rest.
                 self._options = replace(self._options, patience=min(self._options.patience, 0.5))
         return outcome
+
+    def _known(self, leader: Player, point: Vector) -> Vector | None:
+        """In the leader's own problem: its present choice, and an answer of its followers."""
+        settled = self._setting.settled(leader.followers, point, self._whole)
+        return None if settled is None else self._setting.problem(leader).lifted(settled)
 
     def _broken(self, player: Player, problem: Problem, p: Smooth, x: Vector) -> str | None:
         """In words, what the present choice breaks."""
@@ -179,6 +192,13 @@ class Responder:
         missed[excess <= TOLERANCE * (abs(jacobian) @ np.abs(x)) + 1e-9] = 0.0
         worst = int(np.argmax(missed))
         return f"breaks {problem.constraints[worst].name}" if missed[worst] > TOLERANCE else None
+
+
+def not_convex(follower: str, leader: str) -> str:
+    return (
+        f"The problem of {follower} is not convex, so its conditions do not tell how it would "
+        f"answer {leader}."
+    )
 
 
 def _unasked(player: Player) -> Response:

@@ -1,13 +1,16 @@
 """Search for an equilibrium. A point is one if its conditions hold and no player gains afresh."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
+from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity import Found, newton
 from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer, failure
@@ -25,7 +28,9 @@ from equigrid.solvers.solving.choice import require_solver
 _OUT_OF_TIME = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4
 _TURNS, _INTEGER_TURNS = 100, 8
-_NEARLY = 1e-2
+# With less than this share of the time limit left, it was that which stopped a search.
+_LATE = 0.2
+_NEARLY, _CORNERS = 1e-2, 16
 
 
 def equilibrium(model: Any, options: Options, partners: Mapping[str, str]) -> Equilibrium:
@@ -41,7 +46,9 @@ def equilibrium(model: Any, options: Options, partners: Mapping[str, str]) -> Eq
     for candidate in search.candidates():
         if candidate.ok:
             setting.algebra.refuse_poles(candidate.point)
-            found = answer(setting, candidate)
+            found = answer(
+                setting, candidate, options.seconds_left < _LATE * (options.time_limit or 0)
+            )
             load_answer(model, found.values, found.duals)
             return found
         if options.seconds_left <= 0:
@@ -66,9 +73,11 @@ class _Search:
     def candidates(self) -> Iterator[Candidate]:
         start, bounds = self._start(), self._setting.bounds
         if self._setting.leaders:
-            yield self._by_turns(start)
+            yield from self._with_leaders(start)
             return
         yield from self._nearby(start)
+        if idle := self._conditions.idle:  # any value will do for these, so first their own
+            yield from islice(self._from(start, first=True, held=idle), 2)
         point, rng = start, np.random.default_rng(0)
         # Integers move only by best responses, and each move makes a new system.
         whole = bool(self._setting.integer.any())
@@ -81,7 +90,7 @@ class _Search:
             if restart % (responses + 1) < responses and (last.found.ok or not whole):
                 point = self._responded(last.point if last.found.ok else point, self._everyone)
             else:
-                point = self._scattered(start, rng)
+                point = self.scattered(start, rng)
         system = self._conditions.system(start, bounds)
         columns = self._conditions.columns
         if not whole and (
@@ -105,15 +114,42 @@ class _Search:
                 found = newton.settled(system, z, self._options, "newton")
                 yield self._judged(self._moved(point, c.columns, found.z), found)
 
-    def _from(self, point: Vector, first: bool, judged: bool = True) -> Iterator[Candidate]:
+    def _from(
+        self, point: Vector, first: bool, judged: bool = True, held: Sequence[int] = ()
+    ) -> Iterator[Candidate]:
         columns = self._conditions.columns
         system = self._conditions.system(point, self._setting.bounds)
         start = np.clip(point[columns], *system.box)
+        if held:
+            low, high = (np.where(np.isin(columns, held), start, end) for end in system.box)
+            system = replace(system, box=(low, high))
         for found in complementarity.attempts(system, start, self._options, first):
             moved = self._moved(point, columns, found.z)
-            if self._setting.integer.any():  # other integers may allow what these do not
+            if held or self._setting.integer.any():  # other integers may allow what these do not
                 found = replace(found, impossible=False)
             yield self._judged(moved, found) if judged else Candidate(moved, found, [])
+
+    def _with_leaders(self, start: Vector) -> Iterator[Candidate]:
+        """Leaders who share their followers stall where each counts on a tie going its own way.
+
+        What they would gain there shrinks towards an equilibrium, so two stalls point at one.
+        """
+        s, rng = self._setting, np.random.default_rng(0)
+        last = self._by_turns(start)
+        has_a_gap = len(s.game.players) == 1 and s.gap_in_conditions(s.leaders[0])
+        yield self._or_a_corner(last) if has_a_gap else last
+        if len(s.leaders) < 2 or s.leaders[0].followers is not s.game.last:
+            return
+        for _ in range(_RESTARTS * 3):
+            yield (new := self._by_turns(self.scattered(start, rng)))
+            before, now = (sum(r.gain for r in each.gaining) for each in (last, new))
+            if np.isfinite(before + now) and 0 < min(before, now) < max(before, now) * (1 - 1e-6):
+                beyond = new.point + (new.point - last.point) * now / (before - now)
+                point = self._moved(np.clip(beyond, *s.bounds), [], np.zeros(0))
+                if (settled := s.settled(s.game.last, point, self._options)) is not None:
+                    yield self._as_it_stands(settled, None, True)
+                    yield self._by_turns(settled)
+            last = new
 
     def _by_turns(self, point: Vector) -> Candidate:
         """Leaders and players with integers respond in turn, and the rest settle in between."""
@@ -131,12 +167,35 @@ class _Search:
             if self._options.seconds_left <= 0:
                 break
             seen.append(point)
-        certificate = self._conditions.certificate(point)
-        for leader in self._setting.leaders:
-            below = self._setting.conditions[leader.followers]
-            certificate = certificate.and_also(below.certificate(point))
         at_rest = rest.found.at_rest and bool(np.all(np.abs(point - rest.point) <= 1e3 * near))
-        return self._judged(point, Found(point, certificate, rest.found.solver, at_rest))
+        return self._as_it_stands(point, rest.found.solver, at_rest)
+
+    def _as_it_stands(self, point: Vector, solver: str | None, at_rest: bool) -> Candidate:
+        certificates = (each.certificate(point) for each in self._setting.conditions.values())
+        certificate = reduce(Certificate.and_also, certificates)
+        return self._judged(point, Found(point, certificate, solver, at_rest))
+
+    def _or_a_corner(self, best: Candidate) -> Candidate:
+        """The conditions miss a choice at which a follower's slope is infinite. That is mostly at
+        a bound of the leader's, so there a lone follower is asked directly."""
+        s, (leader, *others) = self._setting, self._everyone
+        below, own = s.conditions[leader.followers], s.algebra.choices(leader)
+        if len(others) != 1 or below.shared or leader.followers.conditions or s.game.duals:
+            return best
+        ends = [[end[k] for end in s.bounds if np.isfinite(end[k])] or [best.point[k]] for k in own]
+        for corner in islice(product(*ends), _CORNERS):
+            point = self._moved(best.point, own, np.array(corner))
+            if not (
+                (direct := self._responder.of(others[0], point).outcome) and direct.certificate
+            ):
+                continue
+            point = self._moved(point, s.problem(others[0]).columns, direct.x)
+            new = self._judged(point, Found(point, direct.certificate, direct.solver))
+            before = leader.sense * best.responses[0].objective if best.ok else np.inf
+            if new.ok and leader.sense * new.responses[0].objective < before:
+                new.point[[column for _, column in below.duals]] = np.nan
+                best = new
+        return best
 
     def _responded(self, point: Vector, players: list[Player]) -> Vector:
         """Each in turn takes its best response, unless it has nothing to gain."""
@@ -158,11 +217,12 @@ class _Search:
         found = newton.settled(system, point[followers.columns], self._options, "newton")
         return self._moved(point, followers.columns, found.z) if found.ok else point
 
-    def _scattered(self, start: Vector, rng: np.random.Generator) -> Vector:
+    def scattered(self, start: Vector, rng: np.random.Generator) -> Vector:
         lower, upper = self._setting.bounds
         size = np.maximum(np.abs(start), 1.0) * 10 ** rng.uniform(-1, 3)
         low, high = np.maximum(lower, start - size), np.minimum(upper, start + size)
         columns = [*self._conditions.columns, *np.flatnonzero(self._setting.integer).tolist()]
+        columns += [k for p in self._setting.leaders for k in self._setting.algebra.choices(p)]
         return self._moved(start, columns, rng.uniform(low, high)[columns])
 
     def _moved(self, point: Vector, columns: list[int], values: Vector) -> Vector:

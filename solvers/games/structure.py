@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import Complementarity
 
 from equigrid.solvers.games.sides import Condition, GameError
@@ -50,15 +50,38 @@ class Stage:
 
     def everyone(self) -> Iterator[Player]:
         """Each leader comes before its followers."""
+        last = {player.followers: player for player in self.players}
         for player in self.players:
             yield player
-            yield from player.followers.players
+            yield from player.followers.players if last[player.followers] is player else ()
 
 
 @dataclass(eq=False)
 class Game(Stage):
     #: Each variable from `dual_of`, by its constraint's id.
     duals: dict[int, Any] = field(default_factory=dict)
+    #: Those in blocks that `moves_last` has marked. They follow every player.
+    last: Stage = field(default_factory=Stage)
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [self, *dict.fromkeys(player.followers for player in self.players if player.leads)]
+
+
+def moves_last(block: Any) -> Any:
+    """Say that the players in this block move after all others, who each foresee their answer.
+
+    The block may be a player, or a market that holds several. It is returned.
+    """
+    if getattr(block, "ctype", None) is not pyo.Block:
+        raise GameError(f"moves_last takes a Block, not a {type(block).__name__}.")
+    for each in block.values() if block.is_indexed() else [block]:
+        each.moves_last = True
+    return block
+
+
+def is_last(block: Any) -> bool:
+    return getattr(block, "moves_last", None) is True
 
 
 def dual_of(constraint: Any, doc: str | None = None) -> Any:
@@ -107,6 +130,7 @@ def read_game(model: Any) -> Game:
     refuse_marked_pairs(model)
     game = Game()
     _read(model, game, game)
+    _follow_everyone(game)
     equations = any(row.equality for rows, _ in game.shared for row in rows)
     if not (game.players or game.conditions or equations):
         raise GameError(
@@ -123,8 +147,25 @@ def read_game(model: Any) -> Game:
     return game
 
 
+def _follow_everyone(game: Game) -> None:
+    if not (game.last.players or game.last.conditions):
+        return
+    if not game.players:
+        raise GameError("Everyone moves last, so nobody leads. Leave moves_last out.")
+    for player in game.players:
+        if player.leads:
+            raise GameError(
+                f"{player.name} has followers of its own, beside those who move last. Move them "
+                "into the block that moves last."
+            )
+        player.followers = game.last
+
+
 def _read(block: Any, game: Game, stage: Stage) -> None:
+    stage = game.last if stage is game and is_last(block) else stage
     parts, inner = _parts(block)
+    for part in filter(is_last, parts[1:]):
+        raise GameError(f"{part.name} moves last, but has no player and no condition in it.")
     objectives = _members(parts, pyo.Objective)
     if len(objectives) > 1:
         raise GameError(

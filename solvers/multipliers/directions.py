@@ -20,10 +20,12 @@ from equigrid.solvers.solving.attempts import solve_program
 _NEGLIGIBLE = 1e-9
 
 
-def for_one_row(solution: Solution, row: int) -> Solution:
-    """With the multipliers for a rise of this row alone, or for a fall if it cannot rise."""
+def for_one_row(solution: Solution, row: int) -> tuple[Solution, float, float]:
+    """With the multipliers for a rise of this row alone, or for a fall if it cannot rise.
+    Also the least and the most that its own can be."""
     asked = np.arange(solution.program.rows) == row
-    return replace(solution, outcome=ranges(solution.program, solution.outcome, asked).outcome)
+    found = ranges(solution.program, solution.outcome, asked)
+    return replace(solution, outcome=found.outcome), found.low[row], found.high[row]
 
 
 def direction(

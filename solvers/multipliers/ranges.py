@@ -78,10 +78,8 @@ def ranges(p: Program, outcome: Outcome, asked: Mask, options: Options | None = 
         except Unsolved as stop:
             ends = [np.full(wanted.sum(), np.nan)] * 2
             if isinstance(stop, TooWide):
-                free_to = (floor | roof)[columns]
-                chosen[rows] += _evenly(
-                    block, y[rows], unit[rows] * wanted, sign, room, free_to, options
-                )
+                steps = _as_a_program(block, sign, room, (floor | roof)[columns])
+                chosen[rows], ends = _widely(steps, y[rows], unit[rows] * wanted, options)
         low[rows[wanted]], high[rows[wanted]] = ends
 
     if np.any(chosen != y):
@@ -111,23 +109,32 @@ def _for_an_increase(face: Face, wanted: Mask, unit: Vector) -> tuple[Vector, Ma
     return face.point, wanted
 
 
-def _evenly(
-    block: Sparse,
-    y: Vector,
-    unit: Vector,
-    sign: Vector,
-    room: Vector,
-    reached: Mask,
-    options: Options,
-) -> Vector:
-    """The move to the least sum of squares of `unit * y`, by one sparse program; else none."""
-    weight, count = (unit / unit.max()) ** 2, len(y)
+def _as_a_program(block: Sparse, sign: Vector, room: Vector, reached: Mask) -> Program:
+    """The moves of the multipliers, as sparse as the rows themselves."""
+    count = block.shape[0]
     low, high = np.where(sign > 0, -room, -np.inf), np.where(sign < 0, room, np.inf)
     columns = np.where(reached, low[count:], 0.0), np.where(reached, high[count:], 0.0)
-    moves = Program.linear(weight * y, sp.csr_array(-block.T), columns, (low[:count], high[:count]))
-    squares = replace(moves, hessian=sp.csr_array(sp.diags_array(weight)))
-    found = solve_program(squares, options.using("auto"), diagnose=False)
-    return found.x if found.ok else np.zeros(count)
+    return Program.linear(np.zeros(count), -block.T, columns, (low[:count], high[:count]))
+
+
+def _widely(
+    steps: Program, y: Vector, unit: Vector, options: Options
+) -> tuple[Vector, list[Vector]]:
+    """The multipliers whose `unit` is not 0, and their ends. One alone is raised, and gets its
+    range. Several are spread evenly, by their least sum of squares, and get none."""
+    weight, wanted = (unit / unit.max()) ** 2, unit > 0
+    aims = [replace(steps, cost=weight), replace(steps, cost=-weight)]
+    if wanted.sum() > 1:
+        aims = [replace(steps, cost=weight * y, hessian=sp.csr_array(sp.diags_array(weight)))]
+    ends, chosen = [np.full(wanted.sum(), np.nan)] * 2, y
+    for side, aim in enumerate(aims):
+        found = solve_program(aim, options.using("auto"))
+        chosen = y + found.x if found.ok else chosen
+        if len(aims) == 2 and found.status in ("optimal", "unbounded"):
+            ends[side] = (
+                (chosen * unit)[wanted] if found.ok else np.array([np.inf * (2 * side - 1)])
+            )
+    return chosen, ends
 
 
 def touching(

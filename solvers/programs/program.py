@@ -169,6 +169,32 @@ class Program:
     def _bends_up(self) -> bool:
         return not self.hessian.nnz or semidefinite(self.hessian)
 
+    def part(self, rows: Indices, columns: Indices) -> "Program":
+        """Of rows and columns that nothing ties to the others."""
+        row, column = np.full(self.rows, -1), np.full(self.columns, -1)
+        row[rows], column[columns] = np.arange(len(rows)), np.arange(len(columns))
+        q, pairs = self.products, column[self.pairs]
+        own = row[q.row] >= 0
+        return Program(
+            *(self.cost[columns], self.hessian[columns][:, columns], self.matrix[rows][:, columns]),
+            *(self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]),
+            self.integer[columns],
+            Products(row[q.row[own]], column[q.first[own]], column[q.second[own]], q.weight[own]),
+            pairs[pairs[:, 0] >= 0],
+        )
+
+    def independent_parts(self) -> list[tuple[Indices, Indices]]:
+        """The rows and the columns of each. What has no discrete choice goes with the first."""
+        a, h, q, count = self.matrix.tocoo(), self.hessian.tocoo(), self.products, self.columns
+        first = np.r_[a.col, h.row, q.first, q.second, self.pairs[:, 0]]
+        second = np.r_[count + a.row, h.col, count + q.row, count + q.row, self.pairs[:, 1]]
+        ties = sp.coo_array((np.ones(len(first)), (first, second)), (count + self.rows,) * 2)
+        label = connected_components(ties, directed=False)[1]
+        hard = np.unique(label[np.r_[self.pairs[:, 0], np.flatnonzero(self.integer)]])
+        label = np.where(np.isin(label, hard), label, hard[0] if len(hard) else 0)
+        members = (np.flatnonzero(label == each) for each in np.unique(label))
+        return [(each[each >= count] - count, each[each < count]) for each in members]
+
     @property
     def kind(self) -> str:
         """The problem class in words, for messages."""

@@ -14,7 +14,8 @@ from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
 from equigrid.solvers.programs.program import Program, Vector, sum_of
 from equigrid.solvers.smooth.convexity import is_convex
-from equigrid.solvers.smooth.problem import Smooth
+from equigrid.solvers.smooth.problem import Functions, Smooth
+from equigrid.solvers.smooth.symbols import stacked
 from equigrid.solvers.solving import curvature, origin
 from equigrid.solvers.solving.attempts import out_of_time, solve_program
 from equigrid.solvers.solving.choice import cannot_take, require_solver, usual_name
@@ -25,6 +26,7 @@ from equigrid.solvers.solving.views import Views
 
 _NEWTON_STEPS = 100
 _DUST = 1e-15
+_RELAXATIONS = (1.0, 1e-2, 1e-4, 1e-6)
 # Where curvature vanishes, as at the bottom of x**4, the steps' regularisation holds them back. The
 # objective is then magnified, and rounding leaves the point less sharp.
 _FLAT, _FLAT_REST = 2.0**-24, 1e-4
@@ -74,7 +76,9 @@ def _attempt(
     if limits_cross(p):
         return Outcome.unscaled("infeasible", able[0], "A lower bound is above its upper."), None
     if p.discrete:
-        found = _globally(p, options, None)
+        is_auto = name == "auto" and len(p.pairs) and not p.integer.any()
+        relaxed = _by_relaxing(p, options, start) if is_auto and start is not None else None
+        found = _globally(p, options, relaxed)
         return found, onwards(found, True)
     assert start is not None
     local = _locally(p, options, inside(start, p.lower, p.upper))
@@ -107,11 +111,40 @@ def _locally(p: Smooth, options: Options, start: Vector) -> Outcome:
     return _answered("optimal" if is_convex(p) else "local", "ipopt", found)
 
 
+def _by_relaxing(p: Smooth, options: Options, start: Vector) -> Outcome | None:
+    """Each pair's product may be small, and ever smaller. Then its smaller side stays at 0."""
+    from equigrid.solvers.backends import ipopt
+
+    f, count, x = p.functions, len(p.pairs), inside(start, p.lower, p.upper)
+    first, second = (f.x[side.tolist()] for side in p.pairs.T)
+    functions = Functions(f.x, f.given, f.all[0], stacked([f.all[1:, 0], first * second]))
+    floors, options = np.r_[p.row_lower, np.full(count, -np.inf)], options.patient()
+    for most in _RELAXATIONS:
+        roofs = np.r_[p.row_upper, np.full(count, most)]
+        loose = replace(p, functions=functions, row_lower=floors, row_upper=roofs)
+        answer = ipopt.descend(loose, _Callbacks(loose), options.seconds_left, x)
+        if answer.point is None or answer.status not in ("optimal", "local"):
+            break
+        x = answer.point
+    found = _on_its_piece(p, x, options)
+    return found and replace(found, solver="ipopt")
+
+
+def _on_its_piece(p: Smooth, x: Vector, options: Options) -> Outcome | None:
+    """The best nearby, with the discrete choices that `x` has made."""
+    piece = with_choices_fixed(p, x)
+    x = np.clip(x, piece.lower, piece.upper)
+    if found := _exact(piece, x, None, options):
+        return _answered("local", "scip", found)
+    local = _locally(piece, options, inside(x, piece.lower, piece.upper, 1e-6))
+    return replace(local, status="local") if local.ok else None
+
+
 def _globally(p: Smooth, whole: Options, local: Outcome | None) -> Outcome:
     from equigrid.solvers.backends import scip
     from equigrid.solvers.smooth.blind_spots import blind_spot
 
-    options = whole.patient() if whole.solver == "auto" and not p.discrete else whole
+    options = whole.patient() if whole.solver == "auto" and (local or not p.discrete) else whole
     level = p.objective(local.x) if local else 0.0
 
     def written(x: list[Any]) -> list[Any]:
@@ -121,14 +154,13 @@ def _globally(p: Smooth, whole: Options, local: Outcome | None) -> Outcome:
     answer = scip.search(p, written, p.terms, options.seconds_left, local.x if local else None)
     best = local
     if answer.status in ("optimal", "time-limit") and answer.x is not None:
-        piece = with_choices_fixed(p, answer.x)
-        x = np.clip(answer.x, piece.lower, piece.upper)
-        if found := _exact(piece, x, None, whole):
-            polished = _answered("local", "scip", found)
-        else:
-            polished = _locally(piece, whole, inside(x, piece.lower, piece.upper, 1e-6))
-        answers = [each for each in (polished, local) if each and each.ok]
+        polishing = replace(whole, time_limit=None) if len(p.pairs) else whole
+        answers = [each for each in (_on_its_piece(p, answer.x, polishing), local) if each]
         best = min(answers, key=lambda each: p.objective(each.x), default=None)
+    if answer.status == "time-limit" and best is not None and len(p.pairs):
+        left = p.objective(best.x) - level - answer.bound
+        is_seen = blind_spot(p, p.objective(best.x)) is None
+        return replace(best, to_gain=max(left, 0.0) / p.weight if is_seen else np.inf)
     if answer.status == "time-limit":
         if best is None or whole.seconds_left <= 0:
             return _failure("scip", answer)

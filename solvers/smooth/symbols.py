@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import scipy.sparse as sp
 from pyomo.common.numeric_types import native_numeric_types as _PLAIN
 from pyomo.core.expr import numeric_expr as nodes

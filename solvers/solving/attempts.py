@@ -219,6 +219,9 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
     if answer.point is None or answer.x is None:
         return views.failure(name, answer, None)
 
+    was_stopped = answer.status == "time-limit" and len(p.pairs) > 0
+    if was_stopped:  # what is left is one convex program
+        views = replace(views, options=replace(views.options, time_limit=None))
     found = _with_duals(views, answer.x, answer.y)
     if found is None:  # from a nearer origin, its point may lead to one that is feasible
         return replace(views.failure(name, answer, None), x=answer.x * views.scaled.column)
@@ -232,7 +235,9 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
     if not (whole.cost.any() or whole.hessian.nnz):
         return views.outcome("optimal", name, found)
     if answer.status != "optimal":
-        return views.outcome("local", name, found, notes=answer.doubts)
+        left = (shown.objective(x) - answer.bound) / views.scaled.column_cost.min()
+        to_gain = (np.inf if answer.doubts else max(left, 0.0)) if was_stopped else None
+        return views.outcome("local", name, found, notes=answer.doubts, to_gain=to_gain)
 
     slopes = np.abs(shown.cost) + abs(shown.hessian) @ np.abs(x)
     size = float((slopes * ~is_dear(whole)) @ np.abs(x))

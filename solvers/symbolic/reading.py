@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import sympy
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr as nodes

@@ -245,6 +245,9 @@ def test_a_capital_cost_per_kilowatt_is_converted(unit):
         ({"generators.mid.min_share": 0.5, "generators.mid.min_output": 1}, "only one of the two"),
         ({"generators.mid.min_share": 0.5, "generators.mid.max_share": 0.2}, "above the most"),
         ({"generators.mid.extendable": 0, "generators.mid.rise_share": 0.1}, "Use ramp_up"),
+        ({"generators.mid.max_share": -0.001}, "row 2: the share of its size .* is negative"),
+        ({"generators.mid.firm_share": 90}, "firm_share"),
+        ({"generators.mid.extendable": "maybe"}, "true or false"),
         ({"price_cap": 90, "elasticity": 1, "reference_price": 50}, "cannot ration"),
         ({"storage": [{"bus": "town", "power": 1}]}, "capacity has no value"),
         ({"generators.*.firm_share": 0, "capacity_target": 5}, "with a firm_share"),
@@ -271,3 +274,45 @@ def test_derive_gives_the_rule_of_peak_load_pricing():
 def test_the_cap_s_regimes_end_where_a_slice_pays_for_a_peaker():
     ends = equigrid.regimes(CASE, over={"price_cap": (100, 12_000)}).tables["regimes"]["end"]
     assert ends.tolist() == pytest.approx([80 + 6e4 / 360, 80 + 6e4 / 50, 80 + 6e4 / 10, 12_000])
+
+
+def test_one_hour_of_a_flat_load_is_explained_alone():
+    plant = new("g", marginal_cost=10, capital_cost=87_600)
+    case = year(
+        buses=[{"name": "a", "load": 9}], generators=[plant], period_hours=1, period_count=40
+    )
+    assert "A MWh is priced at 20" in equigrid.solve(case).story
+    why = equigrid.explain(case, "a").summary
+    assert [why["price_low"], why["price"]] == pytest.approx([10, 10 + 40 * 10])
+
+
+def test_a_store_that_begins_fuller_than_it_is_built_keeps_its_size():
+    store = new("s", capital_cost=2_190_000, duration=1, initial_energy=100)
+    case = year(
+        generators=[new("g", marginal_cost=40, capital_cost=394_200)],
+        storage=[store],
+        load_series=HALVES | {"a": [100, 50]},
+        period_hours=1,
+    )
+    again = equigrid.solve(case.with_sizes(equigrid.solve(case)))
+    assert "begins above its capacity" in " ".join(again.notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"generators.base.extendable": 0}, "base has a capital_cost, but is not extendable"),
+        ({"generators.mid.max_share": 80}, "no percentage"),
+        ({"generators.mid.max_share": 0.2, "capacity_target": 90}, "beyond its mean availability"),
+        ({"storage": [new("s", "town", capital_cost=1, cyclic=True)]}, "any energy for nothing"),
+        (
+            {
+                "storage": [new("s", "town", capital_cost=1, energy_capital_cost=1e6)],
+                "capacity_target": 200,
+            },
+            "could not last an hour",
+        ),
+    ],
+)
+def test_what_is_seldom_meant_gets_a_note(changes, words):
+    assert words in " ".join(equigrid.solve(CASE, **changes).notes)

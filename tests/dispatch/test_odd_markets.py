@@ -39,7 +39,7 @@ def test_a_store_must_fit_what_is_left_of_its_first_level():
     storage = STORE | {"initial_energy": [22], "standing_loss": [0.1]}
     assert equigrid.solve(market(storage=storage)).ok
     with pytest.raises(InputError, match="row 1: initial_energy 22 is above capacity 20"):
-        market(storage=storage, period_hours=0.25)
+        market(storage=storage | {"power": [1]}, period_hours=0.25)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The search's answer is an equilibrium of the suppliers and the operator as they are declared."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.result import Result
 from equigrid.models.model import Pyomo

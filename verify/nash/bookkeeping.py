@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.errors import InputError
 from equigrid.models.nash import MODEL

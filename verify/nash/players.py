@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.errors import InputError
 from equigrid.data.result import Result

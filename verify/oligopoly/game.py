@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Pyomo
 from equigrid.models.oligopoly.firms.players import FRINGE, build_players

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.vpp import MODEL
 from equigrid.models.vpp.formulation import fix_states

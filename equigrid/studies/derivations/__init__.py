@@ -9,7 +9,7 @@ results.py    what is returned
 from collections.abc import Sequence
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid import api
 from equigrid.data.errors import InputError

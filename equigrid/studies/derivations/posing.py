@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid import api
 from equigrid.data.case import Case

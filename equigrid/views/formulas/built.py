@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relations
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.errors import InputError
 from equigrid.views.formulas.algebra import Key, Member, Node, Relation, Symbol

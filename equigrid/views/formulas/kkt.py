@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Pyomo
 from equigrid.solvers.games.structure import duals_in

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.solvers.games.structure import priced_by
 from equigrid.views.formulas import guides

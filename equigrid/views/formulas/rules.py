@@ -14,7 +14,7 @@ from numbers import Real
 from types import CellType, FunctionType, GeneratorType, SimpleNamespace
 from typing import Any, Self
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.component import ComponentBase
 
 from equigrid.views.formulas.algebra import (

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import relational_expr as relations
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 

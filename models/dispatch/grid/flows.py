@@ -1,7 +1,7 @@
 """The lines between the buses."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.periods.market import Market, add_varying

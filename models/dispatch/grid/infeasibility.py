@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import scipy.sparse as sp
 
 from equigrid import solvers
@@ -30,7 +30,7 @@ def explain(parts: Parts, failed: Solved) -> list[str]:
     if status == "unbounded":
         return [
             f"The cost has no lower bound{within}. Give all that trades its limits, such "
-            "as min_output and max_output."
+            "as min_output and max_output, and look for a cost that is negative."
         ]
     if status != "infeasible":
         return [f"The run stopped at {span}."] if within else []

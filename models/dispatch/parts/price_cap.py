@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.case import key
 from equigrid.data.figures import rounded
@@ -44,6 +44,11 @@ class PriceCap(Part["WithPriceCap"]):
 
     def check(self) -> None:
         self.case.require_a_planner("a price_cap")
+        others = self.market.load[:, ~self.case.buses.is_electric]
+        if self.market.given.shed_cost is None and np.any(others > 0):
+            raise self.case.error(
+                "a price_cap is for electricity, so the load of other carriers needs a shed_cost"
+            )
         if self.switched.any():
             raise self.case.error(
                 "a price_cap cannot be combined with committable generators. Give the cap as "

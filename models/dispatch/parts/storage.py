@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.case import key
 from equigrid.data.columns import Label, Number, Text
@@ -181,11 +181,18 @@ class Stores(Part["WithStorage"]):
     def inflow(self) -> Vector:
         return self.market.varied("inflow_series", np.zeros(len(self.case.storage)), self.on)
 
+    @property
+    def _left_at_best(self) -> Vector:
+        """Of its initial energy after the first period, in which it may give all that it can."""
+        s, hours = self.case.storage, self.market.hours[0]
+        given = hours * self.power.most[0] / s.discharge_efficiency
+        return s.initial_energy * self.on * (1 - s.standing_loss) ** hours - given
+
     def check(self) -> None:
         s, _ = self.case.storage, (self.power, self.level)
         most = s.largest_capacity
         s.require(
-            s.initial_energy * (1 - s.standing_loss) ** self.market.hours[0] <= most * (1 + 1e-12),
+            self._left_at_best <= most * (1 + 1e-9),
             lambda k: f"initial_energy {s.initial_energy[k]:g} is above capacity {most[k]:g}",
         )
 
@@ -290,6 +297,15 @@ class Stores(Part["WithStorage"]):
         columns = {name: r[name] for name in read} | {"profit": books.profit("storage")}
         books.tables["storage"] = given(s, "name", "bus") | columns | given(s, "owner")
         books.summary["storage_payments"] = float(r["storage.paid"].sum())
+        books.note(
+            "Store {} begins above its capacity, so it must give the excess at once.",
+            s.name,
+            (
+                s.initial_energy * (1 - s.standing_loss) ** books.hours[:1]
+                > s.largest_capacity * (1 + 1e-9)
+            )
+            & self.on,
+        )
         books.note(
             "Store {} charges and discharges at once, which wastes energy that is worth nothing "
             "or less. A real store may not be able to.",

@@ -36,6 +36,8 @@ class Margin:
         self.solved, ranges = priced()
         self.row = int(solved.rows("balance")[now, bus])
         caps = self.solved.cost_of_shedding_more(taken_over)[now]
+        if np.isnan(ranges["balance"][0][now, bus]):  # too many to search, but one alone may be
+            ranges = priced(alone=self.row)[1]
         *ends, undefined = (end[now, bus] for end in ranges["balance"])
         cap, (low, high) = float(caps[bus]), (float(end) / self.length for end in ends)
         self.low, self.high = min(low, cap), min(high, cap)

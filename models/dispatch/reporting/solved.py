@@ -72,10 +72,13 @@ class Solved:
         """With one choice of duals: for slightly more in all `markets`, or in the row `alone`."""
         case, rows = self.market.case, [self.rows(name) for name in markets]
         ranges = solution.dual_ranges([self.m.component(name) for name in markets], self.options)
+        if alone is not None:
+            one, *own = for_one_row(ranges.solution, alone)
+            unknown = (np.hstack(rows) == alone) & np.isnan(ranges.low)
+            low, high = map(np.where, [unknown] * 2, own, (ranges.low, ranges.high))
+            ranges = replace(ranges, solution=one, low=low, high=high)
         cuts = np.cumsum([each.shape[1] for each in rows])[:-1]
         ends = (np.hsplit(end, cuts) for end in (ranges.low, ranges.high, ranges.undefined))
-        if alone is not None:
-            ranges = replace(ranges, solution=for_one_row(ranges.solution, alone))
         chosen = Savings.of(
             self.m, ranges, case, self.market.network, self.options, shadows, np.hstack(rows), alone
         )

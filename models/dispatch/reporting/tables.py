@@ -13,6 +13,7 @@ from equigrid.models.dispatch.grid.service import out_of_service
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.books import Books, Columns, given, without_rounding
+from equigrid.models.dispatch.reporting.doubts import doubts
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
 from equigrid.models.model import Pyomo, listed
@@ -83,7 +84,7 @@ def filled(
     things_first = sorted(tables, key=lambda name: "name" not in tables[name])
     frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
     frames |= books.run_tables | totals
-    notes = (*result.notes, *books.notes, *out_of_service(case, market.service))
+    notes = (*result.notes, *books.notes, *doubts(case), *out_of_service(case, market.service))
     result = replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
     return _judged(result, books)
 

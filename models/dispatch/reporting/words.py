@@ -85,7 +85,9 @@ def prices_in_words(result: Result, is_electric: Mask | None = None) -> Iterator
         yield "No bus has a price, since nothing can follow a change of load."
         return
     # On a step, the price that is shown can be below the cost of one more MWh.
-    steps = (buses.get("price_high", price) > price + 1e-7 * np.abs(price)).any()
+    steps = (
+        ~(buses.get("price_high", price) <= price + 1e-7 * np.abs(price)) & ~np.isnan(price)
+    ).any()
     lead = "A MWh is priced at" if steps else "One more MWh would cost"
     if low == high:
         where = "wherever there is a price" if np.isnan(price).any() else "at every bus"

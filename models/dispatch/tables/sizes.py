@@ -47,7 +47,9 @@ class SizedBothWays(Sized):
 
 
 class Plants(SizedBothWays):
-    firm_share = Number("the share of its size that meets a capacity_target", default=1, least=0)
+    firm_share = Number(
+        "the share of its size that meets a capacity_target", default=1, least=0, most=1
+    )
 
     goes_last = True
 
@@ -73,6 +75,10 @@ class Span(NamedTuple):
         table.require(
             ~(low > high).any(axis=0),
             lambda _: "the least share of its size that it must use is above the most that it can",
+        )
+        table.require(
+            ~((high < 0) & ~given & (least >= 0)).any(axis=0),
+            lambda k: f"the share of its size that it can use is negative, {high[:, k].min():g}",
         )
         return cls(
             np.where(given, np.where(chosen, -np.inf, share_of(low, size)), least),

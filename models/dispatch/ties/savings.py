@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.tables.basics import Basics

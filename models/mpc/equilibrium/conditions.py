@@ -1,7 +1,7 @@
 """The whole game as one Pyomo model: the optimality conditions of (3) and (8) together."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.formulation import add_ramps, as_market, mutable, with_outputs

@@ -1,6 +1,6 @@
 """The market as a game between the suppliers (3) and the operator, under each of its clearings."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation

@@ -6,7 +6,7 @@ cannot lead one follower together, so each leads a copy of the clearing: the one
 
 from collections.abc import Callable
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation

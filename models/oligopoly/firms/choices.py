@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.parts.bids import Buying
 from equigrid.models.dispatch.parts.links import ControlledFlows

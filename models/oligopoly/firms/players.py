@@ -5,7 +5,7 @@ game over all periods, whatever the case's `window`.
 """
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
 from equigrid.models.model import Expression, Pyomo, Relation

@@ -1,6 +1,6 @@
 """The capped market as a game. Its equilibrium is the optimum of (9)."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.mpec import complements
 
 from equigrid.models.model import Expression, Pyomo, Relation

@@ -1,6 +1,6 @@
 """What a floor on consumption adds to the paper's problems. The F numbers are ours."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from operator import le
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid import solvers
 from equigrid.models.model import Pyomo

@@ -1,6 +1,6 @@
 """The market as a game. The numbers are those of docs/models/vpp.md, not the paper's."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.parts import parameter

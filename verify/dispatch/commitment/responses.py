@@ -6,7 +6,7 @@ A generator's problem has one binary a period and large constants, unlike the mo
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid import solvers
 from equigrid.solvers.programs.program import Vector

@@ -7,7 +7,7 @@ Morales-España and Ramos, and the ramps those of Damcı-Kurt and others.
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.parts.commitment.units import NEARLY, Numbers
 from equigrid.models.dispatch.parts.part import Carried

@@ -9,6 +9,7 @@ words.py     its sentences and pictures
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -93,7 +94,9 @@ class Investment(Part["WithInvestment"]):
         for k in self.kinds:
             self._check(k)
         if self.switched.any() and getattr(case, "pricing", "") == "convex_hull":
-            raise case.error("pricing = convex_hull takes sizes as given. Fix them by with_sizes")
+            raise case.error(
+                "pricing = convex_hull takes sizes as given, and no capacity_target. Use with_sizes"
+            )
         if target is not None and not any(k.firm.any() for k in self.kinds):
             raise case.error("a capacity_target needs a generator or store with a firm_share")
 
@@ -219,8 +222,9 @@ class WithInvestment(Basics, part=Investment):
         "the firm capacity that a capacity market buys", None, unit="MW", ge=0
     )
 
-    def with_sizes(self, result: Result) -> Self:
+    def with_sizes(self, result: Result | str | Path) -> Self:
         """It has no capacity_target, since nothing is left to buy."""
         if not Investment.is_used(self):
             return self
+        result = result if isinstance(result, Result) else Result.read(result)
         return self.replace(capacity_target=None, **earnings.as_built(self, result))

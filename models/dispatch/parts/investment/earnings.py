@@ -1,6 +1,6 @@
 """What each size earns against its capital cost, and the tables with those sizes built."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,11 +36,7 @@ def report(books: Books, part: Part[Any], kinds: Mapping[str, Sizes], tied: Mask
         rounding = 1e-9 * (np.abs(revenue) + np.abs(capital))
         columns["profit"] = np.where(np.abs(profit) <= rounding, 0.0, profit)
         frames.append(pd.DataFrame(columns)[shown])
-        if np.any(free := shown & np.all([each.capital_cost == 0 for each in own], axis=0)):
-            books.notes.append(
-                f"The {k.noun} {listed(k.table.name, free)} is extendable and has no capital cost, "
-                "so any size that is large enough would do."
-            )
+        books.notes += _doubts(part, own, sizes, shown)
     books.summary["capital_cost"] = float(sum(frame["capital_cost"].sum() for frame in frames))
     books.summary["capacity_price"] = float(np.ravel(r.get("firm_capacity", 0.0))[0] * YEAR)
     books.summary["shed_hours"] = books.shed_hours
@@ -51,6 +47,33 @@ def report(books: Books, part: Part[Any], kinds: Mapping[str, Sizes], tied: Mask
         books.run_tables["capacity"] = table
     if "firm_capacity" in r:
         _capacity_market(books, part.case.capacity_target * years)
+
+
+def _doubts(part: Part[Any], own: list[Sizes], sizes: list[Vector], shown: Mask) -> Iterator[str]:
+    k, is_free = own[0], np.all([each.capital_cost == 0 for each in own], axis=0)
+    found = {"has no capital cost, so any size that is large enough would do": is_free}
+    if k.title == "storage":
+        is_endless = (
+            (own[1].capital_cost == 0) & (own[1].most == np.inf) & np.isnan(k.table.duration)
+        )
+        found["has no duration or energy_capital_cost, so it holds any energy for nothing"] = (
+            is_endless & ~is_free
+        )
+        found["counts as firm, though it could not last an hour. Give it a duration"] = (
+            k.firm * sizes[0] > sizes[1]
+        )
+    if k.title == "generators":
+        found["counts as firm beyond its mean availability. Give it a firm_share"] = (
+            k.firm > k.span.high.mean(axis=0) + 0.1
+        )
+    if k.title == "lines" and part.case.is_dc:
+        found[
+            "is not built, but keeps its reactance. So its ends share one angle, which can hold "
+            "other lines back: try the case without it"
+        ] = sizes[0] == 0
+    for words, chosen in found.items():
+        if np.any(shown & chosen):
+            yield f"The {k.noun} {listed(k.table.name, shown & chosen)} {words}."
 
 
 def _capacity_market(books: Books, bought: float) -> None:
@@ -113,7 +136,7 @@ def as_built(case: Basics, result: Result) -> dict[str, Sized]:
         size = rows["size"].to_numpy(float)
         table.require(
             ~(chosen & np.isnan(size) & service[title]),
-            lambda _: "the result has no size for it",
+            lambda k: f"the result has no size for {rows.index[k]}, which may have been out",  # noqa: B023
         )
         columns = table.fixed_at(np.nan_to_num(size), np.nan_to_num(rows.get("energy_size", 0.0)))
         own = np.flatnonzero(chosen)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.data.columns import Number
 from equigrid.models.dispatch.parts.ramps import RampedGenerators

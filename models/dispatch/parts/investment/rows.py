@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from equigrid.models.dispatch.parts.investment.sizes import YEAR, Sizes
 from equigrid.models.dispatch.periods.market import add_varying

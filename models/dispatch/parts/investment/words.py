@@ -46,7 +46,7 @@ def story(result: Result, target: float | None) -> Iterator[str]:
     if table is not None:
         built = table[table["size"] > 0].sort_values("capital_cost", ascending=False, kind="stable")
         sizes = [
-            f"{rounded(row['energy_size'])} MWh of {row['name']}"
+            f"{rounded(row['size'])} MW and {rounded(row['energy_size'])} MWh of {row['name']}"
             if row["kind"] == "store"
             else f"{rounded(row['size'])} MW of {row['name']}"
             for row in built.to_dict("records")
@@ -124,13 +124,13 @@ def _screening(part: Part[Any], plants: Sizes, result: Result) -> Iterator[Panel
     series, cheapest = [], np.argmin([start + slope * x for _, start, slope in lines], axis=0)
     for name, start, slope in lines:
         end = min(x[-1], (top - start) / slope) if slope > 0 and top > start else x[-1]
-        series.append(Series(name, [0, end], [start, start + slope * end]))
+        series.append(Series(name, [0, end], [start / 1e3, (start + slope * end) / 1e3]))
     marks = {}
     for step in np.flatnonzero(np.diff(cheapest)):
         (_, start, slope), (_, later, less) = (lines[k] for k in cheapest[step : step + 2])
         if slope != less and (crossing := (later - start) / (slope - less)) > 0:
             marks[f"{brief(crossing)} h"] = crossing
-    cost = f"cost of one MW{', less its capacity payment' * bool(paid.any())} (currency)"
+    cost = f"cost of one MW{', less its capacity payment' * bool(paid.any())} (1,000 currency)"
     yield Panel("Screening curves", "hours that it runs (h)", cost, series, marks)
 
     load = periods["load"].to_numpy()
