@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from equigrid.exporting import export as export
     from equigrid.exporting import init as init
     from equigrid.extending import register as register
+    from equigrid.games import Equilibria as Equilibria
     from equigrid.games import best_responses as best_responses
+    from equigrid.games import equilibria as equilibria
     from equigrid.games import equilibrium as equilibrium
     from equigrid.models.charts import Chart as Chart
     from equigrid.models.charts import Map as Map
@@ -86,7 +88,7 @@ _NAMES = {
     "api": "load build solve solve_case simulate explain check read_result",
     "exporting": "export init",
     "extending": "register",
-    "games": "equilibrium best_responses",
+    "games": "equilibrium equilibria Equilibria best_responses",
     "studies.regimes": "regimes",
     "studies.derivations": "derive",
     "studies.derivations.results": "Derivation Regime",

@@ -33,7 +33,7 @@ from equigrid.solvers.deadline import NOT_BUILT, OutOfTime, in_time
 from equigrid.verify.claim import Claim
 from equigrid.verify.counterexamples import with_small_counterexamples
 from equigrid.verify.findings import Findings
-from equigrid.verify.own import is_claims_file
+from equigrid.verify.own import has_claims, is_claims_file
 from equigrid.verify.runner import check_claims
 from equigrid.verify.selection import catalogued, own_and_ids
 
@@ -169,7 +169,11 @@ def check(
     if search < 0 or seed < 0:
         raise InputError("search and seed cannot be negative.")
     wanted: list[Any] = [claims] if isinstance(claims, str | Path | Claim) else list(claims)
-    if isinstance(target, Claim) or is_claims_file(target):
+    # Beside other claims, a Python file without any is the model that they are put to.
+    is_model_file = bool(wanted) and is_claims_file(target) and not has_claims(str(target))
+    if is_model_file:
+        target = Path(str(target))
+    elif isinstance(target, Claim) or is_claims_file(target):
         wanted, target = [target, *wanted], None
     elif isinstance(target, str) and not is_case(target):
         model = target.partition("/")[0]

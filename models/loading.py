@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+import pyomo.core as pyo
+
 from equigrid.data.case import Case, Given
 from equigrid.data.casefile import built_in, read_toml
 from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.data.networks import KINDS, name_of, tool_of
 from equigrid.models import CATALOGUE
+from equigrid.models.bare import Bare, case_of, model_in
 from equigrid.models.catalogue import case_names, is_model, model_names, outside_cases
 from equigrid.models.model import get_model
 
@@ -33,6 +36,11 @@ def load_case(
 
     When `simulating`, a case whose own model has no dynamics is run by its section's model.
     """
+    if own_model := _bare(source):
+        if model not in (None, own_model.model):
+            raise own_model.error(f"a Pyomo model of your own cannot be run as {model}")
+        given = {name: Given(value) for name, value in own_model} | dict(changes or {})
+        return own_model.read(given, own_model.source) if changes else own_model
     if isinstance(source, Case) and model in (None, source.model) and not changes:
         return source
     values, name, folder, notes = _open(source)
@@ -60,6 +68,14 @@ def load_case(
         given.pop(key, None)
         given[key] = change
     return inputs.read(given, name, notes)
+
+
+def _bare(source: Source) -> Bare | None:
+    if isinstance(source, str | Path) and str(source).lower().endswith(".py"):
+        return case_of(model_in(source), str(source))
+    if isinstance(source, pyo.Block):
+        return case_of(source)
+    return source if isinstance(source, Bare) else None
 
 
 def load_as(inputs: type[C], source: Source) -> C:

@@ -122,6 +122,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 def get_model(name: str) -> Model[Any]:
+    if name in ("game", "pyomo") and not is_model(name):
+        return import_module("equigrid.models.bare").MODEL
     if not is_model(name):
         raise InputError(f"Unknown model {quoted(name)}. {suggestion(str(name), model_names())}")
     if name not in CATALOGUE:

@@ -86,8 +86,8 @@ class Proof(Generic[C]):
     statements: Callable[[Any, Any], Sequence[Any]]
     #: Each stands for all cases of its shape: its rows, its words and which limits it has.
     cases: Callable[[], Sequence[C]]
-    #: The table whose rows are the size, such as `consumers`.
-    counts: str
+    #: The table whose rows are the size, such as `consumers`. A Pyomo model of your own has none.
+    counts: str = ""
     #: A function of the case in symbols that lists what is assumed, beyond the inputs' ranges.
     hypotheses: Callable[[Any], Sequence[Any]] = lambda case: ()
     #: Words for `proved_for`, if the cases or the hypotheses cover less than the claim does.

@@ -13,6 +13,13 @@ def is_claims_file(target: object) -> bool:
     return isinstance(target, str | Path) and str(target).lower().endswith(".py")
 
 
+def has_claims(file: str) -> bool:
+    """Or at least no `model` in their place."""
+    defined = vars(run_script(Path(file)))
+    claims = [value for value in defined.values() if isinstance(value, Claim)]
+    return bool(claims) or "CLAIMS" in defined or "model" not in defined
+
+
 def read_claims(file: str | Path) -> list[Claim[Any]]:
     """Run a Python file, and give its `CLAIMS`, or else every claim that it has given a name."""
     path = Path(file)

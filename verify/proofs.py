@@ -28,6 +28,7 @@ from equigrid.verify.findings import Finding
 from equigrid.verify.stating import PLAIN_DERIVATIVES, Stating
 
 MOST_INEQUALITIES = 16
+_ANY = "all values of its parameters"
 
 
 class _Unproved(Exception):
@@ -53,14 +54,15 @@ def proved_for(claim: Claim[Any], options: Options) -> str:
         if names := split_names(proof.symbols):
             limits.append(f"with only {', '.join(names)} as symbols")
         for case in own_cases(claim, proof.cases):
-            if proof.counts not in case.tables():
+            if proof.counts not in (case.tables() or [""]):
                 hint = suggestion(str(proof.counts), case.tables())
                 raise broken(claim, f"its proof counts {quoted(proof.counts)}, no table. {hint}")
-            size = len(case.tables()[proof.counts])
+            size = len(case.tables().get(proof.counts, ()))
             try:
                 limits += _prove(claim, proof, case, options)
             except _Unproved as failure:
-                raise _Unproved(f"For {size} {proof.counts}: {failure}") from None
+                where = f"For {size} {proof.counts}" if proof.counts else "For the model"
+                raise _Unproved(f"{where}: {failure}") from None
             except NoAnswer as stop:  # a later case may still refute it
                 unanswered = unanswered or stop
             covered[-1].add((size, proof.counts))
@@ -70,7 +72,9 @@ def proved_for(claim: Claim[Any], options: Options) -> str:
         raise broken(claim, "its proofs need cases, and a size that all of them have.")
     *first, last = (str(size) for size, _ in shared)
     sizes = f"{', '.join(first)} and {last}" if first else last
-    return ", ".join([f"{sizes} {shared[0][1]}", *filter(None, dict.fromkeys(limits))])
+    return ", ".join(
+        [f"{sizes} {shared[0][1]}" if shared[0][1] else _ANY, *filter(None, dict.fromkeys(limits))]
+    )
 
 
 def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -> list[str]:

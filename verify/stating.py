@@ -17,6 +17,7 @@ from sympy.logic.boolalg import Boolean
 
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.models.bare import Bare
 from equigrid.models.symbols.building import InSymbols
 from equigrid.models.traced_cases import Place
 from equigrid.solvers.symbolic import samples
@@ -119,7 +120,8 @@ class Stating:
                 for name in table.changeable()
             }
             fields[title] = SimpleNamespace(**columns)
-        return SimpleNamespace(**fields)
+        is_bare = isinstance(self.case, Bare)  # which gives its indexed parameters by index
+        return self.case.model_copy(update=fields) if is_bare else SimpleNamespace(**fields)
 
     def _answer(self, scope: Scope) -> "_Answer":
         system, term = self.system, partial(Term, scope=scope)

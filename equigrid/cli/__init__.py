@@ -113,6 +113,7 @@ def solve(
         int | None, Option(metavar="N", help="Local processes for untied periods. Default: 1.")
     ] = None,
     scheduler: Scheduler = None,
+    every: Annotated[bool, Option("--all", help="For a game's .py: every equilibrium.")] = False,
 ) -> None:
     """Find the steady-state equilibrium."""
     _run("solve", locals())

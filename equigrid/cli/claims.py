@@ -24,7 +24,7 @@ from equigrid.data.saving import first_line, not_ours, to_csv
 from equigrid.data.spreadsheet import to_xlsx
 from equigrid.verify.claim import SOLVABLE, NoAnswer
 from equigrid.verify.findings import Findings
-from equigrid.verify.own import is_claims_file
+from equigrid.verify.own import has_claims, is_claims_file
 from equigrid.verify.runner import ON_SURPRISE
 from equigrid.verify.selection import own_and_ids
 from equigrid.views.text import print_findings
@@ -33,10 +33,12 @@ _RERUN = "# equigrid verify"  # how a counterexample's file starts
 
 
 def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> int:
-    on_case = common.case is not None and api.is_case(common.case)
+    is_script = is_claims_file(common.case)
+    is_a_model = is_script and bool(claim) and not has_claims(common.case)
+    on_case = is_a_model or (common.case is not None and api.is_case(common.case))
     if common.changes and not on_case:
         raise InputError("--set needs a case to change.")
-    asked = [*(claim or ()), *([common.case] if is_claims_file(common.case) else ())]
+    asked = [*(claim or ()), *([common.case] if is_script and not is_a_model else ())]
     files = [name for name in asked if is_claims_file(name)]
     try:
         # What a user's claims print must not spoil the findings.

@@ -84,18 +84,23 @@ def _export(common: Common, file: Path) -> int:
     return DONE
 
 
-def _solve(common: Common, jobs: int | None = None, scheduler: str | None = None) -> int:
+def _solve(
+    common: Common, jobs: int | None = None, scheduler: str | None = None, every: bool = False
+) -> int:
     if common.is_script:
-        return _solve_game(common, {"--jobs": jobs, "--scheduler": scheduler})
+        return _solve_game(common, {"--jobs": jobs, "--scheduler": scheduler}, every)
+    if every:
+        raise InputError("--all is for a game in a Python file.")
     run = partial(api.solve, jobs=jobs, scheduler=scheduler)
     return _long_run(common, common.load(), run, "solving")
 
 
-def _solve_game(common: Common, others: dict[str, Any]) -> int:
+def _solve_game(common: Common, others: dict[str, Any], every: bool) -> int:
     from equigrid import games
 
     model = common.game({"--plot": common.plot, "--report": common.report, **others})
-    return _deliver(common, None, games.equilibrium(model, **common.solving))
+    find = games.equilibria if every else games.equilibrium
+    return _deliver(common, None, find(model, **common.solving))
 
 
 def _simulate(common: Common) -> int:

@@ -59,12 +59,12 @@ class Common:
 
     def game(self, options: dict[str, Any]) -> Any:
         """The script's model. None of `options` applies to one, so each must be None."""
-        from equigrid.games import read_game_file
+        from equigrid.models.bare import model_in
 
         for option, value in {"--model": self.model, "--set": self.changes, **options}.items():
             if value:
                 raise InputError(f"{option} does not apply to a game in a Python file.")
-        return read_game_file(self.case)
+        return model_in(self.case)
 
     def load(self, simulating: bool = False) -> Case:
         typed = pairs("--set", self.changes or [])

@@ -56,6 +56,6 @@ def _key(case: Case, spelling: str, where: str) -> Key | None:
     field = type(case).model_fields[name]
     if table_of(field) or kinds_of(field) == {type(None)}:
         return None
-    if "(" in spelling or "[" in spelling:
+    if ("(" in spelling or "[" in spelling) and "[" not in name:
         raise InputError(f"{where}: write a unit after each value, not after the key.")
     return Key(case, name, unit_of(field), kinds_of(field), where)

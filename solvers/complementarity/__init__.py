@@ -2,6 +2,7 @@
 
 system.py    such a system, and the linear algebra that its methods share
 linear.py    a linear one as a single program: convex if it is monotone, else a search
+pieces.py    all solutions of a linear one
 newton.py    Newton's method, to search and to make a point exact
 interior.py  a path through the inside of the bounds
 """

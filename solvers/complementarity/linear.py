@@ -22,18 +22,12 @@ from equigrid.solvers.solving.scaling import rescaled
 
 def as_convex_program(system: System, options: Options) -> Outcome | None:
     """Its first columns are z. None if no weights on the pairs were found to make it convex."""
-    matrix, constant = _terms(system)
+    matrix, constant = terms_of(system)
     lower, upper, size = system.lower, system.upper, len(constant)
     floored, capped = np.isfinite(lower), np.isfinite(upper)
-    for weight in _weights(matrix, ~floored & ~capped):
-        weighted = rescaled(matrix, weight, np.ones(size))
-        hessian = weighted + weighted.T
-        hessian = hessian.multiply(abs(hessian) > 1e-12 * abs(weighted)).tocsr()
-        hessian.eliminate_zeros()
-        if semidefinite(hessian, NEARLY):
-            break
-    else:
+    if (monotone := monotone_form(system, matrix)) is None:
         return None
+    weight, weighted, hessian = monotone
     # Between two bounds, one more variable takes up what presses on the upper.
     both = np.flatnonzero(floored & capped)
     anchor = np.where(floored, lower, np.where(capped, upper, 0.0))
@@ -50,9 +44,21 @@ def as_convex_program(system: System, options: Options) -> Outcome | None:
     return solve_program(program, options)
 
 
+def monotone_form(system: System, matrix: Sparse) -> tuple[Vector, Sparse, Sparse] | None:
+    """Weights on the rows, the matrix with them, and its symmetric part, if that is convex."""
+    for weight in _weights(matrix, np.isinf(system.lower) & np.isinf(system.upper)):
+        weighted = rescaled(matrix, weight, np.ones(len(weight)))
+        hessian = weighted + weighted.T
+        hessian = hessian.multiply(abs(hessian) > 1e-12 * abs(weighted)).tocsr()
+        hessian.eliminate_zeros()
+        if semidefinite(hessian, NEARLY):
+            return weight, weighted, hessian
+    return None
+
+
 def by_cases(system: System, options: Options) -> Outcome:
     """Branch on which side of each pair is 0. Its first columns are z."""
-    matrix, constant = _terms(system)
+    matrix, constant = terms_of(system)
     signs, ends = sides(system.lower, system.upper)
     size, count = signs.shape
     program = Program.linear(
@@ -65,7 +71,7 @@ def by_cases(system: System, options: Options) -> Outcome:
     return solve_program(replace(program, pairs=pairs), options)
 
 
-def _terms(system: System) -> tuple[Sparse, Vector]:
+def terms_of(system: System) -> tuple[Sparse, Vector]:
     origin = np.zeros(len(system.lower))
     return system.jacobian(origin), system.values(origin)
 

@@ -26,6 +26,8 @@ class Equilibrium:
     #: Each variable and each constraint that takes part, with its value or its dual.
     values: list[tuple[Any, float]] = field(default_factory=list)
     duals: list[tuple[Any, float]] = field(default_factory=list)
+    #: Whether the players' choices are proved to be the only ones; false if others were found.
+    unique: bool | None = None
 
     @property
     def ok(self) -> bool:

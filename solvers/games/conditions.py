@@ -98,6 +98,11 @@ class Conditions:
         )
 
     @property
+    def has_a_market(self) -> bool:
+        """Whether anything but the players' own choices enters their problems."""
+        return bool(self._pairing.pairs or self._algebra.game.duals)
+
+    @property
     def idle(self) -> list[int]:
         """The columns of choices that make no difference to whoever makes them."""
         return [pair.column for pair in self._choices if casadi.SX(pair.value).is_zero()]

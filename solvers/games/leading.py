@@ -8,13 +8,14 @@ from functools import reduce
 
 import numpy as np
 
-from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.certifying.certificate import TOLERANCE, Certificate
 from equigrid.solvers.games.duality import Identities, made_convex
-from equigrid.solvers.games.problems import Problem
+from equigrid.solvers.games.problems import Problem, Setting
 from equigrid.solvers.multipliers.duals import with_choices_fixed
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
 from equigrid.solvers.programs.program import Program, Vector
+from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.smooth.problem import Smooth
 from equigrid.solvers.smooth.solving import solve_smooth
 from equigrid.solvers.solving.attempts import solve_program
@@ -31,6 +32,24 @@ def as_a_program(problem: Problem, p: Smooth) -> tuple[Program, Program | None] 
     program = p.near(zero)
     identities = Identities.of(program, problem)
     return program, identities and made_convex(program, identities)
+
+
+def terms_by_duality(s: Setting) -> list[tuple[str, float]]:
+    (leader,), a = s.leaders, s.algebra
+    problem = s.problem(leader)
+    p = problem.at(start_of(a.variables, *s.bounds))
+    if (convex := (as_a_program(problem, p) or (None, None))[1]) is None:
+        return []
+    names = {k: f"the dual of {row.name}" for row, k in s.conditions[leader.followers].duals}
+    own = [getattr(a.variables[k], "name", "") or names.get(k, "a row") for k in problem.columns]
+    rooms = [f"{own[place]} at {bound:g}" for place, bound in problem.rooms]
+    labels = [*own, *rooms, *(f"the multiplier of {each}" for each in rooms)]
+    terms = [
+        ("1", p.objective(0 * convex.cost)),
+        *zip(labels, convex.cost, strict=True),
+        *zip((f"{each} squared" for each in labels), convex.hessian.diagonal() / 2, strict=True),
+    ]
+    return [(name, leader.sense * float(factor)) for name, factor in terms if factor]
 
 
 def best_choice(
@@ -58,6 +77,11 @@ def best_choice(
     x, y = np.zeros(program.columns), np.zeros(program.rows)
     for (rows, columns), each in zip(parts, outcomes, strict=True):
         x[columns], y[rows] = each.x, each.y
+    terms = np.abs(program.cost) @ np.abs(x) + np.abs(x) @ abs(program.hessian) @ np.abs(x)
+    if convex is not None:
+        terms += np.abs(convex.cost) @ np.abs(x)
+        if abs(convex.objective(x) - program.objective(x)) > TOLERANCE * terms:
+            return solve_smooth(p, options, start).outcome  # the two should have been the same
     stopped = [each.to_gain for each in outcomes if each.to_gain is not None]
     return replace(
         min(outcomes, key=lambda each: each.status == "optimal"),

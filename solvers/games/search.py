@@ -22,10 +22,9 @@ from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.models import start_of
-from equigrid.solvers.solution import load_answer
 from equigrid.solvers.solving.choice import require_solver
 
-_OUT_OF_TIME = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
+TOO_LATE = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4
 _TURNS, _INTEGER_TURNS = 100, 8
 # With less than this share of the time limit left, it was that which stopped a search.
@@ -33,26 +32,28 @@ _LATE = 0.2
 _NEARLY, _CORNERS = 1e-2, 16
 
 
-def equilibrium(model: Any, options: Options, partners: Mapping[str, str]) -> Equilibrium:
+def setting_of(model: Any, options: Options, partners: Mapping[str, str]) -> Setting | None:
+    """None if the time ran out."""
     require_solver(options.solver)
     try:
         with PauseGC():
             setting = within(options.seconds_left, lambda: Setting(model, partners))
     except OutOfTime:
-        return _OUT_OF_TIME
+        return None
     setting.refuse_sharing_leaders()
-    search = _Search(setting, options)
-    nearest = None
+    return setting
+
+
+def equilibrium(setting: Setting, options: Options) -> tuple[Equilibrium, Candidate | None]:
+    """Also gives the point, if it is an answer."""
+    search, nearest = Search(setting, options), None
     for candidate in search.candidates():
         if candidate.ok:
             setting.algebra.refuse_poles(candidate.point)
-            found = answer(
-                setting, candidate, options.seconds_left < _LATE * (options.time_limit or 0)
-            )
-            load_answer(model, found.values, found.duals)
-            return found
+            is_late = options.seconds_left < _LATE * (options.time_limit or 0)
+            return answer(setting, candidate, is_late), candidate
         if options.seconds_left <= 0:
-            return _OUT_OF_TIME
+            return TOO_LATE, None
         if candidate.found.impossible and nearest is not None:
             nearest = replace(nearest, found=replace(nearest.found, impossible=True))
         elif nearest is None or candidate.distance < nearest.distance:
@@ -60,10 +61,10 @@ def equilibrium(model: Any, options: Options, partners: Mapping[str, str]) -> Eq
         if candidate.found.impossible:
             break
     assert nearest is not None
-    return search.failure(nearest)
+    return search.failure(nearest), None
 
 
-class _Search:
+class Search:
     def __init__(self, setting: Setting, options: Options) -> None:
         self._setting, self._options = setting, options
         self._conditions = setting.conditions[setting.game]
@@ -71,7 +72,7 @@ class _Search:
         self._everyone = list(setting.game.everyone())
 
     def candidates(self) -> Iterator[Candidate]:
-        start, bounds = self._start(), self._setting.bounds
+        start, bounds = self.start(), self._setting.bounds
         if self._setting.leaders:
             yield from self._with_leaders(start)
             return
@@ -96,12 +97,19 @@ class _Search:
         if not whole and (
             found := complementarity.last_resort(system, start[columns], self._options)
         ):
-            yield self._judged(self._moved(start, columns, found.z), found)
+            yield self.judged(self.moved(start, columns, found.z), found)
 
-    def _start(self) -> Vector:
+    def reached_from(self, point: Vector) -> Iterator[Candidate]:
+        """Where each method comes to from here. Without leaders, nobody has been asked yet."""
+        if self._setting.leaders or self._setting.integer.any():
+            yield self._by_turns(point)
+        else:
+            yield from self._from(point, first=False, judged=False)
+
+    def start(self) -> Vector:
         variables, bounds = self._setting.algebra.variables, self._setting.bounds
         start = np.where([v is None for v in variables], 0.0, start_of(variables, *bounds))
-        return self._moved(np.clip(start, *bounds), [], np.zeros(0))
+        return self.moved(np.clip(start, *bounds), [], np.zeros(0))
 
     def _nearby(self, start: Vector) -> Iterator[Candidate]:
         """Values that are nearly an equilibrium are made exact, and not left for another one."""
@@ -112,7 +120,7 @@ class _Search:
             system, z = c.system(point, bounds), point[c.columns]
             if system.judge(z).worst <= _NEARLY:
                 found = newton.settled(system, z, self._options, "newton")
-                yield self._judged(self._moved(point, c.columns, found.z), found)
+                yield self.judged(self.moved(point, c.columns, found.z), found)
 
     def _from(
         self, point: Vector, first: bool, judged: bool = True, held: Sequence[int] = ()
@@ -124,10 +132,10 @@ class _Search:
             low, high = (np.where(np.isin(columns, held), start, end) for end in system.box)
             system = replace(system, box=(low, high))
         for found in complementarity.attempts(system, start, self._options, first):
-            moved = self._moved(point, columns, found.z)
+            moved = self.moved(point, columns, found.z)
             if held or self._setting.integer.any():  # other integers may allow what these do not
                 found = replace(found, impossible=False)
-            yield self._judged(moved, found) if judged else Candidate(moved, found, [])
+            yield self.judged(moved, found) if judged else Candidate(moved, found, [])
 
     def _with_leaders(self, start: Vector) -> Iterator[Candidate]:
         """Leaders who share their followers stall where each counts on a tie going its own way.
@@ -145,7 +153,7 @@ class _Search:
             before, now = (sum(r.gain for r in each.gaining) for each in (last, new))
             if np.isfinite(before + now) and 0 < min(before, now) < max(before, now) * (1 - 1e-6):
                 beyond = new.point + (new.point - last.point) * now / (before - now)
-                point = self._moved(np.clip(beyond, *s.bounds), [], np.zeros(0))
+                point = self.moved(np.clip(beyond, *s.bounds), [], np.zeros(0))
                 if (settled := s.settled(s.game.last, point, self._options)) is not None:
                     yield self._as_it_stands(settled, None, True)
                     yield self._by_turns(settled)
@@ -173,7 +181,7 @@ class _Search:
     def _as_it_stands(self, point: Vector, solver: str | None, at_rest: bool) -> Candidate:
         certificates = (each.certificate(point) for each in self._setting.conditions.values())
         certificate = reduce(Certificate.and_also, certificates)
-        return self._judged(point, Found(point, certificate, solver, at_rest))
+        return self.judged(point, Found(point, certificate, solver, at_rest))
 
     def _or_a_corner(self, best: Candidate) -> Candidate:
         """The conditions miss a choice at which a follower's slope is infinite. That is mostly at
@@ -184,13 +192,13 @@ class _Search:
             return best
         ends = [[end[k] for end in s.bounds if np.isfinite(end[k])] or [best.point[k]] for k in own]
         for corner in islice(product(*ends), _CORNERS):
-            point = self._moved(best.point, own, np.array(corner))
+            point = self.moved(best.point, own, np.array(corner))
             if not (
                 (direct := self._responder.of(others[0], point).outcome) and direct.certificate
             ):
                 continue
-            point = self._moved(point, s.problem(others[0]).columns, direct.x)
-            new = self._judged(point, Found(point, direct.certificate, direct.solver))
+            point = self.moved(point, s.problem(others[0]).columns, direct.x)
+            new = self.judged(point, Found(point, direct.certificate, direct.solver))
             before = leader.sense * best.responses[0].objective if best.ok else np.inf
             if new.ok and leader.sense * new.responses[0].objective < before:
                 new.point[[column for _, column in below.duals]] = np.nan
@@ -203,9 +211,14 @@ class _Search:
             response = self._responder.of(player, point)
             below = self._setting.conditions.get(player.followers)
             settled = below is None or below.certificate(point).worst <= 1e-9
-            if (best := response.outcome) and best.ok and (response.share > 1e-15 or not settled):
-                problem = self._setting.problem(player)
-                point = self._moved(point, problem.columns, problem.choice(best.x))
+            if not ((best := response.outcome) and best.ok):
+                continue
+            problem = self._setting.problem(player)
+            now, new = point[problem.columns], problem.choice(best.x)
+            # A last small step gains too little to be seen, but makes the quantities exact.
+            is_near = player.leads and np.abs(new - now).max() <= 1e-5 * np.abs(now).max()
+            if response.share > 1e-15 or not settled or is_near:
+                point = self.moved(point, problem.columns, new)
                 point = point if below is None else self._exact(below, point)
         return point
 
@@ -215,7 +228,7 @@ class _Search:
             return point
         system = followers.system(point, self._setting.bounds)
         found = newton.settled(system, point[followers.columns], self._options, "newton")
-        return self._moved(point, followers.columns, found.z) if found.ok else point
+        return self.moved(point, followers.columns, found.z) if found.ok else point
 
     def scattered(self, start: Vector, rng: np.random.Generator) -> Vector:
         lower, upper = self._setting.bounds
@@ -223,16 +236,16 @@ class _Search:
         low, high = np.maximum(lower, start - size), np.minimum(upper, start + size)
         columns = [*self._conditions.columns, *np.flatnonzero(self._setting.integer).tolist()]
         columns += [k for p in self._setting.leaders for k in self._setting.algebra.choices(p)]
-        return self._moved(start, columns, rng.uniform(low, high)[columns])
+        return self.moved(start, columns, rng.uniform(low, high)[columns])
 
-    def _moved(self, point: Vector, columns: list[int], values: Vector) -> Vector:
+    def moved(self, point: Vector, columns: list[int], values: Vector) -> Vector:
         point = point.copy()
         point[columns] = values
         integer, (lower, upper) = self._setting.integer, self._setting.bounds
         point[integer] = np.clip(np.round(point), np.ceil(lower), np.floor(upper))[integer]
         return self._setting.algebra.with_totals(point)
 
-    def _judged(self, point: Vector, found: Found) -> Candidate:
+    def judged(self, point: Vector, found: Found) -> Candidate:
         return Candidate(point, found, self._responder.everyone(point) if found.ok else [])
 
     def failure(self, nearest: Candidate) -> Equilibrium:
@@ -240,9 +253,7 @@ class _Search:
         at, where = nearest, "the nearest point"
         at = replace(at, responses=at.responses or self._responder.everyone(at.point))
         if not at.gaining and any(r.verdict == "infeasible" for r in at.responses):
-            start = self._start()
+            start = self.start()
             first = replace(at, point=start, responses=self._responder.everyone(start))
             at, where = (first, "the starting values") if first.gaining else (at, where)
-        return (
-            _OUT_OF_TIME if self._options.seconds_left <= 0 else failure(self._setting, at, where)
-        )
+        return TOO_LATE if self._options.seconds_left <= 0 else failure(self._setting, at, where)

@@ -75,13 +75,12 @@ def moves_last(block: Any) -> Any:
     """
     if getattr(block, "ctype", None) is not pyo.Block:
         raise GameError(f"moves_last takes a Block, not a {type(block).__name__}.")
-    for each in block.values() if block.is_indexed() else [block]:
-        each.moves_last = True
+    block.moves_last = True
     return block
 
 
 def is_last(block: Any) -> bool:
-    return getattr(block, "moves_last", None) is True
+    return any(vars(each).get("moves_last") is True for each in (block, block.parent_component()))
 
 
 def dual_of(constraint: Any, doc: str | None = None) -> Any:
@@ -118,6 +117,12 @@ def is_game(model: Any) -> bool:
     objectives = model.component_data_objects(pyo.Objective, active=True)
     conditions = model.component_data_objects(Complementarity, active=True)
     return sum(1 for _ in objectives) > 1 or any(True for _ in conditions)
+
+
+def needs_an_equilibrium(model: Any) -> bool:
+    """As a game does, or one optimisation that uses its own duals."""
+    variables = model.component_objects(pyo.Var)
+    return is_game(model) or any(priced_by(variable) is not None for variable in variables)
 
 
 def read_game(model: Any) -> Game:

@@ -8,12 +8,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pyomo.core as pyo
 import sympy
 
 from equigrid.solvers import games
 from equigrid.solvers.games.sides import Condition, Side
-from equigrid.solvers.games.structure import Stage, priced_by
+from equigrid.solvers.games.structure import Stage
 from equigrid.solvers.options import Options, SolverError
 from equigrid.solvers.solution import Solution, solve
 from equigrid.solvers.symbolic.optimality import conditions_of
@@ -22,20 +21,17 @@ from equigrid.solvers.symbolic.reading import Complement, Limit, Player, Problem
 _NEAR = 1e-7
 
 
-def _is_game(model: Any) -> bool:
-    variables = model.component_objects(pyo.Var)
-    return games.is_game(model) or any(priced_by(variable) is not None for variable in variables)
-
-
 def solve_any(model: Any, options: Options) -> "Solution | Any":
     """A solution or an equilibrium, which is left in the variables."""
-    return games.solve(model, options) if _is_game(model) else solve(model, options)
+    return (
+        games.solve(model, options) if games.needs_an_equilibrium(model) else solve(model, options)
+    )
 
 
 def read(model: Any, point: Mapping[Any, Any], named: Mapping[str, Any], solved: Any) -> Problem:
     """As for a `Reader`. `solved` is a model of the same names that holds the answer."""
     reader = Reader(point, named)
-    if not _is_game(model):
+    if not games.needs_an_equilibrium(model):
         return reader.optimisation(model)
     game = games.read_game(model)
     _Game(reader, game.duals, solved).add(game, reader.problem)

@@ -11,6 +11,7 @@ from equigrid.api import Progress, as_given, check_jobs, options_for
 from equigrid.data.figures import counted
 from equigrid.data.result import ANSWERED, Result
 from equigrid.models import CATALOGUE
+from equigrid.models.bare import Bare
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model
 from equigrid.solvers import require_solver
@@ -52,7 +53,7 @@ def sweep(
     check_jobs(jobs)
     if scheduler is None:
         require_solver(solver)
-    outside = None if loaded.model in CATALOGUE else spec
+    outside = None if loaded.model in CATALOGUE or isinstance(loaded, Bare) else spec
     keep = (keep,) if isinstance(keep, str) else tuple(keep)
     plan = Plan(loaded, axes_of(loaded, over), simulate, solver, time_limit, outside, keep)
 

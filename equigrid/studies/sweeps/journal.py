@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from equigrid.data.atomic import OutputError
+from equigrid.models.bare import Bare
 from equigrid.studies.sweeps.outside import fingerprint
 from equigrid.studies.sweeps.plan import Plan, Row
 from equigrid.version import __version__
@@ -20,10 +21,10 @@ class Journal:
         self._path = None
         self.notes: list[str] = []
         source = [fingerprint(plan.outside)] if folder is not None and plan.outside else []
-        if None in source:
+        if None in source or (folder is not None and isinstance(plan.case, Bare)):
             self.notes = [
-                "No points were kept for resuming: the model has no source file, so a change to "
-                "it could not be noticed."
+                "No points were kept for resuming: the model has no source file to watch, so a "
+                "change to it could not be noticed."
             ]
         elif folder is not None:
             what = [__version__, plan.case.as_dict(), plan.axes, plan.simulate, plan.solver]

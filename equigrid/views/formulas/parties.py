@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from equigrid.solvers.games.structure import priced_by
+from equigrid.solvers.games.structure import is_last, priced_by
 from equigrid.views.formulas.algebra import Member, Symbol
 from equigrid.views.formulas.components import Statement
 from equigrid.views.formulas.shapes import signature
@@ -18,6 +18,8 @@ class Party:
     #: The nearest player or market that holds it.
     parent: "Party | None" = None
     children: list["Party"] = field(default_factory=list)
+    #: Those who move last, if it is one of the players whom they follow.
+    followed_by: list["Party"] = field(default_factory=list)
 
     def of_kind(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]
@@ -46,11 +48,17 @@ class Party:
     @property
     def players(self) -> list["Party"]:
         """Those directly in it: a market's players, or a leader's followers."""
-        return [p for c in self.children for p in ([c] if c.objective else c.players)]
+        below = (*self.children, *self.followed_by)
+        return [p for c in below for p in ([c] if c.objective else c.players)]
+
+    @property
+    def below(self) -> list["Party"]:
+        """All whose conditions a leader foresees."""
+        return [p for c in (*self.children, *self.followed_by) for p in (c, *c.below)]
 
     @property
     def leads(self) -> bool:
-        return bool(self.objective and (self.children or self.of_kind("condition")))
+        return bool(self.objective and (self.below or self.of_kind("condition")))
 
     @property
     def markets(self) -> list["Party"]:
@@ -77,4 +85,9 @@ def parties_of(found: Iterable[Statement]) -> list[Party]:
         party.parent = next((parties[key] for key in around if key in parties), None)
         if party.parent:
             party.parent.children.append(party)
+    last = [party for party in parties.values() if is_last(party.symbol.owner.first)]
+    following = {each for party in last for each in (party, *party.below)}
+    for party in parties.values():
+        if party.objective and party not in following and not party.children:
+            party.followed_by = last
     return sorted(parties.values(), key=lambda party: bool(party.symbol.owner.path))

@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import islice
 
 from equigrid.models.model import Pyomo
+from equigrid.solvers import SolverError, games
 from equigrid.views.formulas import guides, legends
 from equigrid.views.formulas.algebra import Member
-from equigrid.views.formulas.blocks import Block, Equations, Heading
+from equigrid.views.formulas.blocks import Block, Equations, Heading, Listing
 from equigrid.views.formulas.components import Statement
 from equigrid.views.formulas.derivatives import NoDerivativeError
 from equigrid.views.formulas.kkt import System
@@ -17,13 +18,13 @@ from equigrid.views.formulas.statements import statements
 from equigrid.views.formulas.values import Point
 
 #: How much is printed of what could not be folded into one indexed statement.
-_MOST_PARTIES, _MOST_OF_ONE, _MOST_ROWS = 8, 8, 60
+_MOST_PARTIES, _MOST_OF_ONE, _MOST_ROWS, _MOST_TERMS = 8, 8, 60, 24
 _TEXT = Text()
 
 
 class Problems:
     def __init__(self, model: Pyomo) -> None:
-        self._found = statements(model)
+        self._model, self._found = model, statements(model)
         self._all = parties_of(self._found)
         # The market comes after its players, and a leader before its followers.
         self._parties = sorted(self._all[:_MOST_PARTIES], key=lambda party: not party.objective)
@@ -49,6 +50,27 @@ class Problems:
         yield from filter(None, [remark])
         yield from legends.symbols(shown)
         yield from legends.meanings(shown)
+        for leader in (party for party in self._parties if party.leads):
+            yield from self._single_level(leader)
+
+    def _single_level(self, leader: Party) -> Iterator[Block]:
+        system, kinds = System(self._found), ("objective", "constraint", "condition", "bounds")
+        own = _some(s for kind in (*kinds, "integer") for s in leader.of_kind(kind))[0]
+        rows = [(lead, _within(leader, s)) for lead, s in _led(leader, own)]
+        foreseen, words = list[Statement](), list[str]()
+        for party in leader.below:
+            more, left = _conditions(party, system)
+            foreseen, words = foreseen + more, words + left
+        lead = "subject to" * (len(rows) == 1)
+        rows += [(lead * (not k), replace(row, label=None)) for k, row in enumerate(foreseen)]
+        yield Heading(f"{_title(leader)}: its single-level problem", 4)
+        yield (
+            "It chooses its followers' variables and multipliers too, within their optimality "
+            "conditions."
+        )
+        yield from (Equations(rows), *words, *guides.to_signs(foreseen))
+        yield from legends.multipliers(foreseen, system.memberships)
+        yield from _by_duality(self._model)
 
     def conditions(self) -> Iterator[Block]:
         if not any(party.objective for party in self._all):
@@ -83,7 +105,7 @@ def _conditions(party: Party, system: System) -> tuple[list[Statement], list[str
     if party.leads:
         return [], [
             "None are given for a leader. Its followers' conditions are constraints of its "
-            "problem, which is then not convex and has to be searched as a whole."
+            "single-level problem, which is then not convex and has to be searched as a whole."
         ]
     if party.objective and (whole := party.of_kind("integer")):
         return [], [f"None are given: {whole[0].owner.name} is a whole number, so it has no slope."]
@@ -96,6 +118,21 @@ def _conditions(party: Party, system: System) -> tuple[list[Statement], list[str
     if not party.objective and system.priced(party):
         left.append(guides.SHARED)
     return rows, left
+
+
+def _by_duality(model: Pyomo) -> Iterator[Block]:
+    try:
+        terms = games.without_products(model)
+    except SolverError:  # the solve will say what is wrong with it
+        return
+    if terms:
+        yield (
+            "Where those conditions hold, strong duality removes the products from its objective. "
+            "It is then solved as this sum:"
+        )
+        yield Listing(("times", "term"), [(f"{x:.6g}", name) for name, x in terms[:_MOST_TERMS]])
+        if len(terms) > _MOST_TERMS:
+            yield f"Not shown: {len(terms) - _MOST_TERMS:,} more terms."
 
 
 def _some(found: Iterable[Statement]) -> tuple[list[Statement], list[str]]:
