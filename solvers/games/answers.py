@@ -109,7 +109,7 @@ def failure(s: Setting, at: Candidate, where: str) -> Equilibrium:
         notes = ["There is no equilibrium: to nine digits, its conditions cannot all hold."]
     for player, r in zip(s.game.everyone(), at.responses, strict=True):
         # Its followers then stand where the search began, so their gains say nothing.
-        if player.leads and r.verdict == "unknown" and not (r.outcome and r.outcome.ok):
+        if player.leads and r.verdict != "gains" and not (r.outcome and r.outcome.ok):
             why = _why_no_choice(s, player, r)
             return Equilibrium("not-converged", None, at.responses, notes=(*notes, *why))
     if gaining := at.gaining:

@@ -216,10 +216,10 @@ def _search(name: str, run: Run, views: Views, shown: Program, warm: Any) -> Out
         return Outcome("infeasible", name, views.scaled)
     if "ipopt" not in name and answer.status == "unbounded":
         return _unbounded_if_feasible(name, run, views, answer, shown is whole)
-    if answer.point is None or answer.x is None:
+    was_stopped = answer.status == "time-limit" and len(p.pairs) > 0
+    if answer.x is None or (answer.point is None and not was_stopped):
         return views.failure(name, answer, None)
 
-    was_stopped = answer.status == "time-limit" and len(p.pairs) > 0
     if was_stopped:  # what is left is one convex program
         views = replace(views, options=replace(views.options, time_limit=None))
     found = _with_duals(views, answer.x, answer.y)

@@ -101,5 +101,5 @@ def test_risk_aversion_gives_three_equilibria():
 def test_the_command_lists_them_all(tmp_path):
     (game := tmp_path / "game.py").write_text("from known_leaders import *\nmodel = cournot()")
     assert json.loads(cli("solve", game, "--all", "--json").out)["summary"]["equilibria"] == 1
-    assert cli("solve", game, "--all", "--out", tmp_path / "out").code == 0
+    assert cli("solve", game, "--all", "--out", tmp_path / "out").status == 0
     assert equigrid.read_result(tmp_path / "out").summary["complete"] is True

@@ -42,7 +42,7 @@ def test_hours_are_linear_and_solved_apart_in_any_unit(unit, searched):
     m = bidder([40, 90, 55, 90], unit)
     assert equigrid.equilibrium(m).status == "optimal"
     assert m.profit() == pytest.approx(20 * 40 + 2 * 70 * 40 + 20 * 55)
-    assert len({id(p) for p in searched}) == 3
+    assert {len(p.pairs) for p in searched} == {6}
     assert not any(p.hessian.nnz for p in searched)
 
 
@@ -55,9 +55,9 @@ def test_hours_that_one_offer_ties_stay_together(searched):
 
 def test_a_product_that_duality_cannot_remove_is_kept(searched):
     m = bidder([90])
-    m.profit.expr += m.price[0] * m.operator.output[1, 0] / 2  # half of a plant that it cannot bid
+    m.profit.expr += m.price[0] * m.offer[0] / 1000
     assert equigrid.equilibrium(m).status == "optimal"
-    assert m.profit() == pytest.approx(70 * 40 + 80 * 25)
+    assert m.profit() == pytest.approx(70 * 40 + 6.4)
     assert searched[0].hessian.nnz
     assert "strong duality" not in str(equigrid.show(m))
 
@@ -151,7 +151,8 @@ def test_the_true_reason_is_given(game, words):
 
 
 def test_each_firm_sells_a_fifth_forward():
-    assert equigrid.equilibrium(m := forward_market()).status == "optimal"
+    m = forward_market()
+    assert equigrid.equilibrium(m).status == "optimal"
     assert [firm.forward.value for firm in m.firm.values()] == pytest.approx([18, 18], rel=1e-8)
     assert [firm.output.value for firm in m.spot.values()] == pytest.approx([36, 36], rel=1e-8)
     formulas = equigrid.derive(m).tables["formulas"].set_index("name")["formula"]
@@ -161,7 +162,8 @@ def test_each_firm_sells_a_fifth_forward():
 
 @pytest.mark.parametrize("start", [50, 23.7, 3])
 def test_bertrand_s_price_is_the_cost(start):
-    assert equigrid.equilibrium(m := price_bidders(start=start)).status == "optimal"
+    m = price_bidders(start=start)
+    assert equigrid.equilibrium(m).status == "optimal"
     assert m.price.value == pytest.approx(10)
     assert sum(m.operator.output[:].value) == pytest.approx(100)
 

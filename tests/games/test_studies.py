@@ -51,7 +51,7 @@ def test_a_game_s_map_finds_where_a_firm_leaves(tmp_path):
     run = cli("regimes", game, "--over", "cost[1]=0:90", "--set", "choke=120", "--json")
     ends = [row["end"] for row in json.loads(run.out)["tables"]["regimes"]]
     assert ends == pytest.approx([70, 90], abs=1e-5)
-    assert cli("sweep", game, "--over", "choke=80:90:2", "--plot", tmp_path / "a.png").code == 0
+    assert cli("sweep", game, "--over", "choke=80:90:2", "--plot", tmp_path / "a.png").status == 0
 
 
 def compare(case, options):
@@ -93,7 +93,7 @@ def test_a_file_of_claims_is_put_to_a_file_with_a_model(tmp_path):
         "    return Evidence([Comparison('', 50, solve_case(case, options).summary['total'])])\n"
         "claim = Claim(id='mine/fifty', statement='50', compare=compare)\n"
     )
-    assert cli("verify", game, "--claim", claims).code == 0
+    assert cli("verify", game, "--claim", claims).status == 0
     assert (
         cli("verify", game, "--claim", claims, "--set", "choke=90", "--out", tmp_path / "o").code
         == 1
