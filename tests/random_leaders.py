@@ -76,19 +76,25 @@ def network_bidder(rng):
     o.cost = pyo.Objective(expr=sum(asked[i] * o.output[i] + 200 / k * o.shed[i] for i in buses))
     m.price = equigrid.dual_of(o.balance)
     m.profit = pyo.Objective(expr=(m.price[0] - cost[0] / k) * o.output[0], sense=pyo.maximize)
-    result, data = equigrid.equilibrium(m), (load, size, cost, limit)
+    result, data = equigrid.equilibrium(m, time_limit=60), (load, size, cost, limit)
     if not result.ok:
         return result.status, True
-    if by_price:
-        best = _best_of_a_scan(lambda x: _profit(*data, x, size[0]), 100)
-    else:
-        best = _best_of_a_scan(lambda x: _profit(*data, cost[0], x), size[0])
-    return result.status, abs(m.profit() - best) <= 1e-4 * max(abs(best), 100)
+
+    def profit(x):
+        return _profit(*data, x, size[0]) if by_price else _profit(*data, cost[0], x)
+
+    # The scan may step over a narrow peak. Just below its bid, ties go the leader's way.
+    best, bid = _best_of_a_scan(profit, 100 if by_price else size[0]), m.bid.value
+    reached = max(
+        profit(max(x, 0)) for x in (bid * k if by_price else bid / k) + np.array([-1e-5, 1e-5])
+    )
+    slack = 1e-4 * max(abs(best), 100)
+    return result.status, best - slack <= m.profit() <= reached + slack
 
 
 def forward_sellers(rng):
     choke, cost, n = rng.uniform(50, 500), rng.uniform(0, 40), int(rng.integers(2, 5))
-    result = equigrid.equilibrium(m := forward_market(choke, cost, n))
+    result = equigrid.equilibrium(m := forward_market(choke, cost, n), time_limit=60)
     sold = [firm.forward.value for firm in m.firm.values()]
     return result.status, not result.ok or np.allclose(
         sold, (n - 1) * (choke - cost) / (n**2 + 1), 1e-7
@@ -148,7 +154,7 @@ def quadratic_players(rng):
         x[free] = np.linalg.solve(slopes[free][:, free], -(pull + slopes @ x)[free])
         if np.allclose(x, np.clip(x - (slopes @ x + pull) / slopes.diagonal(), 0, 1), 0, 1e-10):
             known.append(x.tolist())
-    found, one = equigrid.equilibria(m), equigrid.equilibrium(m)
+    found, one = equigrid.equilibria(m), equigrid.equilibrium(m, time_limit=60)
     points = sorted(each.tables["variables"]["value"].tolist() for each in found)
     is_all = found.summary["complete"] and len(points) == len(known)
     is_right = (

@@ -145,7 +145,8 @@ def search(
     if not model.getNSols():
         return Answer(status, message)
     found = Answer(status, message, best(), bound=_bound(model))
-    return found if terms is None else replace(found, resolution=_RESOLUTION, least_size=1.0)
+    is_exact = terms is None and not len(p.pairs)
+    return found if is_exact else replace(found, resolution=_RESOLUTION, least_size=1.0)
 
 
 def _close_gap(model: Any, size: Callable[[], float]) -> None:

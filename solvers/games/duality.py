@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from equigrid.solvers.games.problems import Problem
-from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector
+from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector, semidefinite
 
 _ROUNDING = 1e-11
 
@@ -69,15 +69,21 @@ class Identities:
 
 
 def made_convex(p: Program, identities: Identities) -> Program | None:
-    """With an objective that is the same where the conditions hold, and has no products."""
-    if not sp.triu(p.hessian, 1).nnz:
+    """With an objective that is the same where the conditions hold, and is convex.
+
+    Where the products cannot be cancelled, as among Cournot's followers, the opposite multiples
+    may complete them to squares.
+    """
+    if not sp.triu(p.hessian, 1).nnz or semidefinite(p.hessian):
         return None
-    weight = identities.weights(p.hessian)
-    added = sp.diags_array(weight) @ identities.slopes
-    hessian, terms = p.hessian + added + added.T, abs(p.hessian) + abs(added) + abs(added.T)
-    hessian = sp.csr_array(hessian.multiply(abs(hessian) > _ROUNDING * terms))
-    hessian.eliminate_zeros()
-    if sp.triu(hessian, 1).nnz or np.any(hessian.diagonal() < 0):
-        return None
-    cost, terms = p.cost + weight @ identities.linear, abs(weight) @ abs(identities.linear)
-    return replace(p, cost=np.where(np.abs(cost) > _ROUNDING * terms, cost, 0.0), hessian=hessian)
+    cancelling = identities.weights(p.hessian)
+    for weight in (cancelling, -cancelling):
+        added = sp.diags_array(weight) @ identities.slopes
+        hessian, terms = p.hessian + added + added.T, abs(p.hessian) + abs(added) + abs(added.T)
+        hessian = sp.csr_array(hessian.multiply(abs(hessian) > _ROUNDING * terms))
+        hessian.eliminate_zeros()
+        if semidefinite(hessian):
+            cost, terms = p.cost + weight @ identities.linear, abs(weight) @ abs(identities.linear)
+            cost[np.abs(cost) <= _ROUNDING * terms] = 0.0
+            return replace(p, cost=cost, hessian=hessian)
+    return None

@@ -25,20 +25,21 @@ _SEARCHING = 0.85
 
 
 def as_a_program(problem: Problem, p: Smooth) -> tuple[Program, Program | None] | None:
-    """If it is quadratic: as it stands, and with no product in its objective if duality allows."""
+    """If it is quadratic: as it stands, and with a convex objective if duality allows."""
     zero = np.zeros(len(p.lower))
     if not (p.functions.quadratic and p.defined(zero)):
         return None
     program = p.near(zero)
     identities = Identities.of(program, problem)
-    return program, identities and made_convex(program, identities)
+    return program, None if identities is None else made_convex(program, identities)
 
 
 def terms_by_duality(s: Setting) -> list[tuple[str, float]]:
     (leader,), a = s.leaders, s.algebra
     problem = s.problem(leader)
     p = problem.at(start_of(a.variables, *s.bounds))
-    if (convex := (as_a_program(problem, p) or (None, None))[1]) is None:
+    convex = (as_a_program(problem, p) or (None, None))[1]
+    if convex is None or convex.hessian.nnz > np.count_nonzero(convex.hessian.diagonal()):
         return []
     names = {k: f"the dual of {row.name}" for row, k in s.conditions[leader.followers].duals}
     own = [getattr(a.variables[k], "name", "") or names.get(k, "a row") for k in problem.columns]

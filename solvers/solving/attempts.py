@@ -255,7 +255,7 @@ def _with_duals(views: Views, x: Vector, y: Vector | None) -> Judged | None:
     """A search's point, exact and with multipliers, for its own discrete choices."""
     p, scaled, options = views.program, views.scaled, views.options
     if p.discrete:
-        fixed = duals.with_choices_fixed(p, x * scaled.column)
+        fixed = duals.with_choices_fixed(p, x)  # scaled, so that a pair's two sides compare
         views = Views(fixed, scale(without_residue(fixed)), options)
         x, y = x * scaled.column / views.scaled.column, None
         if views.scaled.program.convex and not p.products:

@@ -72,7 +72,7 @@ class _Balance:
     @classmethod
     def of(cls, p: Program, kept: "_Balance | None") -> "_Balance":
         a, q = p.matrix, p.products
-        terms = a.shape, a.indptr, a.indices, a.data, q.row, q.first, q.second, p.pairs
+        terms = a.shape, a.indptr, a.indices, a.data, q.row, q.first, q.second
         if kept is not None and all(map(np.array_equal, terms, kept.terms)):
             return kept
         rows, columns, size = _entries(a)
@@ -81,8 +81,8 @@ class _Balance:
             log_column = -_mean(columns, size + log_row[rows], p.columns)
             log_row = -_mean(rows, size + log_column[columns], p.rows)
         links = (
-            np.r_[a.indices, q.first, q.second, p.pairs[:, 0]],
-            np.r_[p.columns + np.r_[rows_of(a), q.row, q.row], p.pairs[:, 1]],
+            np.r_[a.indices, q.first, q.second],
+            p.columns + np.r_[rows_of(a), q.row, q.row],
         )
         return cls(terms, log_row, log_column, _groups(*links, p.columns + p.rows))
 
@@ -98,11 +98,12 @@ def scale(p: Program, previous: Scaled | None = None) -> Scaled:
     term_sizes = np.r_[size + log_column[columns], product_size]
     row = np.exp2(-np.round(_mean(np.r_[rows, q.row], term_sizes, p.rows)))
 
-    # A part that the objective does not link to others either may have its own unit of money.
+    # A part that neither the objective nor a pair links to others may have its own unit of money.
     bent = rows_of(p.hessian)
     part = block
     if block.any():
-        part = _groups(block[bent], block[p.hessian.indices], block.max() + 1)[block]
+        first, second = np.r_[bent, p.pairs[:, 0]], np.r_[p.hessian.indices, p.pairs[:, 1]]
+        part = _groups(block[first], block[second], block.max() + 1)[block]
     bends = np.bincount(bent, np.abs(p.hessian.data) * column[p.hessian.indices], p.columns)
     slopes: Any = (np.abs(p.cost) + bends) * column
     price = _typical(slopes, part[: p.columns], len(part))

@@ -95,7 +95,7 @@ def test_a_file_of_claims_is_put_to_a_file_with_a_model(tmp_path):
     )
     assert cli("verify", game, "--claim", claims).status == 0
     assert (
-        cli("verify", game, "--claim", claims, "--set", "choke=90", "--out", tmp_path / "o").code
+        cli("verify", game, "--claim", claims, "--set", "choke=90", "--out", tmp_path / "o").status
         == 1
     )
     assert equigrid.check(game, claims=[claims]).ok

@@ -68,7 +68,8 @@ class Problems:
             "It chooses its followers' variables and multipliers too, within their optimality "
             "conditions."
         )
-        yield from (Equations(rows), *words, *guides.to_signs(foreseen))
+        yield Equations(rows)
+        yield from (*words, *guides.to_signs(foreseen))
         yield from legends.multipliers(foreseen, system.memberships)
         yield from _by_duality(self._model)
 
