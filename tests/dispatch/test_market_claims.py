@@ -46,7 +46,7 @@ def plant(monkeypatch, place, right, wrong):
     [
         ("kkt", "parts.storage:Stores.add", "** m.hours", ""),
         ("kkt", "parts.storage:Stores.add", "/ m.discharge_eff", "* m.discharge_eff"),
-        ("kkt", "parts.storage:Stores.add", "self.charge_power * on", "s.power * on"),
+        ("kkt", "parts.storage:Stores.add", "0.0 - power.least[0]", "power.most[0]"),
         ("kkt", "parts.storage:Stores.carried", "self.on > 0", "0 > 0"),
         ("kkt", "parts.links:ControlledFlows.supply", "m.link_efficiency[j] *", ""),
         ("kkt", "parts.links:ControlledFlows.cost", "m.link_cost[j] *", "0 *"),

@@ -286,7 +286,7 @@ def test_many_untied_periods_are_each_their_own_market():
         ({"carbon_price": 50}, "needs the column emissions"),
         ({"outages": "cole"}, "Did you mean 'coal'"),
         ({"storage": store(cyclic=True), "window": 2}, "cannot be run with a window"),
-        ({"storage": store(initial_energy=13)}, "above capacity"),
+        ({"storage": store(initial_energy=130)}, "above capacity"),
     ],
 )
 def test_inputs_that_do_not_fit_are_refused(keys, words):

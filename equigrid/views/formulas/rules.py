@@ -15,6 +15,7 @@ from types import CellType, FunctionType, GeneratorType, SimpleNamespace
 from typing import Any, Self
 
 import pyomo.core as pyo
+import pyomo.environ
 from pyomo.core.base.component import ComponentBase
 
 from equigrid.views.formulas.algebra import (
@@ -55,7 +56,7 @@ def _call(function: str, argument: Any) -> Node:
 _FUNCTIONS: dict[str, Any] = {n: partial(_call, n) for n in ("log", "log10", "exp", "sqrt")}
 _FUNCTIONS["quicksum"] = lambda *terms: sum(*terms)
 _STAND_INS = {id(getattr(pyo, name)): function for name, function in _FUNCTIONS.items()}
-_STAND_INS[id(pyo)] = SimpleNamespace(**_FUNCTIONS)
+_STAND_INS[id(pyo)] = _STAND_INS[id(pyomo.environ)] = SimpleNamespace(**_FUNCTIONS)
 _ONE_RULE_AT_A_TIME = threading.RLock()
 
 
