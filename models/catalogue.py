@@ -62,7 +62,14 @@ def outside(name: str) -> Entry:
     return REGISTERED[name]
 
 
+def is_bare(name: str) -> bool:
+    """Whether it stands for a user's own Pyomo model or game, which is in no catalogue."""
+    return name in ("game", "pyomo") and not is_model(name)
+
+
 def question_of(name: str) -> str:
+    if is_bare(name):
+        return ""
     return CATALOGUE[name] if name in CATALOGUE else outside(name).question
 
 

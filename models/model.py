@@ -14,7 +14,7 @@ from equigrid.data.case import Case
 from equigrid.data.errors import InputError, quoted, some, suggestion
 from equigrid.data.result import Result
 from equigrid.models import CATALOGUE
-from equigrid.models.catalogue import is_model, model_names, outside
+from equigrid.models.catalogue import is_bare, is_model, model_names, outside
 from equigrid.models.charts import Chart
 from equigrid.models.limits import Limit, Reported
 from equigrid.solvers import Options, Solution
@@ -122,7 +122,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def get_model(name: str) -> Model[Any]:
-    if name in ("game", "pyomo") and not is_model(name):
+    if is_bare(name):
         return import_module("equigrid.models.bare").MODEL
     if not is_model(name):
         raise InputError(f"Unknown model {quoted(name)}. {suggestion(str(name), model_names())}")

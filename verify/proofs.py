@@ -159,7 +159,7 @@ def _in_symbols(proof: Proof[Any], case: Case, options: Options) -> InSymbols:
 
 def _described(gap: Gap, system: System, found: InSymbols) -> str:
     statement = text if len(text := str(gap.statement)) <= 200 else f"{text[:197]}..."
-    binding = [system.pairs[k].owner.name for k in sorted(gap.active)]
+    binding = list(dict.fromkeys(system.pairs[k].owner.name for k in sorted(gap.active)))
     where = f"where {some(binding, 8)} {'is' if len(binding) == 1 else 'are'} at a limit"
     where = where if binding else "where nothing binds"
     if gap.point is None or system.opaque:

@@ -13,7 +13,7 @@ import numpy as np
 
 from equigrid.data.case import Case
 from equigrid.models import CATALOGUE
-from equigrid.models.catalogue import outside
+from equigrid.models.catalogue import is_bare, outside
 from equigrid.models.faults import warn
 from equigrid.solvers import Options, SolverError
 from equigrid.verify.claim import Claim, Evidence, NoAnswer, NotApplicable
@@ -32,7 +32,7 @@ Checked = tuple[Case, Evidence]
 
 def claims_of(model: str) -> Sequence[Claim[Any]]:
     if model not in CATALOGUE:
-        return outside(model).claims
+        return () if is_bare(model) else outside(model).claims
     return import_module(f"equigrid.verify.{model}").CLAIMS
 
 

@@ -22,6 +22,7 @@ from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
 from equigrid.data.saving import first_line, not_ours, to_csv
 from equigrid.data.spreadsheet import to_xlsx
+from equigrid.models.catalogue import is_bare
 from equigrid.verify.claim import SOLVABLE, NoAnswer
 from equigrid.verify.findings import Findings
 from equigrid.verify.own import has_claims, is_claims_file
@@ -98,7 +99,7 @@ def _save_findings(
     shrunk = any(finding.shrunk_from for finding in findings)
     if folder := common.folder or (Path("counterexamples") if searched or shrunk else None):
         for finding in findings:
-            if finding.counterexample is not None:
+            if finding.counterexample is not None and not is_bare(finding.counterexample.model):
                 stem = re.sub(r"[^\w.-]", "-", finding.id)[:100]
                 while (path := folder / f"{stem}.toml") in texts:
                     stem += "-"

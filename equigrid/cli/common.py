@@ -59,12 +59,12 @@ class Common:
 
     def game(self, options: dict[str, Any]) -> Any:
         """The script's model. None of `options` applies to one, so each must be None."""
-        from equigrid.models.bare import model_in
+        from equigrid.models.bare import MODEL, model_in
 
-        for option, value in {"--model": self.model, "--set": self.changes, **options}.items():
+        for option, value in {"--model": self.model, **options}.items():
             if value:
                 raise InputError(f"{option} does not apply to a game in a Python file.")
-        return model_in(self.case)
+        return MODEL.build(self.load()) if self.changes else model_in(self.case)
 
     def load(self, simulating: bool = False) -> Case:
         typed = pairs("--set", self.changes or [])

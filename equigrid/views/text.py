@@ -12,6 +12,7 @@ from equigrid.data.figures import cell as cell
 from equigrid.data.figures import rounded_column
 from equigrid.data.preview import ALL_ROWS, SOME_ROWS
 from equigrid.data.result import Result, certificate_line, excerpt, figures, heading
+from equigrid.models.catalogue import is_bare
 from equigrid.verify.findings import Finding, Findings, rows_of
 
 
@@ -123,7 +124,10 @@ def details(finding: Finding) -> Iterable[str]:
         yield f"The case breaks the hypothesis: {finding.failed_hypothesis}."
     if finding.verdict == "refuted" and (decisive := finding.decisive):
         yield f"Fails on {finding.failures} of {finding.cases} cases: {decisive.label}."
-    if finding.shrunk_from:
+    if (case := finding.counterexample) and is_bare(case.model):
+        values = (f"{key}={value!r}" for key, value in case if key != "title")
+        yield f"The counterexample's parameters: {', '.join(values)}."
+    elif finding.shrunk_from:
         before, after = rows_of(finding.shrunk_from), rows_of(finding.counterexample)
         yield f"The numbers are of a counterexample shrunk from {before:,} rows to {after:,}."
     if finding.evidence.remark:

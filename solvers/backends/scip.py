@@ -128,6 +128,7 @@ def search(
         point = model.getBestSol()
         return np.clip([model.getSolVal(point, variable) for variable in x], p.lower, p.upper)
 
+    lost_a_ray = _watch_rays(model) if len(p.pairs) else lambda: False
     try:
         if terms is None:
             model.optimize()
@@ -142,11 +143,33 @@ def search(
             raise KeyboardInterrupt
         goal.stop.set()
     status = _STATUS.get(message, "failed")
-    if not model.getNSols():
-        return Answer(status, message)
-    found = Answer(status, message, best(), bound=_bound(model))
-    is_exact = terms is None and not len(p.pairs)
-    return found if is_exact else replace(found, resolution=_RESOLUTION, least_size=1.0)
+    found = Answer(status, message)
+    if model.getNSols():
+        found = replace(found, x=best(), bound=_bound(model))
+    if terms is not None or len(p.pairs):
+        found = replace(found, resolution=_RESOLUTION, least_size=1.0)
+    if status == "unbounded" or not lost_a_ray():
+        return found
+    if terms is None:
+        return Answer("unbounded", message)
+    return replace(found, bound=-math.inf).doubted(doubt("the objective may have no limit"))
+
+
+def _watch_rays(model: Any) -> Callable[[], bool]:
+    """It silently drops a branch that keeps every pair and is unbounded, and calls the best of the
+    rest optimal. Such a branch is one that it leaves with a ray, and with no verdict."""
+    kinds, seen = pyscipopt.SCIP_EVENTTYPE, {"ray": False, "lost": False}
+
+    def note(model: Any, event: Any) -> None:
+        seen["lost"] |= seen["ray"] and event.getType() == kinds.NODEFOCUSED
+        seen["ray"] = (
+            event.getType() == kinds.LPSOLVED
+            and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.UNBOUNDEDRAY
+        )
+
+    verdicts = [kinds.NODEFEASIBLE, kinds.NODEINFEASIBLE, kinds.NODEBRANCHED]
+    model.attachEventHandlerCallback(note, [kinds.NODEFOCUSED, kinds.LPSOLVED, *verdicts])
+    return lambda: seen["lost"] or (seen["ray"] and model.getStatus() in ("optimal", "infeasible"))
 
 
 def _close_gap(model: Any, size: Callable[[], float]) -> None:

@@ -93,6 +93,11 @@ def _stopped(r: Response) -> str:
 def _why_no_choice(s: Setting, leader: Player, r: Response) -> list[str]:
     if doubt := s.gap_in_conditions(leader):
         return [f"No best choice of {r.name} was found. {doubt}"]
+    if r.verdict == "gains":
+        return [
+            f"{r.name} gains without limit. If it can leave a price free to rise, as a pivotal "
+            "seller can, give the market a price cap or a cost of shortage."
+        ]
     if r.outcome and r.outcome.status == "infeasible":
         others = ", with the others' choices as they were" * (len(s.game.players) > 1)
         return [
@@ -109,7 +114,7 @@ def failure(s: Setting, at: Candidate, where: str) -> Equilibrium:
         notes = ["There is no equilibrium: to nine digits, its conditions cannot all hold."]
     for player, r in zip(s.game.everyone(), at.responses, strict=True):
         # Its followers then stand where the search began, so their gains say nothing.
-        if player.leads and r.verdict != "gains" and not (r.outcome and r.outcome.ok):
+        if player.leads and not (r.outcome and r.outcome.ok):
             why = _why_no_choice(s, player, r)
             return Equilibrium("not-converged", None, at.responses, notes=(*notes, *why))
     if gaining := at.gaining:

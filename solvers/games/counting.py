@@ -41,6 +41,8 @@ class Count:
     def __post_init__(self) -> None:
         s, self.search = self.setting, Search(self.setting, self.options)
         self.conditions, self._refused = s.conditions[s.game], list[Vector]()
+        #: Whether two points were taken for one although they differ by more than rounding.
+        self._blurred = False
         #: The players' choices, or without players all the variables.
         self.watched = [k for player in s.game.everyone() for k in s.algebra.choices(player)] or [
             k for k, variable in enumerate(s.algebra.variables) if variable is not None
@@ -90,7 +92,7 @@ class Count:
             decided = [
                 self._is_decided(*each) for point in points for each in self._pieces(point, most)
             ]
-            self.complete = all(decided) and self.isolated is not False
+            self.complete = all(decided) and self.isolated is not False and not self._blurred
 
     def _pieces(self, point: Vector, most: int) -> Iterator[tuple[Vector, list[Vector]]]:
         columns = self.conditions.columns
@@ -111,11 +113,10 @@ class Count:
         first, last = (self._exact(point, z) for z in (ends[0], ends[-1]))
         if self._are_same(first.point, last.point):
             return self._add(first) is not None
-        middle = self._exact(point, (ends[0] + ends[1]) / 2)
-        if all(
-            [self._add(first), self._add(last), self.search.judged(middle.point, middle.found).ok]
-        ):
-            self.isolated = False
+        for end, (near, far) in ((first, ends), (last, ends[::-1])):
+            beside = (self._exact(point, near + share * (far - near)) for share in (0.02, 0.05))
+            if self._add(end) and self.isolated is not False and all(map(self._add, beside)):
+                self.isolated = False
         return False
 
     def _exact(self, point: Vector, z: Vector) -> Candidate:
@@ -139,10 +140,12 @@ class Count:
 
     def _are_same(self, one: Vector, other: Vector, share: float = _SAME) -> bool:
         one, other = one[self.watched], other[self.watched]
-        sizes = np.maximum(np.abs(one), np.abs(other))
-        return bool(
-            np.all(np.abs(one - other) <= share * (sizes + 1e-3 * sizes.max(initial=0.0)) + 1e-12)
-        )
+        sizes, apart = np.maximum(np.abs(one), np.abs(other)), np.abs(one - other) - 1e-12
+        largest, (lower, upper) = sizes.max(initial=0.0), self.setting.bounds
+        scale = np.minimum(sizes + 1e-3 * largest, (upper - lower)[self.watched])
+        are_same = bool(np.all(apart <= share * scale))
+        self._blurred |= are_same and bool(np.any(apart > 1e-10 * sizes + 1e-13 * largest))
+        return are_same
 
     def _wander(self, start: Vector, starts: int, rng: np.random.Generator) -> None:
         """From far and wide, and from near and between those found: two stable equilibria often

@@ -103,3 +103,33 @@ def test_the_command_lists_them_all(tmp_path):
     assert json.loads(cli("solve", game, "--all", "--json").out)["summary"]["equilibria"] == 1
     assert cli("solve", game, "--all", "--out", tmp_path / "out").status == 0
     assert equigrid.read_result(tmp_path / "out").summary["complete"] is True
+
+
+def test_a_large_bystander_hides_no_equilibrium():
+    m = coordination()
+    m.c = pyo.Block()
+    m.c.z = pyo.Var()
+    m.c.cost = pyo.Objective(expr=(m.c.z - 1e9) ** 2)
+    assert values(equigrid.equilibria(m), "a.p") == pytest.approx([0, 2 / 3, 1])
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+def test_a_short_line_of_equilibria_far_from_zero_is_not_called_a_point(bounded):
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Block(), pyo.Block()
+    m.a.x, m.b.y = pyo.Var(bounds=(1e7, 1e7 + 1 if bounded else None)), pyo.Var()
+    m.a.most = pyo.Constraint(expr=m.a.x <= 1e7 + 1)
+    m.a.cost, m.b.cost = (pyo.Objective(expr=(m.a.x - m.b.y) ** 2) for _ in "ab")
+    assert not equigrid.equilibrium(m).summary.get("unique")
+    assert not equigrid.equilibria(m).summary["complete"]
+
+
+def test_a_line_of_equilibria_that_an_integer_ends():
+    """With x at 0, any y up to a half will do."""
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Block(), pyo.Block()
+    m.a.x, m.b.y = x, y = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, 1))
+    m.a.cost, m.b.cost = pyo.Objective(expr=x * (0.5 - y)), pyo.Objective(expr=x * y)
+    found = equigrid.equilibria(m)
+    assert found.summary["isolated"] is False
+    assert max(values(found, "b.y")) <= 0.5

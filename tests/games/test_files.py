@@ -36,7 +36,7 @@ def test_no_equilibrium_exits_3(tmp_path):
         ("m = known_games.bard()", [], "must define `model`"),
         ("model = 1 / 0", [], "game.py, line 2: ZeroDivisionError"),
         ("model = known_games.players(2)[0]", [], "no players"),
-        ("model = known_games.bard()", ["--set", "x=1"], "--set does not apply"),
+        ("model = known_games.bard()", ["--set", "x=1"], "is no mutable Param"),
     ],
 )
 def test_a_bad_file_exits_2(tmp_path, text, more, message):

@@ -193,3 +193,24 @@ def test_moves_last_is_refused_where_it_means_nothing():
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_random_games_agree_with_a_scan(kind, seed):
     assert kind(np.random.default_rng(seed)) == ("optimal", True)
+
+
+@pytest.mark.parametrize("rival", [80, 120])
+@pytest.mark.parametrize("bend", [0, 0.1])
+def test_a_pivotal_leader_has_no_best_choice_without_a_cap(rival, bend):
+    """If its rival cannot meet the load, any price clears the market once it offers the rest."""
+    m = pyo.ConcreteModel()
+    m.offer = pyo.Var(bounds=(0, 100))
+    m.operator = o = pyo.Block()
+    o.ours, o.rival = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(bounds=(0, rival))
+    o.offered = pyo.Constraint(expr=o.ours <= m.offer)
+    o.balance = pyo.Constraint(expr=o.ours + o.rival == 100)
+    o.cost = pyo.Objective(expr=50 * o.rival)
+    m.price = equigrid.dual_of(o.balance)
+    m.profit = pyo.Objective(expr=m.price * o.ours - bend * o.ours**2, sense=pyo.maximize)
+    result = equigrid.equilibrium(m)
+    if rival > 100:
+        assert (result.status, m.profit()) == ("optimal", pytest.approx(5000 - 1e4 * bend))
+    else:
+        assert result.status != "optimal"
+        assert bend or "gains without limit" in result.notes[1]

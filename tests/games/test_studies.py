@@ -112,3 +112,18 @@ def test_a_file_of_claims_is_put_to_a_file_with_a_model(tmp_path):
 def test_a_wrong_parameter_is_named(changes, words):
     with pytest.raises(InputError, match=words):
         equigrid.load(two_plants(), **changes)
+
+
+def test_a_variable_called_status_leaves_the_sweep_s_own_alone():
+    m = two_plants()
+    m.status = pyo.Expression(expr=2 * m.need)
+    point = equigrid.sweep(m, {"need": [3]}).tables["points"].iloc[0]
+    assert (point["status"], point["result_status"]) == ("optimal", 6)
+
+
+def test_a_file_takes_a_parameter_and_gives_a_report(tmp_path):
+    (game := tmp_path / "game.py").write_text(GAME)
+    found = json.loads(cli("solve", game, "--set", "choke=130", "--json").out)
+    assert sum(row["value"] for row in found["tables"]["variables"]) == pytest.approx(70)
+    assert cli("sweep", game, "--over", "choke=80,90", "--report", tmp_path / "a.html").status == 0
+    assert "firm[0].output" in (tmp_path / "a.html").read_text(encoding="utf-8")

@@ -23,8 +23,7 @@ class Journal:
         source = [fingerprint(plan.outside)] if folder is not None and plan.outside else []
         if None in source or (folder is not None and isinstance(plan.case, Bare)):
             self.notes = [
-                "No points were kept for resuming: the model has no source file to watch, so a "
-                "change to it could not be noticed."
+                "No points were kept for resuming: a change to this model could not be noticed."
             ]
         elif folder is not None:
             what = [__version__, plan.case.as_dict(), plan.axes, plan.simulate, plan.solver]

@@ -90,8 +90,9 @@ class Plan:
             return {**point, "status": "bad-input", "note": str(error)}
         except Exception as error:  # one point's fault must not lose the others
             return {**point, "status": "error", "note": f"{type(error).__name__}: {error}"}
+        taken = {*point, "status", "note"}
         summary = {
-            f"result_{key}" if key in point else key: v.item() if isinstance(v, np.generic) else v
+            f"result_{key}" if key in taken else key: v.item() if isinstance(v, np.generic) else v
             for key, v in result.summary.items()
         }
         own_notes = [note for note in result.notes if note not in case.notes]
