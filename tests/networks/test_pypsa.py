@@ -138,7 +138,7 @@ def test_all_that_cannot_be_carried_is_named_at_once():
     n.add("Link", "chp", bus2="tank", **pair)
     n.add("Link", "slow", ramp_limit_up=0.1, **pair)
     n.add("Link", "late", delay=1, **pair)
-    n.add("Link", "bound", p_nom_extendable=True, p_set=1, **pair)
+    n.add("Link", "bound", p_nom_extendable=True, p_set=pd.Series([1, np.nan]), **pair)
     n.add("Process", "plant", **pair)
     n.add("StorageUnit", "held", bus="a", state_of_charge_set=pd.Series([np.nan, 1], n.snapshots))
     n.add("Store", "worn", bus="a", e_nom=5, marginal_cost=varying)

@@ -69,3 +69,24 @@ def test_sizes_of_a_network_that_was_never_optimised_are_refused():
         equigrid.load(n, optimised_sizes=True)
     with pytest.raises(equigrid.InputError, match="only for a PyPSA network"):
         equigrid.load("ieee14", optimised_sizes=True)
+
+
+@pytest.mark.parametrize("least", [0, 50])
+def test_a_link_whose_flows_are_given_is_just_large_enough(least):
+    n = town()
+    n.add("Bus", "b")
+    n.add("Generator", "far", bus="b", p_nom=30, p_min_pu=-1, marginal_cost=20)
+    sizing = {"p_nom_extendable": True, "p_nom_min": least, "capital_cost": 700, "p_min_pu": -0.25}
+    n.add("Link", "tie", bus0="b", bus1="a", p_set=pd.Series([-4.0, 9]), **sizing)
+    result = equigrid.solve(n)
+    assert result.tables["capacity"]["size"][0] == pytest.approx(max(16, least))
+    assert result.summary["cost"] == pytest.approx(optimised(n).objective, rel=1e-9)
+
+
+def test_snapshots_that_are_fractions_survive_a_folder(tmp_path):
+    n = pypsa.Network(snapshots=[0.0, 0.5])
+    n.add("Bus", "a")
+    n.add("Load", "l", bus="a", p_set=pd.Series([10.0, 25], n.snapshots))
+    n.add("Generator", "old", bus="a", p_nom=30, marginal_cost=90)
+    n.export_to_csv_folder(tmp_path)
+    assert equigrid.solve(tmp_path).summary["cost"] == pytest.approx(35 * 90)

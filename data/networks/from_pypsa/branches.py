@@ -111,9 +111,16 @@ def _in_a_looped_grid(reading: Reading, part: Part, chosen: Any) -> Any:
 def links(reading: Reading) -> None:
     """Limits that vary, or that follow a size, are given as shares of it."""
     link = reading.parts["Link"]
-    (least, most), names, size = power_range(link), link.names, link.size
-    by_shares, fixed = link.is_chosen | varies(least) | varies(most), link.over_time("p_set")
-    is_set = ~np.isnan(fixed)
+    fixed, choices = link.over_time("p_set"), link.choices(reading.years)
+    is_set, names = ~np.isnan(fixed), link.names
+    # With all its flows given, the size to choose is the least that carries them.
+    settled = link.is_chosen & is_set.all(axis=0) & (choices["capital_cost"] >= 0)
+    share = np.where(fixed > 0, link.whole("p_max_pu"), link.whole("p_min_pu"))
+    needed = (fixed / np.where(share == 0, np.inf, share)).max(axis=0)
+    size = np.where(settled, needed.clip(choices["min_size"], link.size), link.size)
+    choices["min_size"] = np.where(settled, size, choices["min_size"])
+    least, most = power_range(link, size, link.is_chosen & ~settled)
+    by_shares = link.is_chosen | varies(least) | varies(most)
     link.refuse("a p_set with an unlimited p_nom", by_shares & is_set.any(axis=0) & np.isinf(size))
     low, high = (
         np.where(is_set, fixed / np.where(size == 0, 1, size), link.whole(name))
@@ -132,17 +139,17 @@ def links(reading: Reading) -> None:
         max_share=reading.varying("link_max_share_series", names, high),
         efficiency=reading.varying("link_efficiency_series", names, link.whole("efficiency")),
         marginal_cost=reading.varying("link_cost_series", names, costs, "currency/MWh"),
-        **link.choices(reading.years),
+        **choices,
     )
 
 
-def power_range(part: Part) -> tuple[Vector, Vector]:
+def power_range(part: Part, size: Vector, is_open: Any) -> tuple[Vector, Vector]:
     """The least and the most power in each snapshot. A `p_set` fixes both."""
-    least, most = (times(part.whole(name), part.size) for name in ("p_min_pu", "p_max_pu"))
+    least, most = (times(part.whole(name), size) for name in ("p_min_pu", "p_max_pu"))
     fixed = part.over_time("p_set")
     free = np.isnan(fixed)
     slack = 1e-9 * np.abs(fixed)
     outside = (fixed < least - slack) | (fixed > most + slack)
     part.refuse("a p_set outside the limits, which no dispatch can meet", outside.any(axis=0))
-    part.refuse("a p_set, for a size that is chosen", part.is_chosen & ~free.all(axis=0))
+    part.refuse("a p_set, for a size that is chosen", is_open & ~free.all(axis=0))
     return np.where(free, least, fixed), np.where(free, most, fixed)

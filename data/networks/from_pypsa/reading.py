@@ -145,6 +145,8 @@ class Reading:
         is_time = isinstance(self.snapshots, pd.DatetimeIndex)
         if is_time and (self.snapshots.floor("s").asi8 == 0).all():
             self.snapshots = pd.Index(self.snapshots.as_unit("ns").asi8)
+            if not self.snapshots.is_unique:  # they were fractions, which that has lost
+                self.snapshots = pd.RangeIndex(len(self.snapshots))
         self.hours: Vector = network.snapshot_weightings["objective"].to_numpy(dtype=float)
         weightless = self.snapshots[~(self.hours > 0)]
         self.refusals.add("an objective weighting that is not positive", "snapshot", weightless)

@@ -26,7 +26,7 @@ def generators(reading: Reading) -> None:
     g = reading.parts["Generator"]
     sign = g["sign"]
     g.refuse("a sign of 0", sign == 0)
-    low, high = (sign * end for end in power_range(g))
+    low, high = (sign * end for end in power_range(g, g.size, g.is_chosen))
     least, most = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
     chosen, choices = g.is_chosen, g.choices(reading.years)
     least, most = np.where(chosen, 0.0, least), np.where(chosen, abs(sign) * g.size, most)
