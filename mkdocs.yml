@@ -41,6 +41,7 @@ markdown_extensions:
       noclasses: true
   - pymdownx.arithmatex:
       generic: true
+not_in_nav: lessons/answers/*
 nav:
   - index.md
   - glossary.md
@@ -55,15 +56,19 @@ nav:
       - models/fairplay.md
   - Lessons:
       - About the lessons: lessons/index.md
-      - Prices on a network: lessons/dispatch.md
+      - 1. The auction: lessons/auction.md
+      - 2. Prices on a network: lessons/dispatch.md
+      - 3. Line outages: lessons/contingencies.md
+      - 4. Zones and redispatch: lessons/zonal.md
+      - 5. Storage: lessons/storage.md
+      - 6. Reserves: lessons/reserves.md
+      - 7. Commitment: lessons/commitment.md
+      - 8. Uncertainty and balancing: lessons/uncertainty.md
+      - 9. Market power: lessons/oligopoly.md
+      - 10. Four kinds of game: lessons/games.md
+      - 11. Leaders: lessons/leaders.md
+      - 12. Investment: lessons/investment.md
       - Bidding: lessons/nash.md
-      - Market power: lessons/oligopoly.md
-      - Four kinds of game: lessons/games.md
-      - Reserves: lessons/reserves.md
-      - Commitment: lessons/commitment.md
-      - Line outages: lessons/contingencies.md
-      - Zones and redispatch: lessons/zonal.md
-      - Investment: lessons/investment.md
       - A price cap: lessons/sce.md
       - Fair prices: lessons/vpp.md
       - Ramps and horizons: lessons/mpc.md
@@ -81,6 +86,7 @@ nav:
       - matpower.md
       - networks.md
   - Study an answer:
+      - compare.md
       - explain.md
       - sweeps.md
       - regimes.md

@@ -11,9 +11,18 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 from pydantic.fields import FieldInfo
 
 from equigrid.data import limits
+from equigrid.data.adding import with_rows
 from equigrid.data.cells import Cells, cells_in, is_address
 from equigrid.data.columns import Text
-from equigrid.data.errors import InputError, quoted, some, suggestion
+from equigrid.data.errors import (
+    InputError,
+    Unreadable,
+    found_fault,
+    going_on,
+    quoted,
+    some,
+    suggestion,
+)
 from equigrid.data.headers import split_header
 from equigrid.data.names import alike
 from equigrid.data.numbers import NumberReader
@@ -76,20 +85,30 @@ class Case(BaseModel):
     def read(cls, given: Mapping[str, Given], source: str, notes: tuple[str, ...] = ()) -> Self:
         """A later entry overrides an earlier one for the same key, however it is spelt.
 
-        Entries for cells, named `table.row.column`, are put in once the tables are read.
+        Entries for cells, named `table.row.column`, are put in once the tables are read, and
+        have the rows of any entry `add`.
         """
-        reader = NumberReader()
+        reader, given = NumberReader(), dict(given)
+        added = None if "add" in cls.model_fields else given.pop("add", None)
         cells = {name: entry for name, entry in given.items() if is_address(name)}
-        entries = dict(cls._named(name, given[name], reader) for name in given if name not in cells)
-        notes += cls.expand(entries)
+        entries: dict[str, Given] = {}
+        for name in (name for name in given if name not in cells):
+            with going_on():
+                entries.update([cls._named(name, given[name], reader)])
+        with going_on():
+            notes += cls.expand(entries)
         values = cls._values(entries)
+        values |= cls._with_rows(values, added) if added and added.value is not None else {}
         values |= cls._with_cells(values, cells, reader)
         for name, entry in cells.items():
             notes += cls.overruled(values, cls._cells(values, name, entry.source))
         try:
             case = cls(**values)
         except ValidationError as errors:
-            raise cls._explain(errors, entries, source) from None
+            *others, last = cls._explain(errors, entries, source)
+            for fault in others:
+                found_fault(fault)
+            raise last from None
         tables = case.tables().values()
         case._source = source
         case._notes = notes
@@ -185,6 +204,22 @@ class Case(BaseModel):
         return cells_in(table if isinstance(table, Table) else None, title, spelling, source)
 
     @classmethod
+    def _with_rows(cls, values: Mapping[str, Any], added: Given) -> dict[str, Table]:
+        source = "add" if added.source == "input" else added.source
+        if not isinstance(added.value, Mapping):
+            raise InputError(f'{source}: expected rows by table, such as {{"storage": [row]}}.')
+        steps = (table.step_hours for table in values.values() if isinstance(table, Table))
+        hours, tables = values.get(cls.step_key) or next(filter(None, steps), None), {}
+        for spelling, rows in added.value.items():
+            field = cls.model_fields[title := cls.key_named(str(spelling), source)]
+            if not (kind := table_of(field)) or _is_series(kind):
+                raise InputError(f"{source}: {title} is no table of things, so it takes no rows.")
+            table = values.get(title, field.default)
+            table = table if isinstance(table, Table) else kind.read([])
+            tables[title] = with_rows(table, rows, title, source, hours)
+        return tables
+
+    @classmethod
     def _with_cells(
         cls, values: Mapping[str, Any], given: Mapping[str, Given], reader: NumberReader
     ) -> dict[str, Table]:
@@ -227,30 +262,36 @@ class Case(BaseModel):
         hours = hours if isinstance(hours, int | float) and 0 < hours < np.inf else None
         for name in sorted(tables, key=lambda name: not _is_series(tables[name])):
             entry = entries[name]
-            if not is_none(entry.value):
+            if is_none(entry.value):
+                continue
+            with going_on():
                 values[name] = tables[name].read(
                     entry.value, name, entry.source, entry.folder, hours
                 )
                 hours = hours or values[name].step_hours
+        if any(name not in values and not is_none(entries[name].value) for name in tables):
+            raise Unreadable
         return values
 
     @classmethod
     def _explain(
         cls, errors: ValidationError, entries: Mapping[str, Given], source: str
-    ) -> InputError:
-        name = str(errors.errors()[0]["loc"][0])
-        if errors.errors()[0]["type"] == "missing":
-            doc = cls.model_fields[name].description
-            return InputError(f"{source}: '{name}' is missing: {doc}.")
-        causes = dict.fromkeys(
-            error["msg"].replace("Input should be ", "").replace("Value error, ", "")
-            for error in errors.errors()
-            if error["loc"][0] == name
-        )
-        return InputError(
-            f"{entries[name].source}, key '{name}': {quoted(entries[name].value)} should be "
-            f"{' or '.join(causes)}."
-        )
+    ) -> Iterator[InputError]:
+        causes: dict[str, dict[str, None]] = {}
+        for error in errors.errors():
+            cause = error["msg"].replace("Input should be ", "").replace("Value error, ", "")
+            causes.setdefault(str(error["loc"][0]), {})[cause] = None
+        for name, own in causes.items():
+            if name not in entries or (
+                table_of(cls.model_fields[name]) and "Field required" in own
+            ):
+                doc = cls.model_fields[name].description
+                yield InputError(f"{source}: '{name}' is missing: {doc}.")
+            else:
+                yield InputError(
+                    f"{entries[name].source}, key '{name}': {quoted(entries[name].value)} should "
+                    f"be {' or '.join(own)}."
+                )
 
 
 @cache

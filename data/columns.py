@@ -64,6 +64,10 @@ class Column(Generic[Values]):
         """Raises BadCell at the first cell that does not fit."""
         raise NotImplementedError
 
+    def stand_in(self, position: int) -> Any:
+        """For a bad cell, so that the search for other faults can go on."""
+        return f"row {position}" if self.default is None else ""
+
 
 @dataclass(kw_only=True)
 class Number(Column[Vector]):
@@ -91,6 +95,9 @@ class Number(Column[Vector]):
 
     def read(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
         return self.checked(self.parse(cells, reader, factor))
+
+    def stand_in(self, position: int) -> float:
+        return math.nan if self.default is not None else min(max(1, self.least), self.most)
 
     def parse(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
         """In this column's unit, with NaN for an empty cell."""

@@ -1,12 +1,26 @@
 """The error for bad input."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
+from typing import TypeVar
+
+T = TypeVar("T")
+MOST_FAULTS = 20
+_FAULTS = ContextVar["list[InputError] | None"]("faults", default=None)
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the row and the cause."""
+
+    #: The file and the row, where it is about one.
+    place: tuple[str, str] | None = None
+
+
+class Unreadable(Exception):
+    """The search for further faults cannot go on."""
 
 
 class BadCell(Exception):
@@ -19,7 +33,55 @@ class BadCell(Exception):
 
 
 def row_error(source: str, row: object, cause: str) -> InputError:
-    return InputError(f"{source}, row {row}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+    error = InputError(f"{source}, row {row}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+    error.place = source, str(row)
+    return error
+
+
+def with_all_faults(read: Callable[[], T]) -> T:
+    """If `read` finds a fault, it is run again to find the others too.
+
+    A row's first fault may cause its later ones, so only that is told.
+    """
+    try:
+        return read()
+    except InputError as first:
+        token = _FAULTS.set(faults := [first])
+        try:
+            with suppress(Exception), going_on():  # with bad values, any check may break
+                read()
+        finally:
+            _FAULTS.reset(token)
+        told = {fault.place or str(fault): str(fault) for fault in reversed(faults)}
+        lines = list(dict.fromkeys(told[fault.place or str(fault)] for fault in faults))
+        if len(lines) == 1:
+            raise
+        rest = ["There are more."] * (len(lines) > MOST_FAULTS)
+        raise InputError("\n".join([*lines[:MOST_FAULTS], *rest])) from None
+
+
+def is_gathering() -> bool:
+    return _FAULTS.get() is not None
+
+
+def found_fault(error: InputError) -> None:
+    """Raises it, unless all faults are being gathered."""
+    if (faults := _FAULTS.get()) is None:
+        raise error from None
+    faults.append(error)
+
+
+@contextmanager
+def going_on() -> Iterator[None]:
+    """While faults are gathered, one in this step does not end the reading."""
+    try:
+        yield
+    except InputError as error:
+        if not is_gathering():
+            raise
+        found_fault(error)
+    except Unreadable:
+        pass
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -16,19 +16,37 @@ _TIMES = {"period", "time", "interval", "iteration"}
 
 def telling_rows(table: pd.DataFrame, column: str | None, shown: int) -> tuple[pd.DataFrame, str]:
     """`shown` rows, with the extremes of `column` if there is one, and words for which they are."""
+    column = "change" if "change" in table else column
     if column is None or column not in table:
         picks, which = np.linspace(0, len(table) - 1, shown).round().astype(int), "evenly spaced"
     else:
         values = table[column].to_numpy(dtype=float)
         order = np.argsort(-values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
         if len(order) <= shown or values[order[-1]] == 0:
+            order = (
+                order[values[order] != 0]
+                if len(order) > shown and values[order[:1]].any()
+                else order
+            )
             picks, which = order[:shown], f"highest {column}"
         else:
             picks = np.r_[order[: shown // 2], order[-shown // 2 :]]
             which = f"highest and lowest {column}"
-        if not _TIMES.isdisjoint(table):
+        if not _TIMES.isdisjoint(table) and "name" not in table:
             picks = np.sort(picks)
     return table.iloc[picks], f"{len(picks)} of {len(table):,} rows, {which}"
+
+
+def totals_first(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    return sorted(tables, key=lambda name: "period" in tables[name])
+
+
+def column_texts(rows: pd.DataFrame, name: str, exact: bool) -> list[str]:
+    values = rows[name].tolist()
+    if exact:
+        return list(map(cell, values))
+    is_mixed = "unit" in rows and rows["unit"].nunique() > 1
+    return list(map(rounded, values)) if is_mixed else rounded_column(values)
 
 
 def figures_html(figures: Iterable[tuple[str, str, str, str]]) -> str:
@@ -55,8 +73,7 @@ def pairs_html(values: Mapping[str, Any], units: Mapping[str, str]) -> str:
 def table_html(
     rows: pd.DataFrame, caption: str, units: Mapping[str, str], exact: bool = False
 ) -> str:
-    columns = [rows[name].tolist() for name in rows]
-    texts = [list(map(cell, column)) if exact else rounded_column(column) for column in columns]
+    texts = [column_texts(rows, name, exact) for name in rows]
     sides = ["right" if rows[name].dtype.kind in "fiu" else "left" for name in rows]
     header = "".join(
         f'<th style="text-align:{side}">{escape(str(name))} '

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -13,7 +13,14 @@ import pandas as pd
 from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
 from equigrid.data.figures import rounded
-from equigrid.data.preview import ALL_ROWS, SOME_ROWS, figures_html, table_html, telling_rows
+from equigrid.data.preview import (
+    ALL_ROWS,
+    SOME_ROWS,
+    figures_html,
+    table_html,
+    telling_rows,
+    totals_first,
+)
 from equigrid.data.saving import (
     check_out,
     frame_of,
@@ -26,6 +33,7 @@ from equigrid.data.saving import (
 )
 from equigrid.data.spreadsheet import is_workbook, to_xlsx
 from equigrid.data.text import read_text
+from equigrid.data.workbook import sheets_of
 
 FORMAT = 1
 ANSWERED = ("optimal", "near-optimal", "local", "completed")
@@ -50,6 +58,9 @@ class Result:
     story: str = ""
     #: What each summary key is, in words.
     labels: Mapping[str, str] = field(default_factory=dict)
+    #: What `compare` needs, as columns: each party's `name` and `kind`, and the `amount` that it
+    #: is left with on each `row` of a `table`.
+    parties: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -84,17 +95,21 @@ class Result:
     def files(self, folder: Path) -> dict[Path, str | bytes]:
         """result.json comes last, so that it never describes tables that are not there yet."""
         tables = {folder / f"{name}.csv": to_csv(table) for name, table in self.tables.items()}
-        return {**tables, folder / "result.json": self.to_json() + "\n"}
+        saved = self.as_dict() | ({"parties": strict(self.parties)} if self.parties else {})
+        return {**tables, folder / "result.json": json.dumps(saved, allow_nan=False) + "\n"}
 
     def to_xlsx(self) -> bytes:
-        """A workbook: the sheet `summary`, one for each table, and `notes` if there are any."""
+        """A workbook: the sheets `answer` and `summary`, one for each table, and any `notes`."""
         certificate = {f"certificate.{k}": v for k, v in (self.certificate or {}).items()}
         values = {"model": self.model, "status": self.status, "solver": self.solver}
         values = strict(values | self.summary | certificate)
         summary = [(name, value, self.units.get(name)) for name, value in values.items()]
         sheets = {"summary": pd.DataFrame(summary, columns=["key", "value", "unit"]), **self.tables}
+        labelled = [(label_of(self, k), values[k], self.units.get(k)) for k in self.summary]
+        status = "; ".join(filter(None, [heading(self), certificate_line(self)]))
+        sentences = self.story, status, *["The last sheet has notes."] * bool(self.notes)
         notes = {"notes": pd.DataFrame({"note": self.notes})} if self.notes else {}
-        return to_xlsx(sheets | notes, self.units)
+        return to_xlsx(sheets_of(sentences, labelled, sheets, self.units) | notes, self.units)
 
     def save(self, folder: str | Path, also: Mapping[Path, str | bytes] | None = None) -> None:
         """Replace the result in `folder`, and write the files `also`: all of it, or nothing.
@@ -139,6 +154,7 @@ class Result:
                 tuple(saved["notes"]),
                 saved.get("units", {}),
                 story=str(saved.get("story", "")),
+                parties=dict(saved.get("parties", {})),
             )
         except InputError:
             raise
@@ -147,7 +163,7 @@ class Result:
 
     def to_html(self) -> str:
         """The status, the summary and an excerpt of each table, as a notebook shows them."""
-        return outcome_html(self) + tables_html(self, ALL_ROWS, SOME_ROWS)
+        return outcome_html(self) + tables_html(self, at_a_glance(self), ALL_ROWS, SOME_ROWS)
 
     def _repr_html_(self) -> str:
         return self.to_html()
@@ -189,7 +205,7 @@ def label_of(result: Result, key: str) -> str:
 
 def excerpt(result: Result, name: str, most: int, shown: int) -> tuple[pd.DataFrame, str]:
     """A table's rows, or its most telling `shown` if it has more than `most`, and a caption."""
-    if len(table := result.tables[name]) <= most:
+    if len(table := result.tables[name]) <= most or name == "changes":
         return table, name
     rows, which = telling_rows(table, result.ranked_by.get(name), shown)
     return rows, f"{name}: {which}"
@@ -208,6 +224,13 @@ def outcome_html(result: Result) -> str:
     )
 
 
-def tables_html(result: Result, most: int, shown: int) -> str:
-    names = [name for name, table in result.tables.items() if len(table)]
+def at_a_glance(result: Result) -> list[str]:
+    """The tables to show first. Of a long run those are its totals, if it has any."""
+    tables = {name: table for name, table in result.tables.items() if len(table)}
+    long = [name for name, table in tables.items() if "period" in table and len(table) > ALL_ROWS]
+    has_totals = any(name.endswith("_totals") or name == "parties" for name in tables)
+    return [name for name in totals_first(tables) if not (has_totals and name in long)]
+
+
+def tables_html(result: Result, names: Iterable[str], most: int, shown: int) -> str:
     return "".join(table_html(*excerpt(result, name, most, shown), result.units) for name in names)

@@ -6,20 +6,30 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from equigrid.data.columns import Column, Label, Number
-from equigrid.data.errors import BadCell, InputError, quoted, row_error, suggestion
+from equigrid.data.errors import (
+    MOST_FAULTS,
+    BadCell,
+    InputError,
+    found_fault,
+    quoted,
+    row_error,
+    suggestion,
+)
 from equigrid.data.flags import Flag
 from equigrid.data.numbers import NumberReader
 from equigrid.data.reader.matching import Schema, recogniser
 from equigrid.data.reader.reading import Reading
 from equigrid.data.reader.sources import read_sheet
 from equigrid.data.sheets import Sheet
+
+T = TypeVar("T", bound="Table")
 
 
 class Table:
@@ -111,8 +121,8 @@ class Table:
     def require(self, holds: Any, cause: Callable[[int], str]) -> None:
         """Refuse the first row where `holds` is false, in the words of `cause(position)`."""
         if not np.all(holds):
-            position = int(np.argmin(holds))
-            raise self.error(position, cause(position))
+            for position in np.flatnonzero(np.logical_not(holds))[:MOST_FAULTS].tolist():
+                found_fault(self.error(position, cause(position)))
 
     def error(self, position: int, cause: str) -> InputError:
         return row_error(self.source, self.rows[position], cause)
@@ -132,7 +142,8 @@ class Table:
             ),
         )
         found.flags.writeable = False
-        self._positions[column] = names, found
+        if found.min(initial=0) >= 0:
+            self._positions[column] = names, found
         return found
 
     def changeable(self) -> Mapping[str, Column[Any]]:
@@ -157,6 +168,21 @@ class Table:
             except BadCell as bad:
                 raise self.error(bad.position, f"{name} {bad.cause}") from None
         table.check()
+        return table
+
+    def remade(self, kind: "type[T]", frame: pd.DataFrame, rows: Sequence[Any]) -> "T":
+        """A table of other values, whose errors name these `rows` of this one's file."""
+        cells = [frame[name].to_numpy() for name in frame]
+        sheet = Sheet(
+            self.source, list(frame), cells, rows, notes=self.notes, may_hold_totals=False
+        )
+        table = kind(sheet)
+        table.currencies, table.unlimited = self.currencies, self.unlimited
+        table.unread, table.shown_limits, table.options = (
+            self.unread,
+            self.shown_limits,
+            self.options,
+        )
         return table
 
     def holding(self, name: str, values: Any) -> Self:

@@ -13,18 +13,16 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-_ANSWER = re.compile(r"^### (Answer \d)\n(.*?)(?=^#{2,3} |\Z)", re.DOTALL | re.MULTILINE)
-_FOLDED_ANSWER = '<details markdown="1">\n<summary>\\1</summary>\n\\2\n</details>\n\n'
 _LEGEND = re.compile(r'<div[^>]*><table class="listing">.*', re.DOTALL)  # it ends a formulation
 _FOLDED_LEGEND = r"<details><summary>What the symbols mean</summary>\g<0></details>"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     made: dict[str, str | bytes] = {"lessons.zip": _archive()}
-    for path in _EXAMPLES.glob("*.ipynb"):
+    for path in (*_EXAMPLES.glob("*.ipynb"), *_EXAMPLES.glob("answers/*.ipynb")):
         page = "\n\n".join(_blocks(path, made))
-        page = page.replace("](../docs/", "](../").replace(".ipynb)", ".md)")
-        made[f"{path.stem}.md"] = _ANSWER.sub(_FOLDED_ANSWER, page)
+        page = page.replace("../docs/", "../").replace(".ipynb)", ".md)")
+        made[path.relative_to(_EXAMPLES).with_suffix(".md").as_posix()] = page
     for name, content in made.items():
         files.append(File.generated(config, f"lessons/{name}", content=content))
     return files
@@ -40,7 +38,9 @@ def _blocks(path: Path, pictures: dict[str, str | bytes]) -> Iterator[str]:
             text = html.escape(data["text/plain"])
             if "image/png" in data:
                 name = f"{path.stem}-{len(pictures)}.png"
-                pictures[name] = base64.b64decode(data["image/png"])
+                pictures[path.with_name(name).relative_to(_EXAMPLES).as_posix()] = base64.b64decode(
+                    data["image/png"]
+                )
                 yield f'<p><a href="{name}"><img src="{name}" alt="{text}"></a></p>'
             elif "text/latex" in data:
                 yield f"$${data['text/latex'].strip('$')}$$"
@@ -50,6 +50,7 @@ def _blocks(path: Path, pictures: dict[str, str | bytes]) -> Iterator[str]:
 
 
 def _archive() -> bytes:
+    """Without the worked answers, so that it can be handed out."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in sorted(_EXAMPLES.glob("[a-z]*.*")):

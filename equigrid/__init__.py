@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from equigrid.solvers.games import GameError as GameError
     from equigrid.solvers.games import dual_of as dual_of
     from equigrid.solvers.games import moves_last as moves_last
+    from equigrid.studies.comparisons import compare as compare
     from equigrid.studies.derivations import derive as derive
     from equigrid.studies.derivations.results import Derivation as Derivation
     from equigrid.studies.derivations.results import Regime as Regime
@@ -89,6 +90,7 @@ _NAMES = {
     "exporting": "export init",
     "extending": "register",
     "games": "equilibrium equilibria Equilibria best_responses",
+    "studies.comparisons": "compare",
     "studies.regimes": "regimes",
     "studies.derivations": "derive",
     "studies.derivations.results": "Derivation Regime",

@@ -1,8 +1,8 @@
 """The Python interface. Nothing here prints, and no case is ever changed.
 
-Wherever a case is taken, it is a built-in name, the path of a .toml file, a network of MATPOWER,
-PyPSA or pandapower, a dict of keys and tables, or a loaded case. Further keyword arguments replace
-its keys and tables.
+Wherever a case is taken, it is a built-in name, the path of a .toml or .xlsx file, a network of
+MATPOWER, PyPSA or pandapower, a dict of keys and tables, or a loaded case. Further keyword
+arguments replace its keys and tables, and `add={"storage": [row]}` adds rows.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -192,7 +192,7 @@ def check(
 
 def is_case(target: str) -> bool:
     """Whether a target of `check` is a case, and not a model, a claim's id or a file of claims."""
-    if target.lower().endswith(".toml") or tool_of(target):
+    if target.lower().endswith((".toml", ".xlsx", ".xlsm")) or tool_of(target):
         return True
     return not is_claims_file(target) and not is_model(target.partition("/")[0])
 

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 import tomli_w
@@ -16,6 +17,7 @@ from equigrid.data.casefile import built_in, read_toml
 from equigrid.data.errors import InputError
 from equigrid.data.networks import is_built_in
 from equigrid.data.saving import to_csv
+from equigrid.data.spreadsheet import is_workbook, to_xlsx
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import Pyomo
 
@@ -26,9 +28,12 @@ def init(case: Source, folder: str | Path, /, *, model: str | None = None) -> Pa
     """Write an editable copy of a case into `folder`, and return its case file.
 
     A built-in case is copied with its comments. Any other, and a network such as `ieee14` or a
-    MATPOWER file, becomes CSV tables. Nothing is overwritten.
+    MATPOWER file, becomes CSV tables. Nothing is overwritten. A name that ends in .xlsx gives one
+    workbook in place of a folder.
     """
-    target = Path(folder) / "case.toml"
+    if is_workbook(target := Path(folder)):
+        return _init_workbook(load_case(case, model), target)
+    target /= "case.toml"
     files: dict[Path, str | bytes]
     is_copied = model is None and not is_built_in(case)
     if is_copied and isinstance(case, str) and (original := built_in().get(case)):
@@ -53,6 +58,27 @@ def init(case: Source, folder: str | Path, /, *, model: str | None = None) -> Pa
         raise InputError(f"{path} already exists. Choose another folder.")
     write_files(files)
     return target
+
+
+def _init_workbook(case: Case, path: Path) -> Path:
+    if path.exists():
+        raise InputError(f"{path} already exists. Choose another name.")
+    values = case.as_dict()
+    tables = {name: table for name, table in case.tables().items() if values.pop(name, None)}
+    for name in (name for name, table in tables.items() if table.options):
+        raise case.error(f"{name} needs options to be read, which only a folder can hold")
+    for name in (name for name, value in values.items() if isinstance(value, list | tuple)):
+        values[name] = ", ".join(
+            v if isinstance(v, str) else "+".join(v) if isinstance(v, list | tuple) else str(v)
+            for v in values[name]
+        )
+    sheets = {
+        name: pd.DataFrame(table.written()).replace([np.inf, -np.inf], ["inf", "-inf"])
+        for name, table in tables.items()
+    }
+    keys = pd.DataFrame(values.items(), columns=["key", "value"])
+    write_files({path: to_xlsx({"keys": keys, **sheets}, {}, are_results=False)})
+    return path
 
 
 def case_file(case: Case) -> str:

@@ -83,7 +83,13 @@ def case_of(model: Pyomo, source: str = "the model") -> Bare:
         raise InputError(f"{source} is abstract. Call its create_instance first.")
     keys: dict[str, Any] = {}
     for entry in _parameters(template := model.clone()):
-        if hasattr(Case, entry.name) or entry.name in ("title", "model", "template", "status", "note"):
+        if hasattr(Case, entry.name) or entry.name in (
+            "title",
+            "model",
+            "template",
+            "status",
+            "note",
+        ):
             raise InputError(f"{source}: a Param cannot be called {entry.name}. Rename it.")
         domain = entry.parent_component().domain
         low, high = getattr(domain, "bounds", lambda: None)() or (None, None)

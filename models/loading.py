@@ -1,14 +1,16 @@
 """A built-in name, a TOML file, another tool's network or a dict -> the inputs of some model."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import pyomo.core as pyo
 
-from equigrid.data.case import Case, Given
+from equigrid.data.case import Case, Given, table_of
 from equigrid.data.casefile import built_in, read_toml
-from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.data.errors import InputError, quoted, some, suggestion, with_all_faults
+from equigrid.data.headers import split_header
 from equigrid.data.networks import KINDS, name_of, tool_of
 from equigrid.models import CATALOGUE
 from equigrid.models.bare import Bare, case_of, model_in
@@ -24,6 +26,7 @@ class PyPSANetwork(Protocol):
 Source = str | Path | Mapping[str, Any] | Case | PyPSANetwork
 C = TypeVar("C", bound=Case)
 _GRID_MODEL = next(iter(CATALOGUE))
+_WORKBOOKS = ".xlsx", ".xlsm"
 
 
 def load_case(
@@ -63,11 +66,13 @@ def load_case(
             if own_inputs.key_named(key.partition(".")[0], name) in inputs.model_fields
         }
     values |= sections.get(inputs.model, {})
+    if "add" in values and "add" not in inputs.model_fields:
+        raise InputError(f"{name}: `add` is an option, and no key. Put the rows in their tables.")
     given = {key: Given(value, name, folder) for key, value in values.items()}
     for key, change in (changes or {}).items():
         given.pop(key, None)
         given[key] = change
-    return inputs.read(given, name, notes)
+    return with_all_faults(lambda: inputs.read(given, name, notes))
 
 
 def _bare(source: Source) -> Bare | None:
@@ -88,14 +93,38 @@ def load_as(inputs: type[C], source: Source) -> C:
 def locate(case: str | Path) -> Path:
     """The file of a built-in name or a path."""
     path = built_in().get(case, Path(case)) if isinstance(case, str) else case
-    if path.suffix.lower() == ".toml" or tool_of(path):
+    if path.suffix.lower() in (".toml", *_WORKBOOKS) or tool_of(path):
         return path
     if path.suffix or path.exists():
         raise InputError(
-            f"{path}: a case is a built-in name, a .toml case file, {KINDS}. "
+            f"{path}: a case is a built-in name, a .toml case file, an .xlsx workbook, {KINDS}. "
             "`equigrid init` makes a case file, which can name CSV and xlsx tables."
         )
     raise InputError(f"No built-in case {quoted(case)}. {suggestion(str(case), case_names())}")
+
+
+def _workbook(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Each sheet is the table of its name. The sheet `keys` has a row for each other key."""
+    from equigrid.data.reader.workbooks import keys_and_sheets
+
+    values, sheets = keys_and_sheets(path)
+    if not is_model(model := values.setdefault("model", _GRID_MODEL)):
+        return values, ()
+    fields, others = get_model(model).inputs.model_fields, []
+    tables = {split_header(name)[0]: name for name in fields if table_of(fields[name])}
+    for sheet in sheets:
+        if name := tables.get(word := split_header(sheet)[0]):
+            if name in values:
+                raise InputError(f"{path}: the sheet {quoted(sheet)} gives {name} a second time.")
+            values[name] = {"file": path.name, "sheet": sheet}
+        elif get_close_matches(word, tables, cutoff=0.8):
+            hint = suggestion(word, tables.values())
+            raise InputError(f"{path}: the sheet {quoted(sheet)} is no table. {hint}")
+        else:
+            others.append(quoted(sheet))
+    return values, (
+        f"{path}: these sheets are no tables, and were left out: {some(others, 20)}.",
+    ) * bool(others)
 
 
 def _open(source: Source) -> tuple[dict[str, Any], str, Path, tuple[str, ...]]:
@@ -115,5 +144,5 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path, tuple[str, ...]]:
     path = locate(source)
     if tool_of(path):
         return {"model": _GRID_MODEL, "grid": path}, str(source), Path(), ()
-    values, notes = read_toml(path)
+    values, notes = _workbook(path) if path.suffix.lower() in _WORKBOOKS else read_toml(path)
     return values, str(source), path.parent, notes

@@ -65,6 +65,8 @@ class Model(Generic[C]):
     #: Mutable parameters of the first formulation that `solve` sets, such as equilibrium bids.
     #: `derive` keeps them as symbols, since they move with the inputs.
     solved_for: tuple[str, ...] = ()
+    #: The figures that a sweep draws first, by the key, table or column that it varies, or by "".
+    follows: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: More tables for a sweep over one key, from that key and its values.
     sweep_tables: Callable[[C, str, Sequence[Any], Options], dict[str, pd.DataFrame]] | None = None
     #: Charts for a sweep over one key. If there are none, the summary is drawn.

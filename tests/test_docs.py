@@ -64,7 +64,8 @@ def test_the_site_builds_with_its_mathematics_typeset(tmp_path):
     for notebook in (ROOT / "examples").glob("*.ipynb"):
         lesson = (tmp_path / "lessons" / f"{notebook.stem}.html").read_text(encoding="utf-8")
         assert '<table class="equations">' in lesson
-        assert len(re.findall(r"<summary>Answer \d</summary>", lesson)) == 3
+        answers = (tmp_path / "lessons" / "answers" / f"{notebook.stem}.html").read_text("utf-8")
+        assert [len(re.findall(r'id="answer-\d"', page)) for page in (lesson, answers)] == [0, 3]
         pictures = re.findall(r'<img src="(.*?)"', lesson)
         assert len(pictures) == notebook.read_text(encoding="utf-8").count('"image/png"')
         assert all((tmp_path / "lessons" / picture).is_file() for picture in pictures)

@@ -11,9 +11,21 @@ def solved(model, **changes):
 
 
 def test_a_full_line_parts_the_prices():
-    assert solved("dispatch").tables["buses"]["price"].tolist() == pytest.approx([30, 60])
-    wide = solved("dispatch", **{"lines.tie.limit": 400})
+    assert equigrid.solve("two-towns").tables["buses"]["price"].tolist() == pytest.approx([30, 60])
+    wide = equigrid.solve("two-towns", **{"lines.tie.limit": 400})
     assert wide.tables["buses"]["price"].tolist() == pytest.approx([44, 44])
+
+
+def test_a_full_plant_earns_a_scarcity_rent():
+    result = solved("dispatch")
+    assert result.tables["buses"]["price"].tolist() == pytest.approx([40, 70])
+    assert result.tables["generators"]["output"].tolist() == pytest.approx([150, 100, 150, 100])
+
+
+def test_the_auction_clears_where_its_curves_cross():
+    s = equigrid.solve("auction").summary
+    assert (s["volume"], s["mean_price"]) == pytest.approx((400, 45))
+    assert (s["consumer_surplus"], s["welfare"]) == pytest.approx((26_000, 37_500))
 
 
 def test_a_loop_prices_the_city_above_every_running_plant():

@@ -12,7 +12,7 @@ from equigrid.models import CATALOGUE
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
-LESSONS = [*CATALOGUE, "games", "reserves", "commitment", "contingencies", "investment"]
+LESSONS = sorted(path.stem for path in EXAMPLES.glob("*.ipynb"))
 run = runpy.run_path(str(ROOT / "tools" / "lessons.py"))["run"]
 checker = runpy.run_path(str(EXAMPLES / "selfcheck.py"))
 KEY, self_check = checker["KEY"], checker["self_check"]
@@ -47,29 +47,40 @@ def asked(exercise):
 
 def assert_as_stored(fresh, lesson):
     assert figures(fresh) == pytest.approx(figures(stored(lesson))), "run `make lessons`"
-    assert len(pictures(fresh)) == len(pictures(stored(lesson))) > 0
+    assert len(pictures(fresh)) == len(pictures(stored(lesson)))
 
 
 @pytest.mark.parametrize("lesson", LESSONS)
 def test_a_lesson_runs_and_its_worked_answers_pass(lesson, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    fresh = run(stored(lesson))
+    fresh, answers = run(stored(lesson), stored(f"answers/{lesson}"))
     for exercise in (f"{lesson} {number}" for number in (1, 2, 3)):
-        blank, worked = (cell for cell in fresh.cells if f'"{exercise}"' in cell.source)
+        (blank,), (worked,) = (
+            [cell for cell in notebook.cells if f'"{exercise}"' in cell.source]
+            for notebook in (fresh, answers)
+        )
         assert blank.outputs[0].text.startswith("Not answered yet")
         assert worked.outputs[0].text.startswith("".join(f"{n}: right.\n" for n in asked(exercise)))
     assert_as_stored(fresh, lesson)
+    assert_as_stored(answers, f"answers/{lesson}")
+    assert pictures(fresh)
     assert not list(tmp_path.iterdir())
 
 
 def test_a_real_kernel_runs_all_and_shows_the_same(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    fresh = nbclient.execute(stored("oligopoly"), cwd=str(tmp_path), timeout=300)
-    assert_as_stored(fresh, "oligopoly")
+    fresh = nbclient.execute(stored("answers/storage"), cwd=str(tmp_path / "answers"), timeout=300)
+    assert_as_stored(fresh, "answers/storage")
 
 
-@pytest.mark.parametrize("lesson", LESSONS)
+def test_the_course_has_every_lesson_and_every_model():
+    linked = re.findall(r"\]\((\w+)\.md\) \|", (ROOT / "docs/lessons/index.md").read_text("utf-8"))
+    assert sorted(linked) == LESSONS
+    assert set(CATALOGUE) <= set(LESSONS)
+
+
+@pytest.mark.parametrize("lesson", [*LESSONS, *(f"answers/{name}" for name in LESSONS)])
 def test_a_stored_lesson_is_small_and_clean(lesson):
     notebook = stored(lesson)
     nbformat.validate(notebook)

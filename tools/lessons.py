@@ -21,10 +21,11 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 WIDEST = 1200  # pixels
 
 
-def run(notebook):
-    """Replace the outputs of every cell by fresh ones."""
+def run(*notebooks):
+    """Replace the outputs of a lesson, and then of its answers, by fresh ones."""
     names = {}
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    cells = [cell for notebook in notebooks for cell in notebook.cells if cell.cell_type == "code"]
+    cells = [cell for cell in cells if "%run" not in cell.source]
     plt.switch_backend("agg")
     with (
         mock.patch.object(sys, "path", [str(EXAMPLES), *sys.path]),
@@ -33,7 +34,7 @@ def run(notebook):
         for count, cell in enumerate(cells, start=1):
             cell.execution_count = count
             cell.outputs = list(_outputs(cell, names))
-    return notebook
+    return notebooks
 
 
 def _outputs(cell, names):
@@ -69,5 +70,6 @@ def _picture(figure):
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or sorted(path.stem for path in EXAMPLES.glob("*.ipynb")):
-        path = EXAMPLES / f"{name}.ipynb"
-        nbformat.write(run(nbformat.read(path, as_version=4)), path)
+        paths = EXAMPLES / f"{name}.ipynb", EXAMPLES / "answers" / f"{name}.ipynb"
+        for notebook, path in zip(run(*(nbformat.read(p, 4) for p in paths)), paths, strict=True):
+            nbformat.write(notebook, path)

@@ -1,15 +1,26 @@
 """A Sheet -> the values of a table's columns: matched, in order, converted, filled and checked."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from equigrid.data.columns import Label, Number, Vector, as_texts
-from equigrid.data.errors import BadCell, InputError, quoted, row_error, some
+from equigrid.data.errors import (
+    MOST_FAULTS,
+    BadCell,
+    InputError,
+    Unreadable,
+    found_fault,
+    is_gathering,
+    quoted,
+    row_error,
+    some,
+)
 from equigrid.data.headers import split_header
 from equigrid.data.numbers import NumberReader, decimal_marks, spread_if_grouped
 from equigrid.data.options import advice, skipping
@@ -64,7 +75,7 @@ class Reading:
         for name, column in match.columns.items():
             with self._blaming(name):
                 if name in numbers and isinstance(column, Number):
-                    self.values[name] = column.checked(numbers[name])
+                    self.values[name] = self._whole(name, column.checked, numbers[name])
                     continue
                 if name == match.clock and self.timeline:
                     cells: Any = self.timeline.labels
@@ -72,7 +83,8 @@ class Reading:
                     cells = order.texts(match.cells(name))
                 else:
                     cells = np.full(len(self.rows), np.nan)
-                self.values[name] = column.read(cells, NumberReader(), 1.0)
+                read = partial(column.read, reader=NumberReader(), factor=1.0)
+                self.values[name] = self._whole(name, read, cells)
         self.extras = self._extras(label != match.clock, spent)
         self.unread = bounds.unread_limits(match, spent)
         for name, blank in empty.items():
@@ -98,6 +110,21 @@ class Reading:
             if isinstance(bad, totals.Total):
                 cause += f" or {skipping(row)}. If it is no total, add check_totals = false instead"
             raise row_error(self.sheet.source, row, cause) from None
+
+    def _whole(self, name: str, read: Callable[[Any], Any], cells: Any) -> Any:
+        """While faults are gathered, a bad cell is told and a stand-in takes its place."""
+        if not is_gathering():
+            return read(cells)
+        cells, column = np.array(cells, getattr(cells, "dtype", object)), self.match.columns[name]
+        for _ in range(MOST_FAULTS):
+            try:
+                return read(cells.copy())
+            except BadCell as bad:
+                found_fault(
+                    row_error(self.sheet.source, self.rows[bad.position], f"{name} {bad.cause}")
+                )
+                cells[bad.position] = column.stand_in(bad.position)
+        raise Unreadable
 
     def _numbers(self, order: Order, hours: float | None) -> dict[str, Vector]:
         """In the file's order, with NaN for each missing value."""
@@ -133,7 +160,9 @@ class Reading:
             except ValueError as error:
                 raise InputError(f"{sheet.source}, column {quoted(name)}: {error}.") from None
             with self._blaming(name):
-                numbers[name] = column.parse(found.pop(name), reader, factor)
+                numbers[name] = self._whole(
+                    name, partial(column.parse, reader=reader, factor=factor), found.pop(name)
+                )
             self.used_hours |= reader.used_step and not own_step
             if reader.used_step and reader.hours is None:
                 self.notes.append(

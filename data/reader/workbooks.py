@@ -3,6 +3,8 @@
 import datetime
 import io
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,9 @@ from python_calamine import CalamineWorkbook
 
 from equigrid.data import limits
 from equigrid.data.columns import is_blank
-from equigrid.data.errors import InputError, quoted, some, suggestion
+from equigrid.data.errors import InputError, quoted, row_error, some, suggestion
 from equigrid.data.headers import Recognise
+from equigrid.data.numbers import Shown
 from equigrid.data.options import TableOptions
 from equigrid.data.reader.body import find_body
 from equigrid.data.reader.markup import Markup, as_shown, number_formats, sheet_parts
@@ -22,21 +25,10 @@ from equigrid.data.text import read_bytes
 
 def read_workbook(path: Path, table: str, options: TableOptions, recognise: Recognise) -> Sheet:
     """The sheet in `options`, or else the one named `table`, or the only one with its headers."""
-    content = read_bytes(path)
-    try:
-        book = _Workbook(path, content)
+    with _opened(path) as book:
         title = book.choose(options.sheet, table, recognise)
-        rows, markup = book.read(title)
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # damage can surface anywhere, even as a panic of calamine's
-        raise InputError(f"{path}: not a readable xlsx file ({quoted(error)}).") from None
+        rows, markup = book.computed(title)
     source = f"{path}, sheet {title}"
-    for row, formula in markup.uncomputed[:1]:
-        raise InputError(
-            f"{source}, row {row + 1}: the formula {quoted(formula)} has no stored value. Open "
-            "the workbook in a spreadsheet program and save it."
-        )
     numbers, widths = range(1, len(rows) + 1), list(map(len, rows))
     is_empty = [all(map(is_blank, row)) for row in rows]
     sheet, body = find_body(source, rows.__getitem__, numbers, widths, is_empty, recognise, options)
@@ -60,6 +52,36 @@ def read_workbook(path: Path, table: str, options: TableOptions, recognise: Reco
     return replace(sheet, headers=headers, columns=columns, notes=(*sheet.notes, *notes))
 
 
+def keys_and_sheets(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The rows of the sheet `keys`, each a key and its value, and the titles of the others."""
+    values: dict[str, Any] = {}
+    with _opened(path) as book:
+        own = [title for title in book.titles if title.strip().casefold() in ("keys", "case")]
+        for title in own:
+            for number, row in enumerate(book.computed(title)[0], start=1):
+                key, value, *_ = (*row, "", "")
+                if all(map(is_blank, row)) or str(key).strip().casefold() == "key":
+                    continue
+                if is_blank(key) or is_blank(value) or (key := str(key).strip()) in values:
+                    cause = "a row needs a key of its own in column A, and its value in B"
+                    raise row_error(f"{path}, sheet {title}", number, cause)
+                if isinstance(value, Shown):
+                    value = f"{float(value)!r} {value.unit}"
+                values[key] = value.isoformat() if isinstance(value, datetime.date) else value
+        return values, [title for title in book.titles if title not in own]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator["_Workbook"]:
+    content = read_bytes(path)
+    try:
+        yield _Workbook(path, content)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # damage can surface anywhere, even as a panic of calamine's
+        raise InputError(f"{path}: not a readable xlsx file ({quoted(error)}).") from None
+
+
 class _Workbook:
     """Calamine reads the values. Formats, errors and what is hidden come from the markup."""
 
@@ -70,6 +92,18 @@ class _Workbook:
         self._parts, self._formats = sheet_parts(self._archive), number_formats(self._archive)
         self._values = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self._sheets: dict[str, tuple[list[list[Any]], Markup]] = {}
+
+    @property
+    def titles(self) -> list[str]:
+        return list(self._parts)
+
+    def computed(self, title: str) -> tuple[list[list[Any]], Markup]:
+        for row, formula in self.read(title)[1].uncomputed[:1]:
+            raise InputError(
+                f"{self._path}, sheet {title}, row {row + 1}: the formula {quoted(formula)} has no "
+                "stored value. Open the workbook in a spreadsheet program and save it."
+            )
+        return self.read(title)
 
     def choose(self, wanted: str, table: str, recognise: Recognise) -> str:
         titles = {title.strip().casefold(): title for title in self._parts}

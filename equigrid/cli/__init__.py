@@ -24,7 +24,7 @@ Case = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="A built-in name, a .toml file, or a MATPOWER, PyPSA or pandapower network.",
+        help="A built-in name, a .toml or .xlsx file, or a MATPOWER, PyPSA or pandapower network.",
     ),
 ]
 Model = Annotated[str | None, Option(metavar="NAME", help="Run the case with this model.")]
@@ -33,6 +33,10 @@ Set = Annotated[
     Option(
         "--set", metavar="KEY=VALUE", help="Change a key, or a cell TABLE.ROW.COLUMN. Repeatable."
     ),
+]
+Add = Annotated[
+    list[str] | None,
+    Option(metavar="TABLE=ROW", help="Add a row, as storage=bus=a,power=50. Repeatable."),
 ]
 Solver = Annotated[
     str, Option(metavar="NAME", help="auto, highs, piqp, ipopt, scip, gurobi, or a Pyomo solver.")
@@ -85,15 +89,21 @@ def show(
     formulation: Annotated[str | None, Option(metavar="NAME", help="Only this one.")] = None,
     latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
     kkt: Annotated[bool, Option("--kkt", help="Add the optimality conditions.")] = False,
+    every: Annotated[
+        bool, Option("--all", help="Every formulation in full, the inputs and the claims.")
+    ] = False,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
 ) -> None:
-    """The formulations, their symbols, the inputs and the claims."""
+    """The mathematics of a model, read from the Pyomo that is solved."""
     _run("show", locals())
 
 
 @app.command()
-def init(case: Case, folder: Annotated[Path, Argument(metavar="DIR")], model: Model = None) -> None:
+def init(
+    case: Case, folder: Annotated[Path, Argument(metavar="DIR|FILE.xlsx")], model: Model = None
+) -> None:
     """Make an editable copy of a case."""
     _run("init", locals())
 
@@ -103,6 +113,7 @@ def solve(
     case: Case,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -120,6 +131,33 @@ def solve(
 
 
 @app.command()
+def compare(
+    case: Case,
+    other: Annotated[
+        str | None, Argument(metavar="[OTHER]", help="A case or a saved result. Default: CASE.")
+    ] = None,
+    differences: Annotated[
+        list[str] | None,
+        Option("--with", metavar="KEY=VALUE", help="Change only the other side. Repeatable."),
+    ] = None,
+    rows: Annotated[
+        list[str] | None,
+        Option("--add", metavar="TABLE=ROW", help="Add a row to the other side. Repeatable."),
+    ] = None,
+    model: Model = None,
+    changes: Set = None,
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    out: Out = None,
+    plot: Plot = None,
+    report: Report = None,
+) -> None:
+    """Say what a change saves, who gains and who loses."""
+    _run("compare", locals())
+
+
+@app.command()
 def explain(
     case: Case,
     bus: Annotated[str, Option(metavar="NAME", help="The bus whose price is explained.")],
@@ -128,6 +166,7 @@ def explain(
     ] = None,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -142,6 +181,7 @@ def simulate(
     case: Case,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -166,6 +206,7 @@ def verify(
     seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -191,6 +232,7 @@ def sweep(
     scheduler: Scheduler = None,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for each point.")] = None,
     as_json: Json = False,
@@ -211,6 +253,7 @@ def regimes(
     keep: Keep = None,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -236,6 +279,7 @@ def derive(
     formulation: Annotated[str | None, Option(metavar="NAME", help="Default: the first.")] = None,
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     as_json: Json = False,
@@ -251,6 +295,7 @@ def export(
     file: Annotated[Path, Argument(metavar="FILE.lp|.mps|.nl")],
     model: Model = None,
     changes: Set = None,
+    add: Add = None,
 ) -> None:
     """Write the model for another solver."""
     _run("export", locals())

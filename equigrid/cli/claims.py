@@ -37,8 +37,8 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
     is_script = is_claims_file(common.case)
     is_a_model = is_script and bool(claim) and not has_claims(common.case)
     on_case = is_a_model or (common.case is not None and api.is_case(common.case))
-    if common.changes and not on_case:
-        raise InputError("--set needs a case to change.")
+    if (common.changes or common.add) and not on_case:
+        raise InputError(f"{'--set' if common.changes else '--add'} needs a case to change.")
     asked = [*(claim or ()), *([common.case] if is_script and not is_a_model else ())]
     files = [name for name in asked if is_claims_file(name)]
     try:

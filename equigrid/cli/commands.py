@@ -29,6 +29,7 @@ from equigrid.data.errors import InputError, quoted, suggestion
 from equigrid.data.result import Result
 from equigrid.data.saving import saved_tables
 from equigrid.models.catalogue import REGISTERED, case_names, is_model, model_names
+from equigrid.models.comparing import is_comparison
 from equigrid.models.faults import described, place
 from equigrid.models.model import Interrupted, get_model
 from equigrid.solvers import SolverError
@@ -58,7 +59,7 @@ def run(command: str, arguments: dict[str, Any]) -> int:
         raise
 
 
-def _show(common: Common, formulation: str | None, latex: bool, kkt: bool) -> int:
+def _show(common: Common, formulation: str | None, latex: bool, kkt: bool, every: bool) -> int:
     from equigrid.views import formulas
 
     if is_model(common.case):
@@ -67,7 +68,7 @@ def _show(common: Common, formulation: str | None, latex: bool, kkt: bool) -> in
         names = [*model_names(), *case_names()]
         raise InputError(f"No model {quoted(common.case)}. {suggestion(common.case, names)}")
     target = common.game({"--formulation": formulation}) if common.is_script else common.load()
-    shown = formulas.show(target, formulation, kkt=kkt)
+    shown = formulas.show(target, formulation, kkt=kkt, all=every)
     print(shown.latex() if latex else shown)
     return DONE
 
@@ -105,6 +106,29 @@ def _solve_game(common: Common, others: dict[str, Any], every: bool) -> int:
 
 def _simulate(common: Common) -> int:
     return _long_run(common, common.load(simulating=True), api.simulate, "simulating")
+
+
+def _compare(
+    common: Common, other: str | None, differences: list[str] | None, rows: list[str] | None
+) -> int:
+    from equigrid.studies.comparisons import compare
+
+    if not (other or differences or rows):
+        raise InputError("There is nothing to compare: give another case, --with or --add.")
+
+    def side(own: Common, differences: list[str]) -> Case | Result:
+        path = Path(own.case)
+        if path.name != "result.json" and not (path / "result.json").is_file():
+            return own.load(differences=differences)
+        if differences or own.add or own.changes or own.model:
+            raise InputError(f"{path} is a saved result, and cannot be changed. Give its case.")
+        return api.read_result(path)
+
+    base = side(common, [])
+    changed = side(replace(common, case=other or common.case, add=rows), differences or [])
+    with progress_bar("solving") as progress:
+        result = compare(base, changed, progress=progress, **common.solving)
+    return _deliver(common, None, result)
 
 
 def _explain(common: Common, bus: str, period: str | None) -> int:
@@ -200,15 +224,16 @@ def _deliver(
     """Files are all prepared before any is written, so a failure leaves the earlier ones."""
     files: dict[Path, str | bytes] = {}
     notes = list(result.notes)
-    if case and common.plot and result.tables and plots.charts_of(case, result):
+    is_drawn = case is not None or is_comparison(result)
+    if is_drawn and common.plot and result.tables and plots.charts_of(case, result):
         files[common.plot] = plots.image(plots.plot(case, result), common.plot.suffix)
     elif common.plot:
         notes.append(f"There is nothing to draw, so {common.plot} was not written.")
-    if case and common.report:
+    if is_drawn and common.report:
         from equigrid.views import reports
 
         files[common.report] = reports.result_page(case, result)
-    if case and files and result.tables:
+    if is_drawn and files and result.tables:
         notes += plots.font_notes(case, result)
     if common.out:
         result.save(common.out, also=files)
@@ -229,6 +254,7 @@ _COMMANDS: dict[str, Any] = {
     "export": _export,
     "solve": _solve,
     "simulate": _simulate,
+    "compare": _compare,
     "explain": _explain,
     "sweep": _sweep,
     "regimes": _regimes,

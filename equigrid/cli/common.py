@@ -3,7 +3,7 @@
 import re
 import sys
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +16,13 @@ from equigrid.data.errors import InputError, quoted
 from equigrid.data.saving import check_out
 from equigrid.data.spreadsheet import is_workbook
 from equigrid.models.loading import load_case
+from equigrid.models.model import get_model
 from equigrid.views import plots
 from equigrid.views.text import console
 
 DONE, SURPRISE, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
+_OUTSIDE_QUOTES = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])+""")
+_CELL = re.compile(r"\s*([^=:]+?)\s*[=:]\s*(.*?)\s*")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Common:
     case: str
     model: str | None = None
     changes: list[str] | None = None
+    add: list[str] | None = None
     solver: str = "auto"
     time_limit: float | None = None
     as_json: bool = False
@@ -59,31 +63,56 @@ class Common:
 
     def game(self, options: dict[str, Any]) -> Any:
         """The script's model. None of `options` applies to one, so each must be None."""
-        from equigrid.models.bare import MODEL, model_in
+        from equigrid.models.bare import model_in
 
-        for option, value in {"--model": self.model, **options}.items():
+        for option, value in {"--model": self.model, "--add": self.add, **options}.items():
             if value:
                 raise InputError(f"{option} does not apply to a game in a Python file.")
-        return MODEL.build(self.load()) if self.changes else model_in(self.case)
+        if not self.changes:
+            return model_in(self.case)
+        return get_model((case := self.load()).model).build(case)
 
-    def load(self, simulating: bool = False) -> Case:
-        typed = pairs("--set", self.changes or [])
-        changes = {key: Given(_value(key, value), f"--set {key}") for key, value in typed.items()}
-        return load_case(self.case, self.model, changes, simulating)
+    def load(self, simulating: bool = False, differences: Iterable[str] = ()) -> Case:
+        changes: dict[str, Given] = {}
+        for option, entries in (("--set", self.changes or []), ("--with", list(differences))):
+            for key, text in pairs(option, entries).items():
+                changes.pop(key, None)
+                changes[key] = Given(_value(f"{option} {key}", text), f"{option} {key}")
+        if self.add:
+            changes["add"] = Given(_rows(self.add), "--add")
+        model = changes.pop("model").value.strip() if "model" in changes else self.model
+        return load_case(self.case, model, changes, simulating)
 
     @property
     def solving(self) -> dict[str, Any]:
         return {"solver": self.solver, "time_limit": self.time_limit}
 
 
-def _value(key: str, text: str) -> Any:
+def _value(where: str, text: str) -> Any:
     """A table's file may come with its options, in braces as in a case file."""
     if not re.match(r"\s*\{\s*\w+\s*=", text):
         return text
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError) as error:
-        raise InputError(f"--set {key}: not a valid TOML table: {error}.") from None
+        raise InputError(f"{where}: not a valid TOML table: {error}.") from None
+
+
+def _rows(entries: list[str]) -> dict[str, list[Any]]:
+    """A row is COLUMN=VALUE,... with or without braces and quotes, or a JSON object."""
+    rows: dict[str, list[Any]] = {}
+    for entry in entries:
+        ((table, text),) = pairs("--add", [entry]).items()
+        inner = text.strip().removeprefix("{").removesuffix("}")
+        cells = [_CELL.fullmatch(cell) for cell in _OUTSIDE_QUOTES.findall(inner)]
+        row = {cell[1].strip("\"'"): cell[2].strip("\"'") for cell in cells if cell}
+        if not row or len(row) < len(cells):
+            raise InputError(
+                f"--add {quoted(entry)}: expected TABLE=COLUMN=VALUE,COLUMN=VALUE, with each "
+                "column once, and quotes round a value that has a comma."
+            )
+        rows.setdefault(table, []).append(row)
+    return rows
 
 
 def pairs(option: str, entries: list[str]) -> dict[str, str]:

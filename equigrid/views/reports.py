@@ -14,11 +14,11 @@ from equigrid.data.atomic import write_files
 from equigrid.data.case import Case, unit_of
 from equigrid.data.errors import InputError
 from equigrid.data.figures import cell
-from equigrid.data.preview import pairs_html, table_html
-from equigrid.data.result import Result, outcome_html, tables_html
+from equigrid.data.preview import SOME_ROWS, pairs_html, table_html, totals_first
+from equigrid.data.result import Result, at_a_glance, outcome_html, tables_html
 from equigrid.data.table import Table
 from equigrid.models.catalogue import question_of
-from equigrid.models.loading import Source, load_case
+from equigrid.models.loading import Source
 from equigrid.models.model import get_model
 from equigrid.solvers import Options, SolverError
 from equigrid.verify.claim import NoAnswer
@@ -30,13 +30,16 @@ from equigrid.views.formulas import document, render
 from equigrid.views.text import details
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_ROWS = 200
+_ROWS, _AT_A_GLANCE = 200, 12
 _CLAIM_SECONDS = 30
 
 
-def report(case: Source, result: Result, file: str | Path, /) -> None:
-    """Write the inputs, formulation, results, plots, certificate and claims as one page."""
-    write_files({Path(file): result_page(load_case(case, result.model), result)})
+def report(case: Source | None, result: Result, file: str | Path, /) -> None:
+    """Write the answer, totals, plots, certificate, claims, inputs and formulation as one page.
+
+    A comparison needs no case.
+    """
+    write_files({Path(file): result_page(plots.case_for(case, result), result)})
 
 
 def check_format(path: Path) -> None:
@@ -44,38 +47,63 @@ def check_format(path: Path) -> None:
         raise InputError(f"{path}: a report's file name must end in .html.")
 
 
-def result_page(case: Case, result: Result) -> str:
+def result_page(case: Case | None, result: Result) -> str:
     from equigrid.views.plots.drawing import draw
 
-    spec, fields = get_model(case.model), type(case).model_fields
-    charts = plots.charts_of(case, result)
+    charts, first = plots.charts_of(case, result) if result.tables else (), at_a_glance(result)
     picture = plots.image(draw(charts), ".png") if charts else b""
+    filled = [name for name, table in result.tables.items() if len(table)]
+    is_long = any(name not in first for name in filled)
+    rest = [
+        name
+        for name in filled
+        if name not in first or (is_long and len(result.tables[name]) > _AT_A_GLANCE)
+    ]
+    most = _AT_A_GLANCE if is_long else _ROWS
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            picture=base64.b64encode(picture).decode(),
+            picture_text="; ".join(chart.title for chart in charts),
+            certificate=result.certificate and pairs_html(result.certificate, {}),
+            story=result.story,
+            outcome=outcome_html(replace(result, story="")),
+            totals=[
+                tables_html(result, [name], most, SOME_ROWS - 2 if is_long else most)
+                for name in first
+            ],
+            rows={
+                name: tables_html(result, [name], _ROWS, _ROWS)
+                for name in totals_first({k: result.tables[k] for k in rest})
+            },
+            **(
+                {"title": "A comparison"} if case is None else _about(case) | _sliders(case, result)
+            ),
+        )
+    )
+
+
+def _about(case: Case) -> dict[str, Any]:
+    spec, fields = get_model(case.model), type(case).model_fields
     keys = {
         key: value for key, value in case if not isinstance(value, Table | None) and key != "title"
     }
     formulation = list(document.formulation(case, next(iter(spec.formulations)), with_kkt=False))
     claims, claims_note = _claims_on(case)
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            title=case.title or Path(case.source).name,
-            question=question_of(case.model),
-            paper=spec.paper,
-            picture=base64.b64encode(picture).decode(),
-            picture_text="; ".join(chart.title for chart in charts),
-            certificate=result.certificate and pairs_html(result.certificate, {}),
-            keys=pairs_html(keys, {key: unit_of(fields[key]) for key in keys}),
-            inputs="".join(_input(name, rows) for name, rows in case.tables().items() if len(rows)),
-            formulation=render.as_html(formulation),
-            claims=claims,
-            claims_note=claims_note,
-            story=result.story,
-            outcome=outcome_html(replace(result, story="")),
-            tables=tables_html(result, _ROWS, _ROWS),
-            **_sliders(case, result),
-        )
-    )
+    applying = [(c, found) for c, found in claims if not found or found.verdict != "not-applicable"]
+    if others := len(claims) - len(applying):
+        claims_note += f" Another {others} do not apply to it."
+    return {
+        "title": case.title or Path(case.source).name,
+        "question": question_of(case.model),
+        "paper": spec.paper,
+        "keys": pairs_html(keys, {key: unit_of(fields[key]) for key in keys}),
+        "inputs": "".join(_input(name, rows) for name, rows in case.tables().items() if len(rows)),
+        "formulation": render.as_html(formulation),
+        "claims": applying,
+        "claims_note": claims_note,
+    }
 
 
 def claims_page(findings: Findings) -> str:

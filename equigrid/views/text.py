@@ -9,9 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from equigrid.data.figures import cell as cell
-from equigrid.data.figures import rounded_column
-from equigrid.data.preview import ALL_ROWS, SOME_ROWS
-from equigrid.data.result import Result, certificate_line, excerpt, figures, heading
+from equigrid.data.preview import ALL_ROWS, SOME_ROWS, column_texts
+from equigrid.data.result import Result, at_a_glance, certificate_line, excerpt, figures, heading
 from equigrid.models.catalogue import is_bare
 from equigrid.verify.findings import Finding, Findings, rows_of
 
@@ -52,22 +51,21 @@ def print_explanation(sentences: Iterable[str], result: Result) -> None:
 
 
 def _print_tables(out: Console, result: Result) -> None:
-    for name, table in result.tables.items():
-        if len(table):
-            rows, caption = excerpt(result, name, ALL_ROWS, SOME_ROWS)
-            out.print(f"\n{caption}", style="bold")
-            print_table(out, rows, result)
+    for name in (shown := at_a_glance(result)):
+        rows, caption = excerpt(result, name, ALL_ROWS, SOME_ROWS)
+        out.print(f"\n{caption}", style="bold")
+        print_table(out, rows, result)
     if any(len(table) > ALL_ROWS for table in result.tables.values()):
-        out.print("\n--out DIR or --json gives every row.", style="dim")
+        left = [name for name, table in result.tables.items() if len(table) and name not in shown]
+        by_period = f", and by period the tables {', '.join(left)}" * bool(left)
+        out.print(f"\n--out DIR or --json gives every row{by_period}.", style="dim")
 
 
 def print_table(out: Console, rows: pd.DataFrame, result: Result, exact: bool = False) -> None:
     """Columns that do not fit go on in a further block, so that no number is ever cut."""
     columns = {}
     for name in rows:
-        values = rows[name].tolist()
-        texts = map(cell, values) if exact else rounded_column(values)
-        columns[name] = [name, result.units.get(name, ""), *texts]
+        columns[name] = [name, result.units.get(name, ""), *column_texts(rows, name, exact)]
     width = {name: max(map(len, cells)) + 3 for name, cells in columns.items()}
     first, *rest = columns
     blocks = [[first]]

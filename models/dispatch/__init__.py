@@ -36,7 +36,7 @@ def with_parts(model: Model[Any], inputs: type[Any]) -> Model[Any]:
     """The model for cases of this class, with the words of all its parts."""
     words = {
         field: ChainMap(getattr(model, field), *(getattr(part, field) for part in inputs.parts()))
-        for field in ("limits", "units", "labels")
+        for field in ("limits", "units", "labels", "follows")
     }
     fields: dict[str, Any] = {field: dict(each) for field, each in words.items()}
     if inputs is not model.inputs:  # a new part may build on the load as it is scaled
@@ -49,7 +49,7 @@ _CORE = Model(
     paper="Cherukuri, Stegink, De Persis, van der Schaft and Cortés, "
     '"Frequency-driven market mechanisms for optimal dispatch in power networks" '
     "(undated manuscript, citing work up to 2020)",
-    example="two-towns",
+    example="scarce-city",
     formulations={"dispatch": build, "dc": build_dc, "clearing": build_clearing},
     shown={
         "dispatch": one_period,
@@ -64,7 +64,13 @@ _CORE = Model(
     charts=charts,
     units=UNITS,
     ranked_by={"buses": "price", "generators": "output", "lines": "shadow_price"}
-    | {"marginal": "share", "congestion": "part", "periods": "max_price"},
+    | {"marginal": "share", "congestion": "part", "periods": "max_price"}
+    | {"generator_totals": "profit", "bus_totals": "mean_price", "line_totals": "hours_congested"},
+    follows={
+        "": ("mean_price", "cost"),
+        "lines": ("congestion_rent", "cost", "mean_price", "max_price"),
+        "load_scale": ("mean_price", "max_price", "shed", "cost"),
+    },
     parameters=("load_scale",),
     reuses_build=lambda case: not case.market_inputs,
     limits=LIMITS,

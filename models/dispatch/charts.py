@@ -11,6 +11,7 @@ from equigrid.data.result import Result
 from equigrid.models.charts import Chart, NetworkMap, Panel, Series
 from equigrid.models.dispatch.parts.part import Parts
 from equigrid.models.dispatch.periods.market import Market
+from equigrid.models.dispatch.reporting.cross import cross, price_marks, up_to
 from equigrid.models.dispatch.reporting.merit_order import Supply
 from equigrid.models.dispatch.reporting.time_axis import MOST_LINES, Time, wide
 from equigrid.models.dispatch.tables.basics import Basics
@@ -121,7 +122,9 @@ def price_map(case: Basics, result: Result) -> Iterator[NetworkMap]:
         return
     hours, buses = _hours(result), case.buses
     edges = {
-        name: getattr(case, name) for name, rows in result.tables.items() if "from_bus" in rows
+        name: getattr(case, name)
+        for name, rows in result.tables.items()
+        if {"from_bus", "flow"} <= {*rows}
     }
     starts, ends = (
         np.concatenate([table.positions(side, buses.name, "bus") for table in edges.values()])
@@ -166,6 +169,17 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
     x, y = supply.curve()
     if not len(x) or not output.any():
         return
+    prices = wide(result, "buses", "price", count)[period]
+    prices, y_marks = prices[np.isfinite(prices)], {}
+    if wanted := [rows for part in parts if len(rows := part.willingness(period, result))]:
+        yield cross(
+            f"Supply and demand{title.removeprefix('Merit order')}",
+            (x, y),
+            np.vstack(wanted),
+            total,
+            prices,
+        )
+        return
     running, few = supply.curve(output), len(output) <= _MOST_BARS
     names = _entries(case, supply, output) if few else {}
     # The far end of the order says nothing of this period, and would dwarf the rest.
@@ -173,17 +187,13 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
     if not few and (dearest := running[1].max(initial=0.0)) > 0:
         end = min(end, max(1.05 * total, np.interp(2 * dearest, y, x)))
     if x[-1] > end:
-        x, y = np.r_[x[x < end], end], np.r_[y[x < end], np.interp(end - 1e-9 * abs(end), x, y)]
+        x, y = up_to(x, y, end)
         names = {name: (at, cost) for name, (at, cost) in names.items() if at <= end}
     series = [Series("what runs", *running, "filled", 5), Series("all on offer", x, y, colour=0)]
     x_marks = {f"must run: {brief(x[0])}": x[0]} if 0 < x[0] < total else {}
     x_marks[f"output: {brief(total)}"] = total
 
-    prices = wide(result, "buses", "price", count)[period]
-    prices, y_marks = prices[np.isfinite(prices)], {}
-    if len(prices):
-        ends = {"highest\nprice": prices.max(), "lowest\nprice": prices.min()}
-        ends = ends if len({*map(brief, ends.values())}) > 1 else {"price": prices.max()}
+    if ends := price_marks(prices):
         reach = 3 * np.abs(np.r_[y, running[1]]).max() or np.inf
         y_marks = {f"{word} {brief(at)}": at for word, at in ends.items() if abs(at) <= reach}
         if far := [f"{word} {brief(at)}" for word, at in ends.items() if abs(at) > reach]:

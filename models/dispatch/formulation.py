@@ -102,7 +102,8 @@ def _feasible(parts: Parts, used: Sequence[Part[Any]], title: str) -> Pyomo:
     m.output = pyo.Var(
         m.generators,
         bounds=limits,
-        doc="P_g, MW; (4c) between min_output and max_output; multiplier: mu, mu^max",
+        doc="P_g, MW; (4c) between min_output and max_output, whose dual is its scarcity rent; "
+        "multiplier: mu, mu^max",
     )
     _add_shedding(m, case.shed_cost)
     for part in used:

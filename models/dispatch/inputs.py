@@ -3,7 +3,7 @@
 import numpy as np
 
 from equigrid.data.case import key
-from equigrid.data.errors import some
+from equigrid.data.errors import going_on, some
 from equigrid.data.table import Table
 from equigrid.models.dispatch.parts.bids import WithBids
 from equigrid.models.dispatch.parts.commitment import WithCommitment
@@ -108,12 +108,14 @@ class Dispatch(
             )
         for series in self.series.values():
             table = getattr(self, series.of)
-            series.columns_in(table.name, noun_of(table))
+            with going_on():
+                series.columns_in(table.name, noun_of(table))
         parts = Parts(market := Market(self))
         if used:
             market.check(parts.switched)
         for part in parts:
-            part.check()
+            with going_on():
+                part.check()
         if self.lookahead and self.window is None:
             raise self.error("lookahead needs a window")
         if self.window is not None and self.window + self.lookahead < len(market.horizon):

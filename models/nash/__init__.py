@@ -8,6 +8,10 @@ loop/       the closed loop of bids, prices and frequency that a simulation foll
 words.py    an answer in words
 """
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
 from equigrid.models.dispatch import MODEL as DISPATCH
 from equigrid.models.dispatch.reporting.limits import with_congestion
 from equigrid.models.model import Model
@@ -24,6 +28,7 @@ _UNITS = {
     **dict.fromkeys(("bid", "bid_low", "bid_high", "deviation_bid"), "currency/MWh"),
     **dict.fromkeys(("deviation_gain", "flexible_gain", "max_deviation_gain"), "currency/h"),
     "payment": "currency/h",
+    **dict.fromkeys(("hours_pivotal", "hours_needed"), "h"),
     **dict.fromkeys(("capacity", "pivotal_output", "needed_output"), "MW"),
     **dict.fromkeys(("deviation_output", "optimal_output", "dispatch_error"), "MW"),
     **dict.fromkeys(("virtual_limit", "virtual_flow", "physical_flow", "strength"), "MW"),
@@ -34,25 +39,31 @@ _UNITS = {
     "lyapunov": "MW*rad",
 }
 
+
+def _of_one_hour(function: Callable[..., Any]) -> Callable[..., Any]:
+    return wraps(function)(lambda case, *more: function(case.one_hour(), *more))
+
+
 MODEL = Model(
     inputs=Nash,
     paper=DISPATCH.paper,
     example="nash-lone-seller",
     formulations={
         "dispatch": build,
-        "clearing": build_clearing,
-        "kkt": build_kkt,
-        "players": build_players,
-        "efficient-bids": build_efficient_bids,
+        "clearing": _of_one_hour(build_clearing),
+        "kkt": _of_one_hour(build_kkt),
+        "players": _of_one_hour(build_players),
+        "efficient-bids": _of_one_hour(build_efficient_bids),
     },
     solve=solve,
     labels=LABELS,
     story=story,
-    simulate=simulate,
+    simulate=_of_one_hour(simulate),
     charts=charts,
     units=_UNITS,
-    ranked_by={**DISPATCH.ranked_by, "generators": "flexible_gain", "owners": "pivotal_output"},
+    ranked_by={**DISPATCH.ranked_by, "generators": "flexible_gain", "owners": "pivotal_output"}
+    | {"owner_totals": "hours_pivotal"},
     limits=DISPATCH.limits,
     is_program=lambda case: False,
-    regime_of=lambda case, options: with_congestion(solve(case, options)),
+    regime_of=lambda case, options: with_congestion(solve(case.one_hour(), options)),
 )

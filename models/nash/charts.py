@@ -9,6 +9,7 @@ import pandas as pd
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart, Panel, Series
 from equigrid.models.dispatch.charts import merit_order, price_map
+from equigrid.models.nash.bidding import screening
 from equigrid.models.nash.inputs import Nash
 
 _MOST_BARS, _MOST_CURVES = 15, 40
@@ -17,6 +18,8 @@ _DECIMALS = 9
 
 
 def charts(case: Nash, result: Result) -> list[Chart]:
+    if case.takes_markets:
+        return screening.charts(case, result)
     return _simulation(case, result) if "stages" in result.tables else _equilibrium(case, result)
 
 

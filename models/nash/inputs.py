@@ -1,16 +1,18 @@
 """The inputs of the bidding game: any dispatch, and what its physics and dynamics need."""
 
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from equigrid.data.case import key
 from equigrid.data.columns import Label, Number, Text
+from equigrid.data.errors import some
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch
 
 INERTIA, DAMPING = "MW*s*s/rad", "MW*s/rad"
+_SCREENED = "", "offers", "links", "storage", "ramps", "emissions"
 
 
 class Strengths(Table):
@@ -41,7 +43,6 @@ class Events(Table):
 
 class Nash(Dispatch):
     model = "nash"
-    takes_markets = False
 
     method: Literal["duals", "kkt"] = key(
         "duals: from the dispatch's multipliers; kkt: solve the complementarity system (8)", "duals"
@@ -89,7 +90,22 @@ class Nash(Dispatch):
         "its square is how much frequency takes off a price", 14.1, symbol="sigma", gt=0
     )
 
+    @property
+    def takes_markets(self) -> bool:  # type: ignore[override]
+        """Only the screen of owners runs over time."""
+        return any(self.generators.owner) and bool(self.series)
+
+    def one_hour(self) -> Self:
+        if self.takes_markets:
+            raise self.error("over time, model nash only screens the owners. Give one hour")
+        return self
+
     def check(self) -> None:
+        parts = [part.title for part in self.parts() if self.takes_markets and part.is_used(self)]
+        if others := [title for title in parts if title not in _SCREENED]:
+            raise self.error(
+                f"the screen of owners over time cannot use {some(others)}. Leave that out"
+            )
         # Events and `swing` are checked by simulate, so that they do not stand in a solve's way.
         super().check()
         self.strengths.positions("line", self.lines.name, "line")

@@ -15,17 +15,20 @@ from equigrid.models.nash.bidding.complementarity import solve_kkt
 from equigrid.models.nash.bidding.efficient_bids import Bids, efficient_bids
 from equigrid.models.nash.bidding.market_power import screen
 from equigrid.models.nash.bidding.owners import screen_owners
+from equigrid.models.nash.bidding.screening import screen_periods
 from equigrid.models.nash.formulation import build, build_clearing
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.nash.physics.cycle_limits import tightened
 from equigrid.models.nash.physics.flows import Grid, given_strengths, overloads, strengths, too_weak
 from equigrid.solvers import Options, Solution
 
-_FROM_DISPATCH = ("cost", "load", "shed", "min_price", "max_price", "congested_lines")
+_FROM_DISPATCH = ("cost", "load", "shed", "mean_price", "min_price", "max_price", "congested_lines")
 
 
 def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
-    market, network = tightened(case), Network.of(case)
+    if case.takes_markets and model is None:
+        return screen_periods(case, options)
+    market, network = tightened(case.one_hour()), Network.of(case)
     m = build(market) if model is None else model
     by_kkt = case.method == "kkt" and model is None
     solved = solve_kkt(market, m, options) if by_kkt else solvers.solve(m, options)
@@ -74,6 +77,7 @@ def solve(case: Nash, options: Options, model: Pyomo | None = None) -> Result:
         },
         {**(dispatch.certificate or {}), **checks},
         tuple(notes),
+        parties=dispatch.parties,
     )
 
 

@@ -8,6 +8,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.reporting.words import LABELS as DISPATCH
 from equigrid.models.dispatch.reporting.words import oversized
 from equigrid.models.dispatch.ties.names import foremost, ranked
+from equigrid.models.nash.bidding import screening
 from equigrid.models.nash.bidding.owners import most_needed
 from equigrid.models.nash.inputs import Nash
 
@@ -18,6 +19,7 @@ LABELS = {
     "can_profit": "Generators that could gain",
     "pivotal_generators": "Generators that sell at any bid",
     "pivotal_owners": "Owners that sell at any bid",
+    "hours_pivotal": "Hours with a pivotal owner",
     "max_deviation_gain": "Largest gain from another bid",
     "assumptions_hold": "The paper's assumptions hold",
     "payment": "Paid to generators",
@@ -30,6 +32,8 @@ LABELS = {
 
 
 def story(case: Nash, result: Result) -> Iterator[str]:
+    if case.takes_markets:
+        return (yield from screening.story(result))
     yield from oversized(case, result)
     yield from _of_a_run(result) if "settled" in result.summary else _of_the_bids(result)
 

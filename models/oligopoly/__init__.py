@@ -32,6 +32,7 @@ MODEL = Model(
     charts=charts,
     units={**DISPATCH.units, **UNITS},
     ranked_by={**DISPATCH.ranked_by, "owners": "profit_gained", "sales": "margin"},
+    follows={**DISPATCH.follows, "": ("markup", "mean_price", "welfare_lost", "consumer_loss")},
     limits=DISPATCH.limits,
     extend=DISPATCH.extend,
     is_program=DISPATCH.is_program,

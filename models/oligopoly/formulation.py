@@ -31,7 +31,18 @@ def build(case: WithOwners) -> Pyomo:
 
 def one_period(case: WithOwners) -> Pyomo:
     """The dispatch whose optimum is the firms' equilibrium."""
-    return statement.one_period(case, _period_of)
+
+    def as_taught(parts: Parts) -> Pyomo:
+        parts[:] = (
+            _AsTaught(parts.market, parts) if isinstance(p, MarketPower) else p for p in list(parts)
+        )
+        return _period_of(parts)
+
+    m = statement.one_period(case, as_taught)
+    remark, _, on_conditions = (m.doc or "").partition("\n\n")
+    margin = "Within its limits, a plant runs until price - marginal cost = θ (Q - K) / B."
+    m.doc = f"{remark * case.over_time}\n\n{margin} {on_conditions}".rstrip()
+    return m
 
 
 def _period_of(parts: Parts) -> Pyomo:
@@ -46,8 +57,6 @@ class MarketPower(Industry):
 
     def add(self, m: Pyomo) -> None:
         self._add_sellers(m)
-        m.conduct = parameter(m.firms, self.conduct[0], "theta", mutable=True)
-        m.contract = parameter(m.sellers, self.contract[0], "K, MW", mutable=True)
         add_varying(m, "price_slope", m.islands, self.price_slope, "gamma, currency/MWh/MW; 1/B")
         m.net_output = pyo.Var(m.sellers, doc="Q, MW; what a firm sells on an island")
 
@@ -56,11 +65,7 @@ class MarketPower(Industry):
             doc="a firm's plants act as one; dual: its margin, currency/MWh; multiplier: m",
         )
         def sales(m: Pyomo, f: str, a: str) -> Relation:
-            sold = sum(m.output[i] for i in m.generators_of[f, a])
-            for account in dict.fromkeys(trade.account for trade in self.sold):
-                owned = m.component(f"{noun_of(self.case.plants[account])}s_of")
-                sold += sum(self._net(m, account, j) for j in owned[f, a])
-            return m.net_output[f, a] - sold == 0
+            return m.net_output[f, a] - self._sold(m, f, a) == 0
 
     def cost(self, m: Pyomo) -> Expression:
         """conduct (net output - contract)^2 / (2 B)."""
@@ -79,6 +84,13 @@ class MarketPower(Industry):
         beyond = solved.values("net_output") - number("contract")
         return (slope / 2 * beyond**2).sum(axis=1, keepdims=True)
 
+    def _sold(self, m: Pyomo, f: str, a: str) -> Expression:
+        sold = sum(m.output[i] for i in m.generators_of[f, a])
+        for account in dict.fromkeys(trade.account for trade in self.sold):
+            owned = m.component(f"{noun_of(self.case.plants[account])}s_of")
+            sold += sum(self._net(m, account, j) for j in owned[f, a])
+        return sold
+
     def _net(self, m: Pyomo, account: str, plant: str) -> Expression:
         net: Any = 0
         for trade in (each for each in self.sold if each.account == account):
@@ -93,12 +105,35 @@ class MarketPower(Industry):
         m.sellers = pyo.Set(
             initialize=pairs, dimen=2, doc="S^f; a firm, and an island that it is on"
         )
+        m.conduct = parameter(m.firms, self.conduct[0], "theta", mutable=True)
+        m.contract = parameter(m.sellers, self.contract[0], "K, MW", mutable=True)
         tables = list(self.case.plants.values())
         sellers = np.split(self.plant_seller, list(accumulate(map(len, tables))))
         for table, seller in zip(tables, sellers, strict=False):
             owned, symbol = seller >= 0, "O" if table is self.case.generators else "B^s"
             group = grouped(m.sellers, picked(table.name, owned), seller[owned], symbol)
             m.add_component(f"{noun_of(table)}s_of", group)
+
+
+class _AsTaught(MarketPower):
+    """The same part with a firm's sales put in, and B in place of its inverse."""
+
+    def add(self, m: Pyomo) -> None:
+        self._add_sellers(m)
+        response = (self.case.load_scale or 1.0) / np.maximum(self.price_slope[0], 1e-300)
+        doc = "B, MW/(currency/MWh); how much less an island buys at a price higher by 1"
+        m.demand_response = parameter(m.islands, response, doc, mutable=True)
+        m.net_output = pyo.Expression(
+            m.sellers,
+            rule=lambda m, f, a: self._sold(m, f, a),
+            doc="Q, MW; what a firm sells on an island",
+        )
+
+    def cost(self, m: Pyomo) -> Expression:
+        return sum(
+            m.conduct[f] * (m.net_output[f, a] - m.contract[f, a]) ** 2 / (2 * m.demand_response[a])
+            for f, a in m.sellers
+        )
 
 
 def industry_of(case: WithOwners) -> Industry:

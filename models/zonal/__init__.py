@@ -28,6 +28,10 @@ MODEL = Model(
     charts=charts,
     units={**DISPATCH.units, **UNITS},
     ranked_by={**DISPATCH.ranked_by, "zones": "price", "generators": "redispatch"},
+    follows={
+        **DISPATCH.follows,
+        "": ("redispatch_cost", "redispatch_volume", "mean_price", "cost"),
+    },
     limits=DISPATCH.limits,
     extend=DISPATCH.extend,
     is_program=lambda case: False,

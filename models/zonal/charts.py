@@ -18,7 +18,7 @@ _MOST_BARS = 12
 
 def _overloads(market: Market, result: Result, grid: NetworkMap, net: Vector) -> NetworkMap:
     count, lines = int(result.summary.get("periods", 1)), len(market.case.lines)
-    edges = [name for name, rows in result.tables.items() if "from_bus" in rows]
+    edges = [name for name, rows in result.tables.items() if {"from_bus", "flow"} <= {*rows}]
     flows = np.hstack([wide(result, name, "scheduled_flow", count) for name in edges])
     over, words = np.zeros(flows.shape[1], dtype=bool), "overloaded" + " at times" * (count > 1)
     over[:lines] = np.any(np.abs(flows[:, :lines]) > market.limit[:count] * (1 + 1e-6), axis=0)

@@ -88,7 +88,7 @@ def shown(*arguments):
 def test_text_reads_as_the_paper():
     text = shown("dispatch", "--kkt", "--formulation", "dispatch")
     assert "Σ{i ∈ N} (c[i] P_g[i] + q[i] P_g[i]² / 2)" in text
-    assert "P_g[i]: c[i] + q[i] P_g[i] - λ[k(i)] - μ[i] = 0" in text
+    assert "P_g[i]: c[i] + q[i] P_g[i] - λ[k(i)] - μ[i] + μ^max[i] = 0" in text
     assert "v[ℓ]: -λ[to(ℓ)] + λ[from(ℓ)] - ν^-[ℓ] + ν^+[ℓ] = 0" in text  # noqa: RUF001
     assert "i ∈ G[k(i)]" in text
     assert "(4b)" in text
@@ -97,7 +97,7 @@ def test_text_reads_as_the_paper():
 
 def test_multipliers_have_the_paper_s_symbols_and_signs():
     """(25a), (25c), (32a) and (32b) of Shomalzadeh and Monshizadeh."""
-    text = shown("sce", "--kkt")
+    text = shown("sce", "--kkt", "--all")
     assert "u[i]: u[i] + π_2[i] = 0" in text
     assert "λ: π_1 + Σ{i ∈ N} π_2[i] = 0" in text
     assert "y[i]: q[i] y[i] + c_0[i] + λ = 0" in text
@@ -105,12 +105,33 @@ def test_multipliers_have_the_paper_s_symbols_and_signs():
     assert text.count("called its multiplier") == 1
 
 
+@pytest.mark.parametrize("target", [*CATALOGUE, "three-towns"])
+def test_one_formulation_fits_one_screen(target):
+    lines = repr(equigrid.show(target, kkt=True)).splitlines()
+    assert len(lines) <= 64
+    assert max(map(len, lines)) <= 110
+    assert "--all" in " ".join(lines[-2:])
+
+
+def test_conditions_have_scarcity_rents_and_cournot_s_margin():
+    assert "0 ≤ P_g^max[i] - P_g[i] ⊥ μ^max[i] ≥ 0" in shown("dispatch", "--kkt")
+    margin = "θ[f(i)] (Q[f(i), a(i)] - K[f(i), a(i)]) / B[a(i)] - λ[k(i)]"
+    assert margin in shown("oligopoly", "--kkt")
+
+
+def test_the_oligopoly_that_is_shown_has_the_equilibrium_of_the_one_that_is_solved():
+    case = equigrid.load("oligopoly-ring", load_scale=1.3, conduct=0.6)
+    m = get_model("oligopoly").build(case, "oligopoly")
+    outputs = equigrid.solvers.solve(m).values(m.output)
+    assert outputs == pytest.approx(equigrid.solve(case).tables["generators"]["output"], abs=1e-6)
+
+
 def test_a_bound_that_is_0_by_chance_keeps_its_symbol():
     assert "0 ≤ s[k] ≤ s^max[k]" in shown("dispatch", "--formulation", "parts")
 
 
 def test_nash_states_the_payoff():
-    assert "maximise b[n] S[n] - C[n] (6)" in shown("nash")
+    assert "maximise b[n] S[n] - C[n] (6)" in shown("nash", "--all")
 
 
 @pytest.mark.parametrize("formulation", ["dispatch", "dc", "clearing"])

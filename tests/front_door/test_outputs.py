@@ -28,7 +28,7 @@ def test_a_workbook_has_a_sheet_a_table_with_units(tmp_path):
     for _ in range(2):
         assert cli("solve", case, "--out", out).status == 0
     sheets = pd.read_excel(out, None)
-    assert list(sheets) == ["summary", *equigrid.solve(case).tables]
+    assert list(sheets) == ["answer", "summary", *equigrid.solve(case).tables]
     assert sheets["buses"]["price [currency/MWh]"].tolist() == [50]
     assert sheets["generators"][["name", "output [MW]", "fuel"]].values.tolist() == [
         ["=1+1", 5, "gas"]

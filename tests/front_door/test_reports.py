@@ -9,13 +9,15 @@ import subprocess
 import sys
 from html import unescape
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import equigrid
 from equigrid.models import CATALOGUE
 from equigrid.models.charts import Map, Panel
 from equigrid.models.model import get_model
-from equigrid.views import sliders
+from equigrid.views import reports, sliders
 from equigrid.views.plots import charts_of
 from support import ROOT, cli, matpower_file, program
 
@@ -180,3 +182,25 @@ def test_a_long_table_shows_its_extremes_also_when_read_back(tmp_path):
     result.save(tmp_path)
     for shown in (result, equigrid.read_result(tmp_path)):
         assert "10 of 30 rows, highest and lowest price" in shown.to_html()
+
+
+def test_a_week_s_report_has_its_totals_on_two_screens_and_its_rows_folded(tmp_path, monkeypatch):
+    monkeypatch.setattr(reports, "_CLAIM_SECONDS", 1)
+    grid = equigrid.load("ieee118-congested", shed_cost=1000)
+    hours = pd.date_range("2030-07-01", periods=168, freq="h")
+    shape = 0.8 - 0.2 * np.cos(np.arange(168) * np.pi / 12)
+    loads = pd.DataFrame(np.outer(shape, grid.buses.load), hours, list(grid.buses.name))
+    case = grid.replace(load_series=loads)
+    equigrid.report(case, equigrid.solve(case), tmp_path / "week.html")
+    probe = """addEventListener("load", () => { document.body.textContent = JSON.stringify({
+        totals: document.querySelector(".totals").getBoundingClientRect().bottom,
+        height: document.documentElement.scrollHeight,
+        overflow: document.documentElement.scrollWidth - innerWidth,
+        open: document.querySelectorAll("details[open]").length,
+        text: document.body.innerText}) })"""
+    seen = in_browser(tmp_path / "week.html", probe)
+    assert (seen["totals"] < 1800, seen["height"] < 3600) == (True, True), seen
+    assert (seen["open"], seen["overflow"] <= 0) == (0, True)
+    for words in ("capture_price", "hours_congested", "Mean price"):
+        assert words in seen["text"]
+    assert "not-applicable" not in (tmp_path / "week.html").read_text("utf-8")

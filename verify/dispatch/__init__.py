@@ -7,6 +7,7 @@ commitment/            its theorems, and each participant's own best at given pr
 long_run/              the theorems of investment on one bus
 point.py, kkt.py       a result, and its conditions of optimality
 ranges.py, accounts.py its ranges of prices, and all its other figures
+totals.py              its totals over time, and what its parties are left with
 """
 
 from collections.abc import Callable
@@ -42,6 +43,7 @@ from equigrid.verify.dispatch.point import net_cost
 from equigrid.verify.dispatch.probes import affordable, at_the_cap, in_one_piece, with_more_load
 from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.reading import IS_THE_EXAMPLE, as_read, example
+from equigrid.verify.dispatch.totals import parties_claim
 from equigrid.verify.own_cases import insisting
 
 _PAPER = "Cherukuri et al., Frequency-driven market mechanisms"
@@ -211,6 +213,11 @@ CLAIMS = (
         lambda: [*every_feature(), market_cases.markets()[1]],
         _or_a_market(draw_anything),
         [SMALL],
+    ),
+    parties_claim(
+        "dispatch",
+        lambda: [*_own_cases(), *commitment_cases.cases()],
+        _or_a_market(draw_anything, commitment_cases.draw),
     ),
     explanation.CLAIM,
     own_check(

@@ -18,6 +18,7 @@ from equigrid.verify.dispatch.parts.commitment import Commitment
 from equigrid.verify.dispatch.point import Books
 from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.ranges import audit_ranges
+from equigrid.verify.dispatch.totals import audit_places, audit_sellers
 
 
 def recompute(case: Dispatch, options: Options) -> Evidence:
@@ -53,6 +54,7 @@ class Audit(Books):
         self._ranges(all(condition.holds for condition in conditions))
         self.ledger.savings(self.p.money)
         self._totals()
+        audit_places(self, self.seen)
         self.settle(price)
         if t.part(Commitment).units.any():
             self.remark += audit_settlement(self)
@@ -102,14 +104,13 @@ class Audit(Books):
         self.rows("buses.price", price, p.money)
         self.rows("buses.energy_price", energy_price, p.money)
         self.rows("buses.congestion_price", price - energy_price, p.money)
+        #: The prices at which all trade.
+        self.seen = price
         ledger.noted("has no price: nothing there can", bool(np.any(np.isnan(price) & t.live)))
         price = np.where(t.electric, price, np.nan)
         for figure, end in (("min_price", np.fmin), ("max_price", np.fmax)):
             ledger.equal(figure, end.reduce(price, axis=None), p.money)
             self.by_period(figure, end.reduce(price, axis=1), p.money)
-        weight = np.maximum(p.consumed, 0) * ~np.isnan(price)
-        bought = np.where(weight.any(axis=1), weight.sum(axis=1), np.nan)
-        self.by_period("mean_price", np.nansum(weight * price, axis=1) / bought, p.money)
         return price
 
     def _ranges(self, optimal: bool) -> None:
@@ -167,6 +168,8 @@ class Audit(Books):
             totals[title] = pd.DataFrame(
                 {k: a.sum(axis=0) for k, a in amounts.items() if k != "cost"}
             )
+            if case.over_time:
+                audit_sellers(self, title, totals[title], self.seen)
         owners = [owner for title in totals for owner in getattr(case, title).owner]
         self._groups("owners", owners, pd.concat(totals.values()))
         self._groups("fuels", list(case.generators.fuel), totals["generators"])
@@ -184,6 +187,8 @@ class Audit(Books):
         if any(labels):
             sums = totals.groupby(np.array(labels, object), sort=False).sum()
             self.ledger.same(f"{title}.name", list(sums.index))
+            if "sold" in sums:
+                sums["capture_price"] = sums.pop("worth") / sums.pop("sold")
             for column in sums:
-                known = totals[column].notna().any()
+                known = column not in totals or totals[column].notna().any()
                 self.ledger.equal(f"{title}.{column}", sums[column] if known else np.nan)

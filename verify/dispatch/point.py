@@ -105,6 +105,9 @@ class Books:
         self.worth.append(hourly_worth * self.p.t.hours)
         self.surplus.append(self.worth[-1] - self.paid * bought)
         self.rows("buses.consumption", self.p.consumed, self.p.power)
+        self.total(
+            "volume", self.p.consumed * self.p.t.electric * self.p.t.energy_hours, self.energy
+        )
 
     def rows(self, figure: str, values: Vector, scale: float) -> None:
         self.ledger.equal(figure, values.ravel(), scale)

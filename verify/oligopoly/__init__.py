@@ -3,6 +3,7 @@
 from equigrid.models.oligopoly.inputs import Oligopoly
 from equigrid.verify.accounts import accounts_claim, own_check
 from equigrid.verify.claim import Claim, Hypothesis
+from equigrid.verify.dispatch.totals import parties_claim
 from equigrid.verify.oligopoly import accounts, theorems
 from equigrid.verify.oligopoly.cases import draw, draw_one_bus, oligopolies, on_one_bus
 from equigrid.verify.oligopoly.game import is_the_game
@@ -60,6 +61,7 @@ CLAIMS = (
         [Hypothesis("the case has no reserves", lambda case, _: not len(case.reserves))],
     ),
     accounts_claim("oligopoly", accounts.recompute, oligopolies, draw),
+    parties_claim("oligopoly", oligopolies, draw),
     own_check(
         "oligopoly/formulations",
         "The model of `equigrid.build`, given its conduct and load after it was built, has the "

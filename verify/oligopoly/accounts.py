@@ -91,8 +91,7 @@ class _Audit(Audit):
         self.ledger.equal("consumer_loss", _consumers(fair) - _consumers(self), size)
         self.ledger.equal("buses.competitive_price", fair.ledger["buses.price"], self.p.money)
 
-        mean, before = _mean_price(self), _mean_price(fair)
-        self.ledger.equal("mean_price", mean, self.p.money)
+        mean, before = self.p.summary["mean_price"], fair.p.summary["mean_price"]
         self.ledger.equal("competitive_price", before, self.p.money)
         # Over a price of about 0, a markup is all rounding.
         clear = not abs(before) < 1e-6 * self.p.money
@@ -116,9 +115,3 @@ def _consumers(audit: Audit) -> float:
     lost = (t.case.shed_cost or 0) * p.shed * t.hours
     paid = audit.paid * (t.firm - p.shed + t.case.buses.shunt * t.live)
     return float(sum(map(np.sum, audit.surplus)) - np.sum(lost + paid))
-
-
-def _mean_price(audit: Audit) -> float:
-    price = audit.ledger["buses.price"].reshape(audit.t.load.shape)
-    energy = np.where(np.isnan(price), 0, np.maximum(audit.p.consumed, 0)) * audit.t.hours
-    return float(np.nansum(energy * price) / energy.sum()) if energy.any() else np.nan

@@ -3,6 +3,7 @@
 from equigrid.models.zonal.inputs import Zonal
 from equigrid.verify.accounts import accounts_claim
 from equigrid.verify.claim import Claim, Hypothesis
+from equigrid.verify.dispatch.totals import parties_claim
 from equigrid.verify.own_cases import insisting
 from equigrid.verify.zonal import accounts, theorems
 from equigrid.verify.zonal.cases import cases, draw
@@ -39,4 +40,5 @@ CLAIMS = (
         ),
     ),
     accounts_claim("zonal", accounts.recompute, cases, draw),
+    parties_claim("zonal", cases, draw),
 )

@@ -56,6 +56,7 @@ class TwoStages(Audit):
         )
         #: What a MW that is scheduled at each bus is paid.
         self.zonal = np.nan_to_num(price)[:, self.zone] * t.hours
+        self.seen = p.column("buses", "zone_price")
         self._schedule(len(names))
         self._payments()
 

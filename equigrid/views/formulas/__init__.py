@@ -10,7 +10,7 @@ from equigrid.models.catalogue import is_model
 from equigrid.models.loading import Source
 from equigrid.models.model import Pyomo, get_model
 from equigrid.solvers.games.structure import read_game
-from equigrid.views.formulas import document, guides, render
+from equigrid.views.formulas import brevity, document, guides, render
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,11 @@ def show(
     formulation: str | None = None,
     *,
     kkt: bool = False,
+    all: bool = False,
     model: str | None = None,
     **changes: Any,
 ) -> Shown:
-    """A model's formulations, inputs and claims, or one `formulation` alone.
+    """A model's first formulation in brief; a named one in full; or `all`, with inputs and claims.
 
     Given a case in place of a model, it shows the formulations as built for that case. `kkt` adds
     the optimality conditions of the convex ones. Given a Pyomo model of your own, it shows each
@@ -66,6 +67,11 @@ def show(
                 f"No formulation {quoted(formulation)}. {suggestion(formulation, names)}"
             )
         return Shown(list(guides.once(document.formulation(case, formulation, kkt))))
+    if not all:
+        first, *others = names
+        rest = f", the formulations {', '.join(others)}" * bool(others)
+        more = f"--all adds units, how to read the signs{rest}, the inputs and the claims."
+        return Shown([*brevity.in_brief(document.formulation(case, first, kkt)), more])
     parts, refusals = [], []
     for name in names:
         try:

@@ -48,6 +48,10 @@ def to_signs(rows: Sequence[Statement]) -> list[str]:
     return list(found)
 
 
+def is_one(sentence: str) -> bool:
+    return sentence in (*_ALL, FUNCTIONS)
+
+
 def once(blocks: Iterable[Block]) -> Iterator[Block]:
     """A document says each of these only where it first needs it."""
     said = set()

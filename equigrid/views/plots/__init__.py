@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from equigrid.data.case import Case
 from equigrid.data.errors import InputError, quoted
 from equigrid.data.result import Result
+from equigrid.models import comparing
 from equigrid.models.charts import Chart
 from equigrid.models.loading import Source, load_case
 from equigrid.models.model import get_model, wrong_type
@@ -19,17 +20,30 @@ if TYPE_CHECKING:
     from equigrid.views.plots.regimes import RegimeChart
 
 
-def plot(case: Source, result: Result, /) -> "Figure":
-    """The figure for a result of solving, simulating, sweeping or mapping `case`."""
+def plot(case: Source | None, result: Result, /) -> "Figure":
+    """The figure for a result of solving, simulating, sweeping or mapping `case`.
+
+    A comparison needs no case.
+    """
     from equigrid.views.plots.drawing import draw
 
-    charts = charts_of(load_case(case, result.model), result)
+    charts = charts_of(case_for(case, result), result)
     if not charts:
         raise InputError(f"There is nothing to draw for this {result.status} result.")
     return draw(charts)
 
 
-def charts_of(case: Case, result: Result) -> Sequence["Chart | RegimeChart"]:
+def case_for(case: Source | None, result: Result) -> Case | None:
+    if case is None and not comparing.is_comparison(result):
+        raise InputError("Only a comparison can be shown without its case.")
+    return (
+        None if case is None or comparing.is_comparison(result) else load_case(case, result.model)
+    )
+
+
+def charts_of(case: Case | None, result: Result) -> Sequence["Chart | RegimeChart"]:
+    if case is None:
+        return comparing.charts(result)
     spec = get_model(result.model)
     if "over" in result.summary:
         columns = list(result.tables["points"])
@@ -49,7 +63,7 @@ def charts_of(case: Case, result: Result) -> Sequence["Chart | RegimeChart"]:
     return charts
 
 
-def font_notes(case: Case, result: Result) -> list[str]:
+def font_notes(case: Case | None, result: Result) -> list[str]:
     """A note if the result's plot has characters that no installed font can draw."""
     from equigrid.views.plots.fonts import fonts_for
 

@@ -18,7 +18,7 @@ from equigrid.views.plots.networks import MOST_NAMED, draw_network
 from equigrid.views.plots.panels import draw_panel
 from equigrid.views.plots.regime_drawing import draw_regimes
 from equigrid.views.plots.regimes import RegimeChart
-from equigrid.views.plots.style import COLOURS, LETTER, ROW, SMALL, Legend, short
+from equigrid.views.plots.style import COLOURS, LETTER, ROW, SMALL, Legend, short, with_plain_ticks
 
 _MOST_IN_LEGEND = 14
 _STYLE: Any = {
@@ -44,7 +44,7 @@ def draw(charts: Sequence[Chart | RegimeChart]) -> Figure:
     rows = math.ceil(len(charts) / columns)
     with matplotlib.rc_context(_STYLE | {"font.family": fonts_for(charts)[0]}):
         if isinstance(charts[0], RegimeChart):
-            return draw_regimes(_Figure(), charts[0], COLOURS)
+            return with_plain_ticks(draw_regimes(_Figure(), charts[0], COLOURS))
         widths, height = ([7.5], 5.0) if len(charts) == 1 else ([5.0] * columns, 3.9 * rows)
         if rows == 1 and isinstance(charts[0], NetworkMap) and len(charts[0].names) > MOST_NAMED:
             widths[0], height = 7.5, 5.0
@@ -59,7 +59,7 @@ def draw(charts: Sequence[Chart | RegimeChart]) -> Figure:
             elif isinstance(chart, Map):
                 legend = draw_grid(axes, chart)
             _head(axes, chart.title, legend, 72 * (widths[number % columns] - 1))
-    return figure
+    return with_plain_ticks(figure)
 
 
 def _head(axes: Any, title: str, legend: Legend, width: float) -> None:

@@ -54,7 +54,7 @@ def draw_panel(axes: Any, panel: Panel) -> Legend:
                 stacked[side] = base + side(y, 0)
                 handle = axes.fill_between(x, base, stacked[side], step="post", **fill)
         elif series.style == "filled":
-            handle = axes.fill_between(x, y, color=colour, alpha=0.55, lw=0)
+            handle = axes.fill_between(x, y, series.base, color=colour, alpha=0.55, lw=0)
         else:
             handle = _line(axes, panel, series, x, y, shade)
         for infinity, (edge, marker, words) in _EDGES.items():

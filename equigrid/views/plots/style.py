@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import ScalarFormatter
 
 # The palette of Okabe and Ito, "Color Universal Design". Markers tell series apart as well.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#F0E442")
@@ -17,6 +18,32 @@ SMALL, LETTER, ROW = 8, 4.7, 10
 _MOST_STEPS = 6
 # Where a label may stand from its point, the best first.
 _WAYS = np.array([(0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0)])
+
+
+class _Plain(ScalarFormatter):
+    """Ticks in full or in millions, and never a factor such as 1e7 above the axis."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_scientific(False)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        largest = np.abs(values).max(initial=0.0)
+        for size, word in ((1e9, " bn"), (1e6, " m")):
+            if size <= largest < 1e15:
+                return [f"{value / size:,.8g}{word}" if value else "0" for value in values]
+        if largest >= 1e4 or 0 < largest < 1e-4:
+            return [
+                f"{value + 0.0:,.8g}" if abs(value) > 1e-9 * largest else "0" for value in values
+            ]
+        return super().format_ticks(values)
+
+
+def with_plain_ticks(figure: Any) -> Any:
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_Plain())
+    return figure
 
 
 def name_ticks(axis: Any, names: Any) -> Any:

@@ -1,11 +1,14 @@
 """The charts of any sweep: its summary against one key, or as maps over two."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from equigrid.data.figures import cell
 from equigrid.data.result import Result, label_of
 from equigrid.models.charts import Chart, Map, Panel, Series
+from equigrid.models.model import get_model
 
 _MOST_PANELS = 6
 
@@ -19,6 +22,8 @@ def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
     axes = ([key for key in keys if key != "seed"] or keys)[:2]
     numbers = [name for name in points.select_dtypes("number") if name not in keys]
     moving = [name for name in numbers if _moves(points[name])] or numbers
+    first = [name for key in keys for name in _follows(key, result)]
+    moving.sort(key=lambda name: first.index(name) if name in first else len(first))
     averaged = [key for key in keys if key not in axes]
     suffix = f", mean over {', '.join(averaged).replace('_', ' ')}" if averaged else ""
     if points[axes[0]].dtype.kind in "fiu":  # a line follows its axis, in whatever order it was run
@@ -66,6 +71,12 @@ def sweep_charts(keys: list[str], result: Result) -> list[Chart]:
     for name in means:
         maps.append(as_map(_with_unit(label_of(result, name), name, result) + suffix, means[name]))
     return maps[:_MOST_PANELS]
+
+
+def _follows(key: str, result: Result) -> Sequence[str]:
+    """The figures to draw first: those that the model names for this key, and then for any."""
+    named, table = get_model(result.model).follows, key.partition(".")[0]
+    return [*named.get(key.rpartition(".")[2], ()), *named.get(table, ()), *named.get("", ())]
 
 
 def key_label(key: str, result: Result) -> str:

@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from equigrid.data.case import key
 from equigrid.data.columns import Text
+from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.part import Part
 from equigrid.models.dispatch.periods.market import Stack, add_varying
 from equigrid.models.dispatch.reporting.accounts import Trade
@@ -18,6 +19,7 @@ from equigrid.models.dispatch.tables.series import Steps
 from equigrid.models.limits import Limit
 from equigrid.models.model import Expression, Pyomo
 from equigrid.models.parts import grouped, picked
+from equigrid.solvers.programs.program import Vector
 
 
 class Bids(Steps):
@@ -70,6 +72,12 @@ class Buying(Part["WithBids"]):
 
     def report(self, books: Books) -> None:
         books.add_steps("bid", {"bus": picked(self.case.buses.name, self.stack.trader)})
+
+    def willingness(self, period: int, result: Result) -> Vector:
+        rows = result.tables["bids"]
+        if "period" in rows:
+            rows = rows[rows["period"] == self.market.horizon.labels[period]]
+        return rows[["quantity", "price", "price", "accepted"]].to_numpy(float)
 
 
 class WithBids(Basics, part=Buying):

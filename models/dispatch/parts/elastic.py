@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from equigrid.data.case import key
 from equigrid.data.columns import Number
 from equigrid.data.errors import quoted
+from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.part import Part
 from equigrid.models.dispatch.periods.market import add_varying
 from equigrid.models.dispatch.reporting.accounts import Trade
@@ -123,6 +124,15 @@ class ElasticDemand(Part["WithElasticDemand"]):
             slope = solved.number("demand_slope") / solved.number("load_scale")
             fall = self.reference_price[elastic] / self.elasticity[elastic]
             r["load"][:, elastic] += fall / np.where(slope, slope, np.inf)
+
+    def willingness(self, period: int, result: Result) -> Vector:
+        if not (elastic := self.takes_over).any():
+            return super().willingness(period, result)
+        slope = self.demand_slope[period % len(self.demand_slope)] / self.case.load_scale
+        buses = result.tables["buses"].iloc[period * len(elastic) :][: len(elastic)][elastic]
+        firm = np.minimum(buses["load"], 0)
+        most = self.choke_price / np.where(slope, slope, np.inf)
+        return np.c_[most, self.choke_price, 0 * most, buses["consumption"] - firm]
 
 
 class WithElasticDemand(Basics, part=ElasticDemand):

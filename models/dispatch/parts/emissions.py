@@ -30,6 +30,10 @@ class EmittingGenerators(PlainGenerators):
 
 class Emissions(Part["WithEmissions"]):
     title = "emissions"
+    follows: ClassVar = {
+        "carbon_price": ("emissions",),
+        "emission_cap": ("emission_price", "emissions"),
+    }
     example: ClassVar = {"generators.*.emissions": 1, "emission_cap": 1}
     limits: ClassVar = {"emitted": Limit("emission_cap", upper=BINDING)}
     units: ClassVar = {
@@ -117,6 +121,8 @@ class Emissions(Part["WithEmissions"]):
             books.tables["generators"]["emissions"] = emitted
             books.periods["emissions"] = emitted.sum(axis=1)
             books.summary["emissions"] = float(emitted.sum())
+            taxed = float(np.sum(r["output"] * rates * books.hours))
+            books.others["state"] = self.case.carbon_price * taxed
         if not self.is_capped:
             return
         price = float(r["emission_price"][-1, 0])

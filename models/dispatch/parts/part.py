@@ -69,6 +69,7 @@ class Part(Generic[Inputs]):
     limits: ClassVar[Mapping[str, Limit]] = {}
     units: ClassVar[Mapping[str, str]] = {}
     labels: ClassVar[Mapping[str, str]] = {}
+    follows: ClassVar[Mapping[str, Sequence[str]]] = {}
     #: Whether `report` asks for `books.whole`.
     needs_the_whole: ClassVar[bool] = False
 
@@ -207,6 +208,10 @@ class Part(Generic[Inputs]):
     def marginal_costs(self, period: int, result: Result) -> Mapping[int, tuple[Vector, Vector]]:
         """For the merit order: the outputs up to which it adds each price, by generator."""
         return {}
+
+    def willingness(self, period: int, result: Result) -> Vector:
+        """For the demand curve: rows of MW, their first and last price, and what is bought."""
+        return np.zeros((0, 4))
 
     def charts(self, result: Result, time: Time | None) -> Iterable[Chart]:
         """`time` is None for a single period."""

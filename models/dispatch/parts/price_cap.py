@@ -22,6 +22,7 @@ from equigrid.solvers.programs.program import Vector
 
 class PriceCap(Part["WithPriceCap"]):
     title = "a price cap"
+    follows: ClassVar = {"price_cap": ("shed_hours", "shed_energy", "capital_cost")}
     units: ClassVar = {"shed_hours": "h"}
     labels: ClassVar = {"shed_hours": "Hours of shortage"}
 
@@ -85,6 +86,10 @@ class PriceCap(Part["WithPriceCap"]):
     def report(self, books: Books) -> None:
         r, case = books.r, self.case
         books.summary["shed_hours"] = books.shed_hours
+        if self.is_below_the_loss:
+            beyond = ((case.shed_cost or 0.0) - self.cap) * case.buses.is_electric
+            books.unpriced_loss = beyond * r["shed"] * books.hours
+            books.charged -= np.sum(books.unpriced_loss)  # it is borne where the load is shed
         supplied = added_up(np.abs(r["output"]), self.market.network.generator_bus, len(case.buses))
         books.note(
             "At bus {} supply is worth more than the price_cap, since shedding load there cannot "

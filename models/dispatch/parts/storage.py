@@ -132,6 +132,7 @@ _RARE_COSTS = {
 
 class Stores(Part["WithStorage"]):
     title = "storage"
+    follows: ClassVar = {"storage": ("storage_payments", "cost", "curtailment", "max_price")}
     example: ClassVar = {"storage": [{"bus": "a", "power": 2, "capacity": 2, "marginal_cost": 1}]}
     limits: ClassVar = {
         "charge": Limit("store", doing("charging"), at("its charging power")),

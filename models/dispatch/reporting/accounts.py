@@ -62,7 +62,8 @@ def accounts_of(s: Solved, money: Money, trades: list[Trade], prices: Readings) 
     """Money is for a whole period. `prices` has the duals of the priced rows, by name.
 
     An account has its `cost`, its `supply` of power, what it is `paid` for that, and what it is
-    paid `besides`, each as in "generators.cost". Over all, there are `cost`, `worth` and `surplus`.
+    paid `besides`, each as in "generators.cost". Over all, there are `cost`, `worth` and `surplus`,
+    and the costs that are the `grid`'s or `common` to all.
     """
     x, balances = s.solution.x, money.rows["balance"]
     amounts = {
@@ -75,7 +76,7 @@ def accounts_of(s: Solved, money: Money, trades: list[Trade], prices: Readings) 
         repeats = len(s.hours) if name in s.m.summed else 1
         pay = weighted_rows(prices[name].ravel() / repeats, rows) * x
         amounts[kind] = amounts.get(kind, 0.0) + pay
-    r: Readings = {"cost": money.constant[:, None]}
+    r: Readings = dict.fromkeys(("cost", "common"), money.constant[:, None])
 
     def add(name: str, values: Vector) -> None:
         r[name] = r.get(name, 0.0) + values
@@ -93,8 +94,13 @@ def accounts_of(s: Solved, money: Money, trades: list[Trade], prices: Readings) 
             add("surplus", total["paid"] + total.get("besides", 0.0) - total["cost"])
         else:
             add("cost", total["cost"])
-        if not trade.is_grid:
+        if trade.is_grid:
+            add("grid", total["cost"])
+        else:
             add("paid", total["paid"])
+            add("common", -np.broadcast_to(trade.fixed, count).sum() * s.hours)
+            if not trade.account:
+                add("common", total["cost"] - total["paid"])
             own["cost"] = own["cost"] + trade.fixed * s.hours
             for kind, values in own.items() if trade.account else ():
                 add(f"{trade.account}.{kind}", values)

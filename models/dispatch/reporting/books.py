@@ -41,6 +41,15 @@ class Books:
         self.periods: dict[str, Vector] = {}
         #: Generators' amounts in each period, to be added up by owner and by fuel.
         self.totals: dict[str, Vector] = {}
+        #: The prices that buyers and sellers see, and the lines that a part finds at a limit.
+        self.price: Vector = readings["price"]
+        self.limited: Mask | bool = False
+        #: For `compare`, over the run: what consumers are charged for all, and pay aside to each
+        #: row of a table; what they lose beyond the model's costs; and what others take, by kind.
+        self.charged = 0.0
+        self.side_payments: dict[str, Vector] = {}
+        self.unpriced_loss: Vector | float = 0.0
+        self.others: dict[str, float] = {}
 
     def revenue(self, account: str) -> Vector:
         return self.r[f"{account}.paid"] + self.r.get(f"{account}.besides", 0.0)

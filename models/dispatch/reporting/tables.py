@@ -11,10 +11,11 @@ import pandas as pd
 from equigrid.data.result import Result
 from equigrid.models.dispatch.grid.service import out_of_service
 from equigrid.models.dispatch.parts.part import Parts
-from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.books import Books, Columns, given, without_rounding
 from equigrid.models.dispatch.reporting.doubts import doubts
+from equigrid.models.dispatch.reporting.parties import parties_of
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
+from equigrid.models.dispatch.reporting.totals import mean_price, totals_of
 from equigrid.models.dispatch.ties.savings import Shadow, shadows_of
 from equigrid.models.model import Pyomo, listed
 from equigrid.solvers import TOLERANCE
@@ -26,15 +27,16 @@ _MONEY = (
 )
 UNITS = {
     **dict.fromkeys(("load", "shed", "output", "flow", "limit", "consumption"), "MW"),
-    **dict.fromkeys(("curtailed", "quantity", "accepted"), "MW"),
+    **dict.fromkeys(("curtailed", "quantity", "accepted", "mean_flow", "peak_flow"), "MW"),
     **dict.fromkeys(("price", "energy_price", "congestion_price", "shadow_price"), "currency/MWh"),
     **dict.fromkeys(("min_price", "mean_price", "max_price", "injection_price"), "currency/MWh"),
     **dict.fromkeys(("price_low", "price_high", "saving"), "currency/MWh"),
-    **dict.fromkeys(("energy", "shed_energy", "curtailment"), "MWh"),
+    **dict.fromkeys(("capture_price", "paid_price"), "currency/MWh"),
+    **dict.fromkeys(("energy", "shed_energy", "curtailment", "generation", "volume"), "MWh"),
     **dict.fromkeys(_MONEY, "currency/h"),
     **dict.fromkeys(("angle_shadow_price", "angle_saving"), "currency/h/deg"),
     "angle": "deg",
-    "hours": "h",
+    **dict.fromkeys(("hours", "hours_congested"), "h"),
 }
 
 
@@ -57,7 +59,7 @@ def filled(
         part.report(books)
     shadows = [each for each in (*shadows_of(case, market.network), *parts.shadows) if each.table]
     _add_shadows(books, shadows)
-    books.summary["regime"] = _regime(books, shadows)
+    books.summary |= {"mean_price": float(mean_price(books)), "regime": _regime(books, shadows)}
     if objective is not None:
         _add_changes(books, objective - r["unpaid"].sum())
     if "worth" in r:
@@ -65,6 +67,7 @@ def filled(
         books.summary["welfare"] = float(r["worth"].sum()) - books.summary["cost"]
     if any(trade.is_worth and trade.account == "buses" for trade in parts.trades):
         tables["buses"]["consumption"] = r["consumed"]
+        books.summary["volume"] = books.metered(books.electric("consumed"))
     tables["buses"] |= given(case.buses, "zone", "carrier")
     tables["generators"] |= given(case.generators, "owner", "fuel")
 
@@ -77,9 +80,8 @@ def filled(
     totals = (
         {} if labels is None else {"periods": pd.DataFrame({"period": labels, **_periods(books)})}
     )
-    for by in ("owner", "fuel"):
-        if (frame := _totals(books, parts, by)) is not None:
-            totals[f"{by}s"] = frame
+    totals |= totals_of(books, parts)
+    result = replace(result, parties=parties_of(books, parts))
     r.clear()  # so that the readings which are in no table make room for the texts
     things_first = sorted(tables, key=lambda name: "name" not in tables[name])
     frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
@@ -130,6 +132,7 @@ def _summary(books: Books) -> dict[str, Any]:
         "cost": float(r["cost"].sum()),
         "load": float((books.electric("load") * books.hours).sum() / hours),
         "shed": float(np.sum(books.electric("shed") * books.hours)) / hours,
+        "mean_price": np.nan,
         "min_price": float(np.fmin.reduce(books.electric("price"), axis=None)),
         "max_price": float(np.fmax.reduce(books.electric("price"), axis=None)),
         "load_payments": float(paid),
@@ -212,6 +215,7 @@ def _add_changes(books: Books, objective: float) -> None:
     )
     size = np.abs(r["generators.cost"]).sum() + np.abs(r["cost"]).sum() + abs(worth)
     if abs(added) > 1e-9 * max(size, 1.0):
+        books.others["changed objective"] = -added
         in_no_period = " It is in no period's cost either." * books.market.over_time
         books.notes.append(
             f"The changed objective adds {added:g} to the case's own costs. That is in the "
@@ -227,50 +231,17 @@ def _add_changes(books: Books, objective: float) -> None:
 
 def _periods(books: Books) -> Columns:
     r, price = books.r, books.electric("price")
-    weight = np.where(np.isnan(price), 0.0, np.maximum(books.electric("consumed"), 0))
-    paid, bought = (weight * np.nan_to_num(price)).sum(axis=1), weight.sum(axis=1)
     return {
         "hours": books.hours[:, 0],
         "load": books.electric("load").sum(axis=1),
         "shed": books.electric("shed").sum(axis=1),
         "cost": r["cost"][:, 0],
         "min_price": np.fmin.reduce(price, axis=1),
-        "mean_price": paid / np.where(bought > 0, bought, np.nan),
+        "mean_price": mean_price(books, by_period=True),
         "max_price": np.fmax.reduce(price, axis=1),
         "congested_lines": np.count_nonzero(r["flow.dual"], axis=1),
         **books.periods,
     }
-
-
-def _totals(books: Books, parts: Parts, by: str) -> pd.DataFrame | None:
-    """Over all periods, of the generators and of all else that trades and has this column."""
-    case, rows = books.market.case, []
-    accounts = dict.fromkeys(trade.account for trade in parts.trades)
-    tables = {name: getattr(case, name) for name in accounts if by in getattr(case, name).columns()}
-    labels = [label for table in tables.values() for label in table.column(by)]
-    if not any(labels):
-        return None
-    for name in tables:
-        amounts = [
-            books.r[f"{name}.supply"] * books.energy_hours,
-            books.revenue(name),
-            books.profit(name),
-        ]
-        sums = [amount.sum(axis=0) for amount in amounts]
-        own = name == "generators"
-        # What the generators have no figure for is empty for the others too.
-        more = (
-            each.sum(axis=0) if own else 0 * sums[0] + 0 * each.sum()
-            for each in books.totals.values()
-        )
-        rows.append([*sums, *more])
-    group, names = pd.factorize(np.array(labels, dtype=object))
-    columns = zip(
-        ("energy", "revenue", "profit", *books.totals),
-        added_up(np.hstack(rows), group, len(names)),
-        strict=True,
-    )
-    return pd.DataFrame({"name": names, **dict(columns)})
 
 
 def _frame(columns: Columns, labels: Any, kept: Mask | None) -> pd.DataFrame:

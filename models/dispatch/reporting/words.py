@@ -16,6 +16,7 @@ LABELS = {
     "cost": "Total cost",
     "load": "Load",
     "shed": "Load not served",
+    "mean_price": "Mean price, by energy",
     "min_price": "Lowest price",
     "max_price": "Highest price",
     "load_payments": "Paid by consumers",
@@ -23,6 +24,7 @@ LABELS = {
     "congestion_rent": "Congestion rent",
     "congested_lines": "Full lines",
     "energy": "Energy consumed",
+    "volume": "Volume traded",
     "shed_energy": "Energy not served",
     "curtailment": "Available and unused",
     "consumer_surplus": "Consumers' gain over what they pay",
@@ -40,6 +42,8 @@ def story(case: Basics, result: Result) -> Iterator[str]:
         span = counted(s["periods"], "period")
         supplied = f"Over {span}, supplying {rounded(s['energy'])} MWh"
         yield f"{supplied} costs {rounded(s['cost'])}{short}."
+        if s["min_price"] < s["max_price"] and s["periods"] > 1 and np.isfinite(s["mean_price"]):
+            yield f"The mean price is {rounded(s['mean_price'])}."
     else:
         served = result.tables["buses"].get("consumption")
         total = s["load"] - s["shed"] if served is None else float(served.sum())

@@ -10,7 +10,6 @@ import numpy as np
 from equigrid.data.case import Given
 from equigrid.data.columns import Vector
 from equigrid.data.names import fitted
-from equigrid.data.sheets import Sheet
 from equigrid.data.table import Table
 
 T = TypeVar("T", bound=Table)
@@ -40,9 +39,4 @@ def completed(
 def remade(kind: type[T], table: Table, kept: Any, **columns: Vector) -> T:
     """Some rows of `table` with some columns changed. Errors still name the file's own rows."""
     frame = table.frame().assign(**columns).iloc[kept]
-    cells = [frame[name].to_numpy() for name in frame]
-    rows = [table.rows[k] for k in kept]
-    copy = kind(Sheet(table.source, list(frame), cells, rows, notes=table.notes))
-    copy.currencies, copy.unlimited = table.currencies, table.unlimited
-    copy.unread, copy.shown_limits = table.unread, table.shown_limits
-    return copy
+    return table.remade(kind, frame, [table.rows[k] for k in kept])

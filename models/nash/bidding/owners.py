@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from equigrid import solvers
 from equigrid.data.errors import some
 from equigrid.models.dispatch.grid.network import Network
+from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.ties.names import ranked
 from equigrid.models.model import Pyomo
 from equigrid.models.nash.bidding.deviation import Unsolved, simplex_first
@@ -18,7 +18,8 @@ from equigrid.models.nash.bidding.efficient_bids import Bids
 from equigrid.models.nash.inputs import Nash
 from equigrid.models.parts import grouped
 from equigrid.solvers import Options, Solution
-from equigrid.solvers.programs.program import Mask
+from equigrid.solvers.programs.program import Mask, Vector
+from equigrid.solvers.solution import posed
 
 
 @dataclass(frozen=True)
@@ -71,62 +72,74 @@ def screen_owners(
     case: Nash, network: Network, lp: Pyomo, bids: Bids, buses: pd.DataFrame, options: Options
 ) -> Owners:
     """`lp` is the clearing (5), which is used up. `buses` is the dispatch's table."""
-    owner = np.array(case.generators.owner, dtype=object)
-    names = [name for name in dict.fromkeys(owner) if name]
-    owns, size = owner == np.array(names, dtype=object)[:, None], np.maximum(bids.most, 0)
-    capacity, rivals = (np.where(whose, size, 0.0).sum(axis=1) for whose in (owns, ~owns))
-    load = float(buses["load"].sum() + case.buses.shunt.sum())
+    load = np.array([buses["load"].sum() + case.buses.shunt.sum()])
+    names, owns, sizes = holdings(case, bids.most[None], load)
     least, status = np.full((len(names), 2), np.nan), "optimal"
+    shed = np.bincount(network.island, buses.get("shed", 0 * buses["load"])).astype(float)
     try:
-        _count_production(lp, network, buses)
-        solved = simplex_first(partial(solvers.solve, lp), options)
-        for k, own in enumerate(owns):
-            least[k] = _least_production(lp, solved, own, options)
+        count_production(lp, network)
+        least = least_production(lp, posed(lp), owns, shed[None], options)[0]
     except Unsolved as failure:
         status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
-    with np.errstate(invalid="ignore"):  # an unlimited capacity is no share of an unlimited total
-        share = capacity / (size.sum() or 1.0)
-    table = {
-        "name": names,
-        "capacity": capacity,
-        "share": share,
-        "residual_supply_index": rivals / load if load > 0 else np.inf,
-        "pivotal_output": np.where(least[:, 0] <= bids.near, 0.0, least[:, 0]),
-        "needed_output": np.where(least[:, 1] <= bids.near, 0.0, least[:, 1]),
-    }
+    least[least <= bids.near] = 0.0
+    table = {"name": names, **{name: values[0] for name, values in sizes.items()}}
+    table |= {"pivotal_output": least[:, 0], "needed_output": least[:, 1]}
     several = [name for name, own in zip(names, owns, strict=True) if own.sum() > 1]
     return Owners(pd.DataFrame(table), several, status)
 
 
-def _least_production(
-    lp: Pyomo, solved: Solution, own: Mask, options: Options
-) -> tuple[float, float]:
-    """Of a firm's plants within their limits, and then if each of them could also stand still."""
-    p, outputs = solved.program, solved.compiled.columns(lp.output)[own]
-    cost, lower, upper = np.zeros(p.columns), p.lower.copy(), p.upper.copy()
-    cost[solved.compiled.columns(lp.produced)[own]] = 1.0
-    bound = simplex_first(partial(solved.changed, cost=cost), options)
-    if np.all((lower[outputs] <= 0) & (upper[outputs] >= 0)):
-        return float(cost @ bound.x), float(cost @ bound.x)
-    lower[outputs], upper[outputs] = np.minimum(lower[outputs], 0), np.maximum(upper[outputs], 0)
-    free = simplex_first(partial(bound.changed, lower=lower, upper=upper), options)
-    return float(cost @ bound.x), float(cost @ free.x)
-
-
-def _count_production(lp: Pyomo, network: Network, buses: pd.DataFrame) -> None:
-    """Neither more shedding, nor what a firm buys elsewhere, may hide that its output is needed.
-
-    Which buses shed is often a tie, so it is each island's total that may not grow.
-    """
-    if len(lp.shedding_buses):
-        shed = np.bincount(network.island, buses["shed"]).tolist()
-        lp.islands = pyo.Set(initialize=range(len(shed)))
-        lp.buses_of = grouped(lp.islands, list(lp.buses), network.island, doc="V")
-        lp.no_more_shed = pyo.Constraint(
-            lp.islands, rule=lambda m, a: sum(m.shed[k] for k in m.buses_of[a]) <= shed[a]
+def holdings(
+    case: Dispatch, most: Vector, load: Vector
+) -> tuple[list[str], Mask, dict[str, Vector]]:
+    """The owners, their generators, and their sizes with a row for each period."""
+    owner = np.array(case.generators.owner, dtype=object)
+    names = [name for name in dict.fromkeys(owner) if name]
+    owns, size = owner == np.array(names, dtype=object)[:, None], np.maximum(most, 0)
+    capacity, rivals = (
+        np.transpose([size[:, each].sum(axis=1) for each in whose]) for whose in (owns, ~owns)
+    )
+    total, load = size.sum(axis=1, keepdims=True), load[:, None]
+    with np.errstate(all="ignore"):  # an unlimited capacity is no share of an unlimited total
+        share, index = (
+            capacity / np.where(total, total, 1),
+            np.where(load > 0, rivals / load, np.inf),
         )
+    return names, owns, {"capacity": capacity, "share": share, "residual_supply_index": index}
+
+
+def least_production(
+    lp: Pyomo, solved: Solution, owns: Mask, shed: Vector, options: Options
+) -> Vector:
+    """By period and firm: with its plants within their limits, and if each could stand still too.
+
+    Neither more shedding, nor what a firm buys elsewhere, may hide that its output is needed.
+    Which buses shed is often a tie, so it is each island's total that may not pass `shed`.
+    """
+    p, found = solved.program, []
+    outputs, produced, lost = (
+        np.atleast_2d(solved.compiled.columns(each))
+        for each in (lp.output, lp.produced, lp.island_shed)
+    )
+    for own in owns:
+        cost, lower, upper = np.zeros(p.columns), p.lower.copy(), p.upper.copy()
+        cost[produced[:, own]], upper[lost], mine = 1.0, shed, outputs[:, own]
+        solved = bound = simplex_first(
+            partial(solved.changed, cost=cost, lower=lower, upper=upper), options
+        )
+        if np.any((lower[mine] > 0) | (upper[mine] < 0)):
+            lower, upper = lower.copy(), upper.copy()
+            lower[mine], upper[mine] = lower[mine].clip(max=0), upper[mine].clip(min=0)
+            solved = simplex_first(partial(bound.changed, lower=lower, upper=upper), options)
+        found.append([each.x[produced[:, own]].sum(axis=1) for each in (bound, solved)])
+    return np.transpose(found, (2, 0, 1))
+
+
+def count_production(lp: Pyomo, network: Network) -> None:
+    lp.islands = pyo.Set(initialize=range(len(network.reference)))
+    lp.buses_of = grouped(lp.islands, list(lp.buses), network.island, doc="V")
+    lp.island_shed = pyo.Var(lp.islands, bounds=(0, None))
+    lp.is_shed = pyo.Constraint(
+        lp.islands, rule=lambda m, a: m.island_shed[a] >= sum(m.shed[k] for k in m.buses_of[a])
+    )
     lp.produced = pyo.Var(lp.generators, bounds=(0, None))
     lp.is_produced = pyo.Constraint(lp.generators, rule=lambda m, i: m.produced[i] >= m.output[i])
-    for goal in lp.component_objects(pyo.Objective):
-        goal.deactivate()
-    lp.production = pyo.Objective(expr=sum(lp.produced.values()))

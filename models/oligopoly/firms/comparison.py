@@ -92,7 +92,8 @@ class _Comparison:
 
     def result(self) -> Result:
         found, tables = self.found, dict(self.found.tables)
-        mean, fair_mean = _mean_price(found), _mean_price(self.competitive)
+        mean = found.summary["mean_price"]
+        fair_mean = self.competitive.summary["mean_price"] if self.competitive else np.nan
         for table, column, name in (
             ("buses", "price", "competitive_price"),
             ("generators", "output", "competitive_output"),
@@ -188,15 +189,3 @@ class _Comparison:
 
 def _welfare(summary: dict[str, Any]) -> float:
     return float(summary.get("welfare", -summary["cost"]))
-
-
-def _mean_price(result: Result | None) -> float:
-    """Weighted by the energy that is consumed."""
-    if result is None:
-        return np.nan
-    buses, periods = result.tables["buses"], result.tables.get("periods", {"hours": [1.0]})
-    hours = np.repeat(periods["hours"], len(buses) // len(periods["hours"]))
-    price = buses["price"].to_numpy()
-    weight = np.maximum(buses.get("consumption", buses["load"]).to_numpy(), 0) * np.asarray(hours)
-    paid = (weight > 0) & ~np.isnan(price)
-    return float(np.average(price[paid], weights=weight[paid])) if paid.any() else np.nan

@@ -19,6 +19,7 @@ from equigrid.models.zonal.inputs import Zonal
 from equigrid.models.zonal.redispatch import moves
 
 LABELS = {
+    "mean_price": "Mean zonal price, by energy",
     "min_price": "Lowest nodal price",
     "max_price": "Highest nodal price",
     "load_payments": "Paid by consumers, at the zones' prices",
@@ -128,6 +129,9 @@ class Settlement(Part[Zonal]):
         tables["lines"]["scheduled_flow"] = r["scheduled_flow"]
         if "links" in tables:
             tables["links"]["scheduled_flow"] = r["links.scheduled_flow"]
+        books.price = r["paid_price"] = r["zone_price"]
+        books.charged += np.sum(r["redispatch_cost"])
+        books.others["grid"] = np.sum(r.get("links.moved", 0.0))
         for name in {"generators", "storage"} & set(tables):
             scheduled, supply = r[f"{name}.scheduled"], r[f"{name}.supply"]
             tables[name]["scheduled"] = scheduled

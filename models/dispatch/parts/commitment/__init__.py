@@ -44,6 +44,10 @@ _EVERY_RULE = dict.fromkeys(("committable", "min_output", *RULES), 1)
 
 class Commitment(Part["WithCommitment"]):
     title = "commitment"
+    follows: ClassVar = {
+        "pricing": ("make_whole", "lost_opportunity"),
+        "start_cost": ("starts", "make_whole"),
+    }
     columns = (("generators", "committable"),)
     example: ClassVar = {
         "generators": [
@@ -192,6 +196,7 @@ class Commitment(Part["WithCommitment"]):
         is_rolling = (case.window or np.inf) + case.lookahead < len(self.market.horizon)
         window = case.window if is_rolling and case.window else count
         table = books.run_tables["settlement"] = settlement.settlement_of(books, window)
+        books.side_payments["generators"] = table["make_whole"].to_numpy()
         lost, gap = self._lost_opportunity(books, is_rolling), float(r["gap"].max())
         lagrangian = float(r["cost"].sum() - np.sum(r.get("worth", 0.0))) - lost
         if is_hull := "mixture" in r:

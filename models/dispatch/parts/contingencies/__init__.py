@@ -169,6 +169,8 @@ class Contingencies(Part["WithContingencies"]):
             **({"saving": saving} if loose.any() else {}),
         }
         books.run_tables["contingencies"] = pd.DataFrame(table)
+        books.limited = limited = np.zeros(books.r["flow"].shape, dtype=bool)
+        limited[period, line.astype(int)] = True
         books.summary["outages_covered"] = len(pairs.lost)
         books.checks["contingencies"] = pairs.worst_overload(books.r["flow"])
         books.notes += words.notes(listed(names, pairs.splitting), bool(loose.any()))

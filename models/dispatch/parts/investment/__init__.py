@@ -38,6 +38,7 @@ _LINE_ROWS = ("line_size_max", "line_size_min")
 
 class Investment(Part["WithInvestment"]):
     title = "investment"
+    follows: ClassVar = {"capacity_target": ("capacity_price", "shed_hours", "capital_cost")}
     columns = (
         *(("generators", name) for name in ("extendable", "max_share", "min_share")),
         *(("lines", name) for name in ("extendable", "max_share")),

@@ -36,6 +36,7 @@ class Reserves(Part["WithReserves"]):
     """Holders are numbered with the generators first, and the stores after them."""
 
     title = "reserves"
+    follows: ClassVar = {"reserves": ("reserve_payments",)}
     example: ClassVar = {
         "generators.*.max_output": 9,
         "generators.*.initial_output": 1,

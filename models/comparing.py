@@ -1,0 +1,221 @@
+"""Two results side by side: what changes, who gains and who loses."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equigrid.data.errors import some
+from equigrid.data.figures import brief, rounded
+from equigrid.data.result import Result
+from equigrid.models.charts import Chart, Panel, Series
+
+_SIDES = ["base", "other"]
+_MOST_BARS, _MOST_NAMED = 12, 3
+# Beside the amounts themselves, a change this small is a solver's rounding.
+_NOISE = 1e-9
+_PRICE = "price (currency/MWh)"
+
+
+def compared(base: Result, other: Result) -> Result:
+    """It is certified only as far as both are, and if its parties add up."""
+    sides = dict(zip(_SIDES, (base, other), strict=True))
+    for name, side in sides.items():
+        if not side.ok:
+            notes = (f"The {name} side has no answer to compare.", *side.notes)
+            return Result(base.model, side.status, side.solver, notes=notes)
+    units = {**other.units, **base.units}
+    result = Result(
+        base.model,
+        "completed",
+        tables={"changes": _changes(base, other, units)},
+        certificate={"ok": all((side.certificate or {}).get("ok") for side in sides.values())},
+        notes=tuple(_notes(base, other)),
+        labels={"saving": "Cost saved", "total_gain": "Gain of all parties together"},
+    )
+    if base.parties and other.parties:
+        result = _with_parties(result, base, other)
+    return replace(result, story=" ".join(_story(result, base)))
+
+
+def is_comparison(result: Result) -> bool:
+    return {"base", "other"} <= {*result.tables.get("changes", ())}
+
+
+def _changes(base: Result, other: Result, units: dict[str, str]) -> pd.DataFrame:
+    def numbers(side: Result) -> dict[str, Any]:
+        given = side.summary.items()
+        return {
+            k: v for k, v in given if np.isscalar(v) and not isinstance(v, str | bool | np.bool_)
+        }
+
+    table = _beside(*(pd.Series(numbers(side), dtype=float) for side in (base, other)))
+    return table.assign(unit=[units.get(name, "") for name in table["name"]])
+
+
+def _beside(base: pd.Series, other: pd.Series, *, lacking: float = np.nan) -> pd.DataFrame:
+    rows = base.index.append(other.index).unique()
+    before, after = (side.reindex(rows, fill_value=lacking).to_numpy() for side in (base, other))
+    with np.errstate(invalid="ignore"):
+        change = np.where(np.isclose(before, after, rtol=_NOISE, atol=0), 0.0, after - before)
+    table = pd.DataFrame({"base": before + 0.0, "other": after + 0.0, "change": change}, rows)
+    return table.rename_axis([name or "name" for name in rows.names]).reset_index()
+
+
+def _with_parties(result: Result, base: Result, other: Result) -> Result:
+    sides = [pd.DataFrame(dict(side.parties)).astype({"amount": float}) for side in (base, other)]
+    # Consumers are the same people where only one side has zones, or the zones are drawn anew.
+    zoned = [side[(side["kind"] == "consumers") & (side["name"] != "consumers")] for side in sides]
+    zone = {
+        bus: name for side in zoned for bus, name in zip(side["row"], side["name"], strict=True)
+    }
+    for side in sides:
+        side["name"] = (
+            side["name"]
+            .mask(side["kind"] == "consumers", side["row"].map(zone))
+            .fillna("consumers")
+        )
+
+    def by(keys: list[str], kinds: str = "") -> pd.DataFrame:
+        chosen = (side[side["kind"].isin(kinds.split())] if kinds else side for side in sides)
+        before, after = (each.groupby(keys, sort=False)["amount"].sum() for each in chosen)
+        return _beside(before, after, lacking=0.0)
+
+    parties, plants = by(["name", "kind"]), by(["row", "table"], "owner unowned")
+    size = float(parties[_SIDES].abs().to_numpy().sum())
+    for table in (parties, plants):
+        table["change"] = table["change"].mask(table["change"].abs() <= 1e-2 * _NOISE * size, 0.0)
+    state = parties["change"][parties["kind"] == "state"].sum()
+    net = [side.summary.get("welfare", -side.summary["cost"]) for side in (base, other)]
+    error = abs(parties["change"].sum() - state - net[1] + net[0]) / (size or 1.0)
+    saving, gain = base.summary["cost"] - other.summary["cost"], net[1] - net[0] + state
+    money = base.units.get("cost", "")
+    tables = {
+        "parties": parties,
+        **result.tables,
+        "plants": plants.rename(columns={"row": "name", "table": "kind"}),
+        "prices": _beside(_prices(base), _prices(other)),
+    }
+    if all("periods" in side.tables for side in (base, other)):
+        means = (side.tables["periods"].set_index("period")["mean_price"] for side in (base, other))
+        tables["periods"] = _beside(*means)
+    for name in tables.keys() - {"changes"}:
+        tables[name] = tables[name].assign(unit=money if "kind" in tables[name] else "currency/MWh")
+    is_whole = bool(error <= 1e-6)
+    note = "The parties' changes do not add up to the whole: some cost or payment is nobody's."
+    return replace(
+        result,
+        summary={
+            name: float(value) if abs(value) > _NOISE * size else 0.0
+            for name, value in (("saving", saving), ("total_gain", gain))
+        },
+        tables=tables,
+        certificate={"ok": is_whole and (result.certificate or {})["ok"], "parties": float(error)},
+        notes=result.notes + (note,) * (not is_whole),
+        units={"saving": money, "total_gain": money},
+    )
+
+
+def _prices(side: Result) -> pd.Series:
+    """The mean at each bus."""
+    rows = side.tables.get("bus_totals", side.tables["buses"]).set_index("name")
+    return next(rows[name] for name in ("mean_price", "zone_price", "price") if name in rows)
+
+
+def _notes(base: Result, other: Result) -> Iterator[str]:
+    if not (base.parties and other.parties):
+        yield (
+            "Only the summaries are compared. Winners and losers need two results of dispatch, "
+            "zonal or oligopoly, and one saved by an older release must be solved again."
+        )
+    hours = [side.summary.get("hours", 1.0) for side in (base, other)]
+    if not np.isclose(*hours):
+        yield f"The sides are of {hours[0]:g} and {hours[1]:g} hours, so their totals differ."
+    if slack := sum(_slack(side.summary) for side in (base, other)):
+        yield (
+            f"A schedule is not proved to be the best, so the true saving may differ by up to "
+            f"{rounded(slack)}, and each party's change by more. A smaller gap narrows that."
+        )
+    for name, side, opposite in (("base", base, other), ("other", other, base)):
+        for note in side.notes:
+            if note not in opposite.notes:
+                yield f"On the {name} side: {note}"
+            elif side is base:
+                yield note
+
+
+def _slack(summary: dict[str, Any]) -> float:
+    if not summary.get("gap") or summary.get("bound") is None:
+        return 0.0
+    return float(-summary.get("welfare", -summary["cost"]) - summary["bound"])
+
+
+def _story(result: Result, base: Result) -> Iterator[str]:
+    changes = result.tables["changes"].set_index("name")
+    if "parties" not in result.tables:
+        moved = changes[changes["change"].abs() > 0]
+        moves = [f"{k} from {rounded(r.base)} to {rounded(r.other)}" for k, r in moved.iterrows()]
+        yield f"The change moves {some(moves, _MOST_NAMED)}." if moves else "No figure changes."
+        return
+    saving, gain = result.summary["saving"], result.summary["total_gain"]
+    span = (
+        f" over {rounded(base.summary['hours'])} hours" if "hours" in base.summary else " an hour"
+    )
+    amount = f"saves {brief(saving)}" if saving > 0 else f"costs {brief(-saving)} more"
+    yield f"The change {amount}{span}." if saving else "The change leaves the cost as it is."
+    if not np.isclose(saving, gain):
+        yield (
+            "With the worth of what is bought, and any carbon revenue, all parties together "
+            f"{'gain' if gain >= 0 else 'lose'} {brief(abs(gain))}."
+        )
+    parties = result.tables["parties"]
+    is_consumer = parties["kind"] == "consumers"
+    if theirs := float(parties["change"][is_consumer].sum()):
+        if "welfare" in changes.index or changes["change"].get("shed"):
+            yield f"Consumers {'gain' if theirs > 0 else 'lose'} {brief(abs(theirs))}."
+        else:
+            yield f"Consumers pay {brief(abs(theirs))} {'less' if theirs > 0 else 'more'}."
+    before, after = changes.loc["mean_price", _SIDES].map(rounded)
+    if before != after:
+        yield f"The mean price goes from {before} to {after}."
+    named = parties["change"].set_axis(_names(parties))
+    for word, sign in (("gain", 1), ("lose", -1)):
+        if len(
+            most := (sign * named)[sign * named > 0].sort_values(ascending=False, kind="stable")
+        ):
+            listed = [f"{name} ({brief(amount)})" for name, amount in most.items()]
+            yield f"Who {word}s: {some(listed, _MOST_NAMED)}."
+
+
+def _names(parties: pd.DataFrame) -> list[str]:
+    pairs = zip(parties["name"], parties["kind"], strict=True)
+    return [f"consumers in {name}" if kind == "consumers" != name else name for name, kind in pairs]
+
+
+def charts(result: Result) -> list[Chart]:
+    if "parties" not in result.tables:
+        return []
+    parties, prices = result.tables["parties"], result.tables["prices"]
+    change = parties["change"].set_axis(_names(parties))
+    largest = change.abs().to_numpy().argsort(kind="stable")[::-1]
+    shown, rest = change.iloc[largest[:_MOST_BARS]], change.iloc[largest[_MOST_BARS:]]
+    shown = shown[(shown != 0) | (not shown.any())].sort_values(ascending=False)
+    names = [*shown.index, *["all others"] * rest.any().item()]
+    bars = Series("", names, [*shown, rest.sum()][: len(names)], "bars")
+    found: list[Chart] = [
+        Panel("Who gains and who loses", "", f"gain ({parties['unit'][0]})", [bars])
+    ]
+    title = "Mean price at each bus" if "periods" in result.tables else "Price at each bus"
+    if len(prices) <= _MOST_BARS:
+        series = [Series(side, prices["name"], prices[side], "bars") for side in _SIDES]
+        found.append(Panel(title, "bus", _PRICE, series))
+    else:
+        prices, rank = prices.sort_values("base"), np.arange(len(prices)) + 1
+        series = [Series(side, rank, prices[side], "points") for side in _SIDES]
+        found.append(Panel(title, "buses, from the cheapest in the base", _PRICE, series))
+    if len(change := result.tables.get("periods", {}).get("change", ())) > 1:
+        series = [Series("", np.arange(len(change)) + 1, change, "step")]
+        found.append(Panel("Change of the mean price", "period", _PRICE, series))
+    return found
