@@ -20,6 +20,11 @@ def places(names: Sequence[str], chosen: Any) -> Indices:
     return pd.Index(names).get_indexer(list(chosen))
 
 
+def numbered(chosen: Mask) -> Indices:
+    """The place of each among those that are chosen, or -1."""
+    return np.where(chosen, chosen.cumsum() - 1, -1)
+
+
 class Limits(NamedTuple):
     """A variable's own bounds, and the shares of a chosen size between which it lies as well."""
 
@@ -116,6 +121,10 @@ class Timetable:
             return self.calendar.index(label)
         moment = pd.Timestamp(label)
         return list(self._starts if moment.tzinfo else self._starts.tz_localize(None)).index(moment)
+
+    def periods_of(self, rows: pd.DataFrame) -> Indices:
+        """Of the rows of a result's table; -1 for a period that the run does not have."""
+        return places(self.labels, rows["period"] if "period" in rows else self.labels * len(rows))
 
     def in_service(self, table: Any, kind: str, *ends: str) -> Mask:
         out = set(self.case.outages)

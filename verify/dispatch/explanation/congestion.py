@@ -60,7 +60,7 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     sheds = np.array([ends.index(name) if name in ends else -1 for name in names], int)
     secure = margin.t.part(Contingencies)
     named = [name.partition(" after the loss of ") for name in names]
-    pair = np.array(secure.place([each[0] for each in named], [each[2] for each in named]), int)
+    pair = secure.place([each[0] for each in named], [each[2] for each in named])
     unknown = (
         int(np.sum((full < 0) & (wide < 0) & (sheds < 0) & (pair < 0)))
         + len(names)

@@ -10,7 +10,6 @@ from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicabl
 from equigrid.verify.dispatch.parts.part import Part, Theorem
 from equigrid.verify.dispatch.parts.secure_cases import draw_secure, with_contingencies
 from equigrid.verify.dispatch.point import Books, Point
-from equigrid.verify.dispatch.timetable import places
 
 AFTER = "a flow after an outage"
 _MOST_PAIRS = 50_000
@@ -51,16 +50,15 @@ class Contingencies(Part):
     def _without(self, k: int) -> Mask:
         return self.t.grid.conducts & (np.arange(len(self.case.lines)) != k)
 
-    def place(self, lines: list[str], outages: list[str]) -> list[int]:
+    def place(self, lines: list[str], outages: list[str]) -> Indices:
         names, pairs = self.case.lines.name, zip(self.line, self.outage, strict=True)
         known = {(names[line], names[k]): j for j, (line, k) in enumerate(pairs)}
-        return [known.get(pair, -1) for pair in zip(lines, outages, strict=True)]
+        return np.array([known.get(pair, -1) for pair in zip(lines, outages, strict=True)], int)
 
     def _listed(self, p: Point) -> tuple[Indices, Indices]:
         """The period and the pair of each row of the result; -1 if there is no such."""
-        rows, labels = p.tables["contingencies"], self.t.labels
-        when = places(labels, rows["period"] if "period" in rows else labels * len(rows))
-        return when, np.array(self.place(rows["line"], rows["outage"]), dtype=int)
+        rows = p.tables["contingencies"]
+        return self.t.periods_of(rows), self.place(rows["line"], rows["outage"])
 
     def duals(self, p: Point) -> dict[str, Vector]:
         duals = np.zeros((self.t.periods, len(self.line) + 1))

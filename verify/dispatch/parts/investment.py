@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from equigrid.solvers import Options
-from equigrid.solvers.programs.program import Indices, Mask, Vector
+from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis, NotApplicable
 from equigrid.verify.dispatch.long_run.cases import draw_plan, plans
 from equigrid.verify.dispatch.parts.links import FLOW, Links
 from equigrid.verify.dispatch.parts.part import OUTPUT, Cost, Mover, Part, Term, Theorem
 from equigrid.verify.dispatch.parts.storage import ENERGY, Storage
 from equigrid.verify.dispatch.point import Books, Point
-from equigrid.verify.dispatch.timetable import Limits, places
+from equigrid.verify.dispatch.timetable import Limits, numbered, places
 
 SIZE, POWER, CAPACITY = "a generator's size", "a store's power", "a store's capacity"
 LINK, LINE, FIRM, TIED = "a link's size", "a line's size", "firm capacity", "a store's duration"
@@ -28,10 +28,6 @@ class Kind(NamedTuple):
     #: Its column of the table `capacity`, and its cost for a year.
     column: str
     cost: Vector
-
-    @property
-    def place(self) -> Indices:
-        return np.where(self.chosen, self.chosen.cumsum() - 1, -1)
 
 
 class Investment(Part):
@@ -60,7 +56,7 @@ class Investment(Part):
 
         tied = self.kinds[POWER].chosen & ~np.isnan(s.duration)
         self.sides[TIED] = np.zeros((1, tied.sum()))
-        row, own = np.where(tied, tied.cumsum() - 1, -1), self.kinds[POWER].chosen
+        row, own = numbered(tied), self.kinds[POWER].chosen
         self.terms += [
             Term(TIED, CAPACITY, row[own], 1.0),
             Term(TIED, POWER, row[own], -np.nan_to_num(s.duration[own])),
@@ -88,23 +84,23 @@ class Investment(Part):
         self.vary(name, least[own], most[own], period=[[0]], weight=self.span, trader=own)
 
     def _limit(self, name: str, limits: Limits, upper: str, lower: str, sign: float) -> None:
-        k, own = self.kinds[name], self.kinds[name].chosen
-        has_floor = ~np.isnan(limits.floor[:, own])
+        own = self.kinds[name].chosen
+        place, has_floor = numbered(own), ~np.isnan(limits.floor[:, own])
         for word, variable, factor, share, ends in (
             ("above", upper, 1.0, limits.roof, (-np.inf, np.zeros(own.sum()))),
             ("below", lower, sign, limits.floor, (np.where(has_floor, 0, -np.inf), np.inf)),
         ):
             self.limit(row := f"the room {word} {variable}, within {name}", *ends)
             self.terms += [
-                Term(row, variable, k.place, factor),
-                Term(row, name, k.place[own], -np.nan_to_num(share[:, own]), always=True),
+                Term(row, variable, place, factor),
+                Term(row, name, place[own], -np.nan_to_num(share[:, own]), always=True),
             ]
 
     def _limit_ramps(self) -> None:
         t, g, own = self.t, self.case.generators, self.kinds[SIZE].chosen
         for word, sign, share in (("rise", 1.0, g.rise_share), ("fall", -1.0, g.fall_share)):
             slow = own & np.isfinite(share)
-            most, place = np.zeros((t.periods, slow.sum())), np.where(slow, slow.cumsum() - 1, -1)
+            most, place = np.zeros((t.periods, slow.sum())), numbered(slow)
             most[0] = np.nan_to_num(sign * g.initial_output[slow], nan=np.inf)
             self.limit(row := f"a {word} beyond its share of {SIZE}", -np.inf, most)
             goes_on = np.arange(t.periods)[:, None] < t.periods - 1

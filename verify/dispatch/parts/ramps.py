@@ -9,6 +9,7 @@ from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.parts.commitment import Commitment
 from equigrid.verify.dispatch.parts.part import OUTPUT, Part, Term
 from equigrid.verify.dispatch.point import Books, Point
+from equigrid.verify.dispatch.timetable import numbered
 
 CHANGE = "the change of output"
 
@@ -24,7 +25,7 @@ class Ramps(Part):
         rise[is_free] = fall[is_free] = np.inf
         self.limit(CHANGE, -fall, rise)
         self.sides[CHANGE][0] = np.nan_to_num(start)
-        place, has_next = np.where(on, on.cumsum() - 1, -1), np.arange(t.periods) < t.periods - 1
+        place, has_next = numbered(on), np.arange(t.periods) < t.periods - 1
         self.terms += [
             Term(CHANGE, OUTPUT, place, 1.0),
             Term(CHANGE, OUTPUT, place, -1.0 * has_next[:, None], later=True),

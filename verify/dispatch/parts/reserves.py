@@ -16,7 +16,7 @@ from equigrid.verify.dispatch.parts.reserve_cases import draw_reserves, with_res
 from equigrid.verify.dispatch.parts.steps import Steps
 from equigrid.verify.dispatch.parts.storage import ENERGY, Storage
 from equigrid.verify.dispatch.point import Books, Point
-from equigrid.verify.dispatch.timetable import places
+from equigrid.verify.dispatch.timetable import numbered, places
 
 HELD, SHORT, BID = "reserve held", "a reserve's shortage", "a bid for reserve"
 REQUIRED = "a reserve's requirement"
@@ -96,7 +96,7 @@ class Reserves(Part):
             """A holder's `own` variables and `factor` times these offers lie within `ends`."""
             low, high, _ = np.broadcast_arrays(*ends, t.hours)
             holds = np.isin(np.arange(low.shape[1]), holder[offers])
-            place = np.where(holds, holds.cumsum() - 1, -1)
+            place = numbered(holds)
             self.places[name] = np.where(offers, np.r_[place, -1][holder], -1)
             in_mwh = {"weight": 1.0} if ENERGY in own else {}
             self.limit(name, low[:, holds], high[:, holds], **in_mwh)
@@ -108,10 +108,10 @@ class Reserves(Part):
         roofs, chosen = self.variables[_ROOF], self.parts[Investment].kinds[SIZE].chosen
         holds = np.isin(np.arange(len(chosen)), self.unit[up])
         self.variables[_ROOF] = roofs._replace(high=np.where(chosen[holds], 0.0, roofs.high))
-        place = np.where(holds, holds.cumsum() - 1, -1)[chosen]
+        place = numbered(holds)[chosen]
         self.terms.append(Term(_ROOF, SIZE, place, -t.output.roof[:, chosen], always=True))
         share(_FLOOR, self.unit, ~up, -1.0, (t.floor, inf), {OUTPUT: 1.0})
-        ramping = np.r_[np.where(ramps.on, ramps.on.cumsum() - 1, -1), -1][self.unit]
+        ramping = np.r_[numbered(ramps.on), -1][self.unit]
         share(_RAMP, ramping, up, 1.0, (-inf, ramps.variables[CHANGE].high), {CHANGE: 1.0})
         for offers, more, less in ((up, "discharge", "charge"), (~up, "charge", "discharge")):
             ends = -inf, stores[more].high
@@ -125,11 +125,9 @@ class Reserves(Part):
         """Of each award: its period and its offer, which are -1 if there is no such, and its MW."""
         if not len(rows := p.tables.get("reserve_awards", pd.DataFrame())):
             return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        labels = self.t.labels
-        when = places(labels, rows["period"] if "period" in rows else labels * len(rows))
         named = pd.MultiIndex.from_frame(rows.reindex(columns=_OFFER, fill_value=""))
         offer = pd.MultiIndex.from_frame(self.offers[_OFFER]).get_indexer(named)
-        return when, offer, rows["held"].to_numpy(float)
+        return self.t.periods_of(rows), offer, rows["held"].to_numpy(float)
 
     def read(self, p: Point) -> dict[str, Vector]:
         (when, offer, mw), held = self._awards(p), np.zeros((self.t.periods, len(self.offers)))

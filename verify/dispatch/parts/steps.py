@@ -37,10 +37,10 @@ class Steps:
             np.zeros((5, 0)),
         )
         if (rows := p.tables.get(self.title)) is not None:
-            labels = self.t.labels
-            when = places(labels, rows["period"] if "period" in rows else labels * len(rows))
             numbers = rows[["quantity", "price", "accepted"]].to_numpy(float).T
-            theirs = np.array([when, places(self.names, rows[self.by]), *numbers])
+            theirs = np.array(
+                [self.t.periods_of(rows), places(self.names, rows[self.by]), *numbers]
+            )
         order, accepted = np.lexsort(ours), np.zeros(len(self.period))
         theirs = theirs[:, np.lexsort(theirs[:4])]
         if same := np.array_equal(ours[:, order], theirs[:4]):
