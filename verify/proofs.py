@@ -125,10 +125,11 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
     if gap := gap or stating.fails_on_numbers(prover, statements):
         raise _Unproved(_described(gap, system, found))
 
-    limits = [f"with {some(held)} as in its cases"] if (held := _lost(found)) else []
+    held = list(dict.fromkeys(each.name for each in found.lost))
+    limits = [f"with {some(held)} as in its cases"] if held else []
     limits += ["with its other numbers rounded to 15 digits"] * stating.is_rounded
-    if not proof.provided:
-        limits += [f"if {' and '.join(map(str, hypotheses))}"] if hypotheses else []
+    if hypotheses and not proof.provided:
+        limits.append(f"if {' and '.join(map(str, hypotheses))}")
     return limits
 
 
@@ -136,10 +137,6 @@ def _system(found: InSymbols, free: Sequence[Any] = ()) -> System:
     """`free` are more symbols, which may have any value. The guards are not assumed."""
     point, guards = found.point | dict.fromkeys(free, sympy.S.One), found.problem.guards
     return System(replace(found.problem, guards=[]), point, found.domain, guards)
-
-
-def _lost(found: InSymbols) -> list[str]:
-    return list(dict.fromkeys(each.name for each in found.lost))
 
 
 def _in_symbols(proof: Proof[Any], case: Case, options: Options) -> InSymbols:

@@ -125,10 +125,9 @@ class _Trial:
         return finding
 
     def _listed(self) -> Iterator[Checked]:
-        cases = [self.case] if self.case is not None else []
-        if self.case is None:
-            with self._going_on():
-                cases = own_cases(self.claim)
+        cases = []
+        with self._going_on():
+            cases = own_cases(self.claim) if self.case is None else [self.case]
         for case in cases:
             with self._going_on():
                 try:

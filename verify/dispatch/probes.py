@@ -1,6 +1,5 @@
 """A case with a little more of something in one period, to be solved again."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,13 +50,9 @@ def raised(table: Timetable, key: str, column: str, fixed: float, more: Vector) 
 def with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatch:
     case, name = table.case, table.case.buses.name[bus]
     bump = change * (np.arange(len(table.calendar)) == table.rows.start + t)
-    series = partial(raised, table)
 
     if case.load_scale == 0:
-        buses = case.buses.given() | {
-            "load": 0 * case.buses.load,
-            "elasticity": 0 * case.buses.load,
-        }
+        buses = case.buses.given() | dict.fromkeys(("load", "elasticity"), 0 * case.buses.load)
         loads = {"period": table.calendar, name: bump}
         return case.replace(buses=buses, load_series=loads, load_scale=1)
     if table.fixed[bus] and not case.over_time:
@@ -65,11 +60,11 @@ def with_more_load(table: Timetable, t: int, bus: int, change: float) -> Dispatc
         return case.replace(buses=case.buses.given() | {"load": case.buses.load + more})
     if table.fixed[bus]:
         load = case.buses.load[bus]
-        return case.replace(**series("load_series", name, load, bump / case.load_scale))
+        return case.replace(**raised(table, "load_series", name, load, bump / case.load_scale))
     # More load would turn the demand curve, so a generator with a fixed output takes the power.
     generators = case.generators.frame().to_dict("records")
     return case.replace(
         generators=[*generators, {"name": _PROBE, "bus": name, "marginal_cost": 0}],
-        **series("min_output_series", _PROBE, 0, -bump),
-        **series("max_output_series", _PROBE, 0, -bump),
+        **raised(table, "min_output_series", _PROBE, 0, -bump),
+        **raised(table, "max_output_series", _PROBE, 0, -bump),
     )

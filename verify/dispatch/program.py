@@ -32,21 +32,18 @@ class Program(Timetable):
     ) -> None:
         """With commitment it is the program of a `result`'s schedule."""
         super().__init__(case, limit)
-        if np.any(self.running & (case.generators.committable > 0)):
+        if commits := np.any(self.running & (case.generators.committable > 0)):
             if result is None:
                 raise NotApplicable("no generator is committable")
-            self.on = (
-                answered(result).tables["generators"]["on"].to_numpy().reshape(self.on.shape) > 0
-            )
+            on = answered(result).tables["generators"]["on"]
+            self.on = on.to_numpy().reshape(self.on.shape) > 0
         if result is not None and result.ok:
             self.flow = result.tables["lines"]["flow"].to_numpy(float).reshape(self.limit.shape)
         self._parts: dict[type, Any] = {}
         for kind in PARTS:
             self._parts[kind] = kind(self, self._parts)
         self._parts[Core] = Core(self, self._parts)  # with its limits as the others leave them
-        if self.part(Investment).is_used and np.any(
-            self.running & (case.generators.committable > 0)
-        ):
+        if self.part(Investment).is_used and commits:
             raise NotApplicable("nothing is built beside commitment (a limit of this check)")
         self.parts: list[Part] = [self.part(Core), *(self.part(kind) for kind in PARTS)]
         self.variables = {name: v for part in self.parts for name, v in part.variables.items()}
@@ -79,9 +76,8 @@ class Program(Timetable):
             period = period[real]
             factor = factor[real] * (to_next[period] if term.later else 1.0)
             at = row[(period + term.later) % len(row), place[real]]
-            entries.append(
-                (factor, at, np.broadcast_to(self.column[term.variable], real.shape)[real])
-            )
+            column = np.broadcast_to(self.column[term.variable], real.shape)[real]
+            entries.append((factor, at, column))
         factors, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         shape = tuple(sum(a.size for a in each.values()) for each in (self.row, self.column))
         real = factors != 0

@@ -116,7 +116,7 @@ def _directly(m: Pyomo, result: Result, options: Options, solver: str) -> list[C
 def _is_regular(result: Result) -> bool:
     """No floor is near, and no price is left open."""
     s = result.summary
-    bidding = offers(result, "bid_slope").T.min() > 1e3 * s["slope_floor"]
+    bidding = offers(result, "bid_slope").min() > 1e3 * s["slope_floor"]
     unique = not any("not unique" in note for note in result.notes)
     return bool(bidding and unique and s["min_price"] > s["price_floor"])
 

@@ -13,7 +13,9 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Evidence, answered
 from equigrid.verify.dispatch.accounts import Audit
 from equigrid.verify.dispatch.parts.curves import Curves
+from equigrid.verify.dispatch.parts.links import Links
 from equigrid.verify.dispatch.parts.offers import Offers
+from equigrid.verify.dispatch.parts.storage import Storage
 from equigrid.verify.dispatch.point import net_cost
 from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.timetable import places
@@ -43,12 +45,8 @@ class TwoStages(Audit):
         if case.over_time:
             ledger.same("zones.period", np.array(t.labels, object).repeat(len(names)))
         price = p.column("zones", "price")
-        ledger.equal(
-            "buses.zone_price",
-            price[:, self.zone].ravel(),
-            p.money,
-            where=np.tile(t.live, t.periods),
-        )
+        live = np.tile(t.live, t.periods)
+        ledger.equal("buses.zone_price", price[:, self.zone].ravel(), p.money, where=live)
         low, high = (p.column("zones", f"price_{end}") for end in ("low", "high"))
         inside = np.fmin(np.fmax(price, low), high)
         ledger.include(
@@ -63,9 +61,7 @@ class TwoStages(Audit):
     def _schedule(self, zones: int) -> None:
         """It balances, keeps within the transfer limits, and gives the scheduled flows."""
         t, p, case, grid, links = self.t, self.p, self.case, self.t.grid, self.case.links
-        self.home = {
-            k: places(case.buses.name, getattr(case, k).bus) for k in ("generators", "storage")
-        }
+        self.home = {"generators": grid.home, "storage": t.part(Storage).bus}
         self.final = {"generators": p.output, "storage": p.x["discharge"] - p.x["charge"]}
         self.scheduled = {title: p.column(title, "scheduled") for title in self.final}
         self.bought = p.column("buses", "scheduled_consumption")
@@ -77,7 +73,7 @@ class TwoStages(Audit):
         supply = supply - self.bought - case.buses.shunt * t.live
         in_zone = 1.0 * (self.zone[:, None] == range(zones))
         self.rows("zones.net_export", supply @ in_zone, p.power)
-        start, end = (places(case.buses.name, ends) for ends in (links.from_bus, links.to_bus))
+        start, end = t.part(Links).start, t.part(Links).end
         self.links = (grid.at(end).toarray() * links.efficiency - grid.at(start).toarray()).T
         sent = p.column("links", "scheduled_flow")
         injected = supply + sent @ self.links
@@ -106,18 +102,15 @@ class TwoStages(Audit):
     def _payments(self) -> None:
         """Without reserves and buyers' worth, whose schedules no table has, all is recomputed."""
         t, p, case = self.t, self.p, self.case
-        at_cost, self.for_reserve, paid_out = case.redispatch == "cost", {}, 0.0
+        at_cost, self.for_reserve, self.to_sellers = case.redispatch == "cost", {}, 0.0
         for title, own in self.sellers.items():
             home, scheduled = self.home[title], self.scheduled[title]
             paid = p.column(title, "redispatch_payment")
             if len(case.reserves) or (at_cost and title == "storage"):
                 self.by_the_conditions(title, "redispatch_payment")
             elif at_cost:
-                self.rows(
-                    f"{title}.redispatch_payment",
-                    own["cost"] - self._cost_at(scheduled),
-                    self.turnover,
-                )
+                more = own["cost"] - self._cost_at(scheduled)
+                self.rows(f"{title}.redispatch_payment", more, self.turnover)
             else:
                 moved = self.paid[:, home] * (self.final[title] - scheduled)
                 self.rows(f"{title}.redispatch_payment", moved, self.turnover)
@@ -126,7 +119,7 @@ class TwoStages(Audit):
             self.for_reserve[title] = rest * bool(len(case.reserves))
             own["revenue"] = for_power + self.for_reserve[title]
             self.payments[f"{title.removesuffix('s')}_payments"] = for_power
-            paid_out = paid_out + paid.sum(axis=1)
+            self.to_sellers += paid.sum(axis=1)
         if len(case.reserves):
             self.total(
                 "reserve_payments", np.hstack(list(self.for_reserve.values())), self.turnover
@@ -134,7 +127,6 @@ class TwoStages(Audit):
         sent = p.column("links", "scheduled_flow")
         by_link = case.links.marginal_cost * t.hours if at_cost else self.paid @ self.links.T
         self.to_links = (by_link * (p.column("links", "flow") - sent)).sum(axis=1)
-        self.to_sellers = paid_out
 
     def pay(self) -> None:
         """What consumers and the operator pay is what all others get."""
@@ -165,12 +157,8 @@ class TwoStages(Audit):
             )
 
     def surpluses(self) -> None:
-        self.ledger.within(
-            "consumer_surplus",
-            -np.inf if self.case.redispatch == "anticipated" else 0,
-            np.inf,
-            self.turnover,
-        )
+        least = -np.inf if self.case.redispatch == "anticipated" else 0
+        self.ledger.within("consumer_surplus", least, np.inf, self.turnover)
 
     def beside(self, market: Result) -> None:
         """The market as a dispatch of its own."""
@@ -180,7 +168,7 @@ class TwoStages(Audit):
             ledger.equal("market_cost", market.summary["cost"], size)
         if self.case.redispatch == "cost":
             ledger.equal("redispatch_cost", net_cost(s) - net_cost(market.summary), size)
-        price: Any = np.minimum(p.column("buses", "zone_price"), self.t.cap).ravel()
+        price: Any = np.minimum(self.seen, self.t.cap).ravel()
         inside = np.fmin(np.fmax(price, rows["price_low"]), rows["price_high"]).to_numpy()
         ledger.include([p.prices("a zone's price against that dispatch's", inside, price, "==")])
 

@@ -25,7 +25,8 @@ def audit_settlement(books: Any) -> str:
     ledger.within("gap", 0, case.gap + 1e-6)
     cost, lost = net_cost(s), ledger["settlement.lost_opportunity"]
     wishes = [bool(words) for words in p.tables["settlement"]["would_rather"]]
-    ledger.require("wishes just where there is a gain", lost > 0, wishes, covers=_WISHES)
+    covers = ["settlement.would_rather"]
+    ledger.require("wishes just where there is a gain", lost > 0, wishes, covers=covers)
     if not t.rolling:
         ledger.equal("bound", cost - s["gap"] * abs(s["cost"]), size)
     ledger.require("there is a dual_value", case.pricing == "convex_hull", "dual_value" in ledger)
@@ -42,6 +43,3 @@ def audit_settlement(books: Any) -> str:
     for figure in [*["bound"] * t.rolling, *["dual_value"] * ("dual_value" in ledger)]:
         ledger.equal(figure, lagrangian, size)
     return ""
-
-
-_WISHES = ("settlement.would_rather",)

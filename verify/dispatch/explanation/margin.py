@@ -59,10 +59,7 @@ class Run:
         window = window.replace(
             window=None, lookahead=0, first_period=table.labels[first], period_count=count, **before
         )
-        return self.of(window), t - first
-
-    def of(self, case: Dispatch) -> "Run":
-        return Run(Program(case), answered(solve(case, self.options)), self.options)
+        return Run(Program(window), answered(solve(window, self.options)), self.options), t - first
 
 
 class Slope(NamedTuple):

@@ -18,7 +18,6 @@ from equigrid.verify.dispatch.timetable import Limits, numbered, places
 SIZE, POWER, CAPACITY = "a generator's size", "a store's power", "a store's capacity"
 LINK, LINE, FIRM, TIED = "a link's size", "a line's size", "firm capacity", "a store's duration"
 YEAR = 8760
-_BUILT = "{} {{}} is built"
 
 
 class Kind(NamedTuple):
@@ -32,10 +31,10 @@ class Kind(NamedTuple):
 
 class Investment(Part):
     movers: ClassVar = {
-        "size": Mover("generators", SIZE, 1, _BUILT.format("generator"), True),
-        "store_size": Mover("storage", POWER, 1, _BUILT.format("power of store"), True),
-        "energy_size": Mover("storage", CAPACITY, 1, _BUILT.format("capacity of store"), True),
-        "link_size": Mover("links", LINK, 1, _BUILT.format("link"), True),
+        "size": Mover("generators", SIZE, 1, "generator {} is built", True),
+        "store_size": Mover("storage", POWER, 1, "power of store {} is built", True),
+        "energy_size": Mover("storage", CAPACITY, 1, "capacity of store {} is built", True),
+        "link_size": Mover("links", LINK, 1, "link {} is built", True),
     }
 
     def set_up(self) -> None:
