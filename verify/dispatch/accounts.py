@@ -117,9 +117,8 @@ class Audit(Books):
         t, p, ledger = self.t, self.p, self.ledger
         looks_on = np.isnan(t.sees_next).any() or not t.has_own_duals
         builds_lines = bool(self.case.lines.extendable.any())
-        if (
-            optimal and t.is_tractable and not (looks_on or builds_lines)
-        ):  # a range is measured from an optimum
+        # A range is measured from an optimum.
+        if optimal and t.is_tractable and not (looks_on or builds_lines):
             self.not_unique = audit_ranges(ledger, p, self.ranged)
             priced = ~np.isnan(p.price.ravel())
             ledger.noted("is not unique at bus", bool(np.any(self.not_unique & priced)))

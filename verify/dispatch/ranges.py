@@ -82,9 +82,8 @@ def audit_ranges(ledger: Ledger, p: Optimum, others: Mapping[str, tuple[str, Vec
     # Were any of these prices not unique, a random change at all of them would cost more than the
     # prices say, in one direction or in the other.
     unique = (low == high) & (supply < cap - 1e-9 * p.money) & (supply > floor + 1e-9 * p.money)
-    change = np.bincount(rows, np.random.default_rng(0).uniform(-1, 1, len(rows)) * unique).astype(
-        float
-    )
+    drawn = np.random.default_rng(0).uniform(-1, 1, len(rows))
+    change = np.bincount(rows, drawn * unique).astype(float)
     excess = [narrow.excess(change), narrow.excess(-change)]
     ledger.require("cost beyond the prices that are said to be unique", 0, excess, scale=p.money)
 

@@ -31,10 +31,8 @@ def closed_form(case: Oligopoly, options: Options) -> Evidence:
     So supply is a broken line in the price, and it crosses demand between two of its corners.
     """
     t, g = Firms(case), case.generators
-    response, choke = (
-        t.response[0, 0],
-        t.demand.reference_price[0] * (1 + 1 / t.demand.elasticity[0]),
-    )
+    response = t.response[0, 0]
+    choke = t.demand.reference_price[0] * (1 + 1 / t.demand.elasticity[0])
     cost = g.marginal_cost + case.carbon_price * g.emissions
     capacity = t.max_output[0]
     rank, together = np.argsort(np.argsort(cost)), t.firm_names[:, None] == t.firm_names
@@ -91,17 +89,12 @@ def price_takers(case: Oligopoly, options: Options) -> Evidence:
     case = case.replace(conduct=0, owners=owners, window=None, lookahead=0)
     t = Firms(case)
     theirs, ours = answered(dispatch(t.case, options)), answered(solve(case, options))
-    p = Selling(t, theirs)
-    size = abs(net_cost(theirs.summary)) + p.money * p.power * float(t.hours.sum())
+    p, least = Selling(t, theirs), net_cost(theirs.summary)
+    size = abs(least) + p.money * p.power * float(t.hours.sum())
     fair, price = (np.nan_to_num(r.tables["buses"]["price"], nan=np.inf) for r in (theirs, ours))
     return Evidence(
         [
-            Comparison(
-                "the cost, less the worth",
-                net_cost(theirs.summary),
-                net_cost(ours.summary),
-                scale=size,
-            ),
+            Comparison("the cost, less the worth", least, net_cost(ours.summary), scale=size),
             Comparison("the prices", fair, price, scale=p.money),
             Comparison(
                 "what elastic demand buys", p.elastic, Selling(t, ours).elastic, scale=p.power

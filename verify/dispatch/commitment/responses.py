@@ -173,9 +173,8 @@ def _add_switching(m: Any, rules: Commitment, i: int, k: int, on: dict[int, Any]
     m.rules.add(m.switching[k] >= g.stop_cost[i] * (on[k - 1] - on[k]))
     # It has been off since period j, or else since before the run.
     for j in range(-1, k):
-        if (lasted := since if j < 0 else ago[j]) >= g.min_down_time[i] * (1 - SAME) and (
-            j < 0 or on[-1] or j > 0
-        ):
+        lasted = since if j < 0 else ago[j]
+        if lasted >= g.min_down_time[i] * (1 - SAME) and (j != 0 or on[-1]):
             was_off = sum(on[earlier] for earlier in range(j, k))
             stopped = 1 - on[j - 1] if j >= 0 else 0
             m.rules.add(m.switching[k] >= rules.start_cost(i, lasted) * (on[k] - was_off - stopped))

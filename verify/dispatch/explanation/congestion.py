@@ -61,12 +61,9 @@ def audit_congestion(ledger: Ledger, margin: Margin, way: int) -> None:
     secure = margin.t.part(Contingencies)
     named = [name.partition(" after the loss of ") for name in names]
     pair = secure.place([each[0] for each in named], [each[2] for each in named])
-    unknown = (
-        int(np.sum((full < 0) & (wide < 0) & (sheds < 0) & (pair < 0)))
-        + len(names)
-        - len(set(names))
-    )
-    unknown = unknown if way else len(names)
+    strange = int(np.sum((full < 0) & (wide < 0) & (sheds < 0) & (pair < 0)))
+    repeated = len(names) - len(set(names))
+    unknown = strange + repeated if way else len(names)
     covers = [f"congestion.{column}" for column in ("line", "shift_factor", "shadow_price")]
     ledger.require("lines that the case does not have", 0, unknown, covers=covers)
     if unknown or not way:
@@ -135,9 +132,8 @@ def _audit_savings(ledger: Ledger, margin: Margin, full: Indices) -> None:
         return [Comparison(label, saved, saving[row], SLOPE, scale=margin.money + shadow[row])]
 
     # A wider line may have a wider emergency limit too.
-    for row in np.flatnonzero((full >= 0) & (not margin.case.contingencies))[
-        :_MOST_WIDENED
-    ].tolist():
+    tried = np.flatnonzero((full >= 0) & (not margin.case.contingencies))
+    for row in tried[:_MOST_WIDENED].tolist():
         ledger.include(margin.in_steps(partial(compare, row)))
 
 

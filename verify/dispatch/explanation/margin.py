@@ -81,9 +81,7 @@ class Margin:
         self.names = {
             k: part.names(m.table) for part in self.t.parts for k, m in part.movers.items()
         }
-        ends = np.r_[
-            self.run.column("price_low")[self.now], self.run.column("price_high")[self.now]
-        ]
+        ends = np.array([self.run.column(end)[self.now] for end in ("price_low", "price_high")])
         self.money = max(self.p.money, float(np.abs(ends[np.isfinite(ends)]).max(initial=0.0)))
 
     def in_steps(self, compare: Callable[[float], list[Comparison]]) -> list[Comparison]:

@@ -91,11 +91,7 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
     # One equation for each trader in each period. The steps of a trader count together.
     picks, shares = [], []
     for kind, (_, name, sign, _, if_it_costs) in margin.movers.items():
-        count, own, v = (
-            len(margin.names[kind]),
-            rows[rows["kind"] == kind],
-            t.variables[name],
-        )
+        count, own, v = len(margin.names[kind]), rows[rows["kind"] == kind], t.variables[name]
         energy = way * sign * v.weight.ravel() / margin.length
         energy = energy * (margin.p.costs(0.0)[name][0].ravel() != 0 if if_it_costs else 1)
         at = (v.period * count + v.trader).ravel(), t.column[name].ravel()

@@ -113,9 +113,8 @@ def draw_plan(rng: np.random.Generator) -> Dispatch:
     for title in ("generators", "storage", "links", "lines"):
         if not len(rows := getattr(case, title).frame()):
             continue
-        chosen = (rng.random(len(rows)) < 0.5 - 0.3 * (title == "lines")) & ~rows["name"].isin(
-            varied
-        )
+        share = 0.2 if title == "lines" else 0.5
+        chosen = (rng.random(len(rows)) < share) & ~rows["name"].isin(varied)
         rows["extendable"] = chosen * 1.0
         rows["capital_cost"] = (rng.uniform(0, 15, len(rows)) * 8760).round()
         rows["max_share"] = np.where(chosen, rng.choice([1, 0.8], len(rows)), 1)

@@ -73,9 +73,8 @@ class Contingencies(Part):
         grid, worst = self.t.grid, 0.0
         for k in self.lost:
             after = grid.power_flow(p.flow @ grid.incidence.T, self._without(k), grid.shift)
-            worst = max(
-                worst, float(np.max(np.abs(after) - self.most, where=grid.conducts, initial=0))
-            )
+            overload = np.max(np.abs(after) - self.most, where=grid.conducts, initial=0)
+            worst = max(worst, float(overload))
         return [Comparison("the worst overload after an outage", 0, worst, scale=p.power)]
 
     def is_congested(self, p: Point) -> bool:
@@ -98,10 +97,8 @@ class Contingencies(Part):
         t, rows, (when, pair) = self.t, p.tables["contingencies"], self._listed(p)
         before = np.sum(p.shadow * np.where(p.shadow > 0, t.limit, 0) * t.hours)
         after = rows["shadow_price"] @ (self.most[when, self.line[pair]] * t.hours[when, 0])
-        label, size = (
-            "the rent against what the limits are worth",
-            p.money * p.power * t.hours.sum(),
-        )
+        label = "the rent against what the limits are worth"
+        size = p.money * p.power * t.hours.sum()
         rent = Comparison(label, before + after, p.summary["congestion_rent"], scale=size)
         return Evidence([rent], "an outage binds" if len(rows) else "no outage binds")
 

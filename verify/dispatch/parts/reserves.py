@@ -37,10 +37,8 @@ class Reserves(Part):
     def set_up(self) -> None:
         t, case, r = self.t, self.case, self.case.reserves
         o, quantity = self._offers()
-        self.offers, self.bids = (
-            o,
-            Steps(t, "reserve_bids", "reserve", r.name, np.ones(len(r), bool)),
-        )
+        self.offers = o
+        self.bids = Steps(t, "reserve_bids", "reserve", r.name, np.ones(len(r), bool))
         self.product, self.asked = places(r.name, o["reserve"]), o["price"].to_numpy(float)
         self.unit = places(case.generators.name, o["generator"])
         self.store = places(case.storage.name, o["store"])

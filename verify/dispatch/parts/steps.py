@@ -32,10 +32,8 @@ class Steps:
 
     def accepted(self, p: Point) -> tuple[Vector, Comparison]:
         """What a result takes of each step, and whether it lists just these steps."""
-        ours, theirs = (
-            np.array([self.period, self.trader, self.quantity, self.price]),
-            np.zeros((5, 0)),
-        )
+        ours = np.array([self.period, self.trader, self.quantity, self.price])
+        theirs = np.zeros((5, 0))
         if (rows := p.tables.get(self.title)) is not None:
             numbers = rows[["quantity", "price", "accepted"]].to_numpy(float).T
             theirs = np.array(
