@@ -133,3 +133,16 @@ def test_bids_at_cost_are_no_equilibrium_of_the_game(monkeypatch):
 def test_a_wrong_figure_is_caught(case, table, name, monkeypatch):
     scale_column(monkeypatch, accounts, "solve", table, name, 1.01)
     assert f"{table}.{name}" in failures("accounts", case)
+
+
+@pytest.mark.parametrize("rule", ["cost", "market"])
+def test_the_accounts_follow_a_link_s_series(rule):
+    case = next(case for case in cases() if len(case.links) and case.over_time)
+    periods, link = case.load_series.period, case.links.name[0]
+    case = case.replace(
+        redispatch=rule,
+        link_efficiency_series={"period": periods, link: [0.7, 0.8, 0.9]},
+        link_cost_series={"period": periods, link: [5, 0, 2]},
+    )
+    findings = equigrid.check(case, claims=["zonal/accounts", "zonal/parties"])
+    assert [finding.verdict for finding in findings] == ["holds"] * 2

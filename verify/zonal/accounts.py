@@ -60,7 +60,7 @@ class TwoStages(Audit):
 
     def _schedule(self, zones: int) -> None:
         """It balances, keeps within the transfer limits, and gives the scheduled flows."""
-        t, p, case, grid, links = self.t, self.p, self.case, self.t.grid, self.case.links
+        t, p, case, grid, links = self.t, self.p, self.case, self.t.grid, self.t.part(Links)
         self.home = {"generators": grid.home, "storage": t.part(Storage).bus}
         self.final = {"generators": p.output, "storage": p.x["discharge"] - p.x["charge"]}
         self.scheduled = {title: p.column(title, "scheduled") for title in self.final}
@@ -73,10 +73,9 @@ class TwoStages(Audit):
         supply = supply - self.bought - case.buses.shunt * t.live
         in_zone = 1.0 * (self.zone[:, None] == range(zones))
         self.rows("zones.net_export", supply @ in_zone, p.power)
-        start, end = t.part(Links).start, t.part(Links).end
-        self.links = (grid.at(end).toarray() * links.efficiency - grid.at(start).toarray()).T
+        start, end = links.start, links.end
         sent = p.column("links", "scheduled_flow")
-        injected = supply + sent @ self.links
+        injected = supply + (sent * links.efficiency) @ grid.at(end).T - sent @ grid.at(start).T
         self.ledger.require("the schedule's balance", 0, injected.sum(axis=1), scale=p.power)
         self.ledger.require("links inside a zone", 0, sent[:, self.zone[start] == self.zone[end]])
         change = injected - p.flow @ grid.incidence.T
@@ -125,7 +124,9 @@ class TwoStages(Audit):
                 "reserve_payments", np.hstack(list(self.for_reserve.values())), self.turnover
             )
         sent = p.column("links", "scheduled_flow")
-        by_link = case.links.marginal_cost * t.hours if at_cost else self.paid @ self.links.T
+        links = t.part(Links)
+        spread = self.paid[:, links.end] * links.efficiency - self.paid[:, links.start]
+        by_link = links.cost * t.hours if at_cost else spread
         self.to_links = (by_link * (p.column("links", "flow") - sent)).sum(axis=1)
 
     def pay(self) -> None:

@@ -42,7 +42,7 @@ def secured(case: Dispatch, rng: np.random.Generator) -> Dispatch:
     more = np.where(rng.random(len(lines)) < 0.5, rng.uniform(0.9, 1.6, len(lines)), np.nan)
     lines["emergency_limit"] = (lines["limit"] * more).round(1)
     lines["reactance"] = lines["reactance"].fillna(0.1)
-    named = "all" if rng.random() < 0.7 else list(set(rng.choice(lines["name"], 2)))
+    named = "all" if rng.random() < 0.7 else sorted(set(rng.choice(lines["name"], 2)))
     return case.replace(lines=lines, network="dc", contingencies=named, shed_cost=400)
 
 
