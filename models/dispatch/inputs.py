@@ -82,13 +82,11 @@ class Dispatch(
         ]
         columns = [(title, "in_service") for title in ("buses", "generators", "lines")]
         for title, name in (*(pair for part in parts for pair in part.columns), *columns):
-            values, default = getattr(self, title).column(name), self._default(title, name)
+            values = getattr(self, title).column(name)
+            default = self.table_kinds()[title].columns()[name].default
             if not np.all(np.isnan(values) if np.isnan(default) else values == default):
                 used.append(f"the column {name} of {title}")
         return used
-
-    def _default(self, title: str, column: str) -> float:
-        return self.table_kinds()[title].columns()[column].default
 
     def check(self) -> None:
         if not len(self.buses):

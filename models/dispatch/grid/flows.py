@@ -7,7 +7,7 @@ from equigrid.models.dispatch.grid.network import Network
 from equigrid.models.dispatch.periods.market import Market, add_varying
 from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.model import Pyomo, Relation
-from equigrid.models.parts import bounds, grouped, parameter
+from equigrid.models.parts import bounds, grouped, parameter, picked
 from equigrid.solvers.programs.program import Vector
 
 
@@ -34,7 +34,7 @@ def add_network(m: Pyomo, case: Basics, network: Network, market: Market | None 
 
 
 def _add_angles(m: Pyomo, case: Basics, network: Network, widest: Vector) -> None:
-    lines, names = case.lines, np.array(case.lines.name, dtype=object)
+    lines = case.lines
     m.start = parameter(m.lines, lines.from_bus, "from")
     m.end = parameter(m.lines, lines.to_bus, "to")
     m.reactance = parameter(m.lines, network.reactance, "x, deg/MW")
@@ -42,7 +42,7 @@ def _add_angles(m: Pyomo, case: Basics, network: Network, widest: Vector) -> Non
     m.angle = pyo.Var(m.buses, doc="delta, deg; 0 at each island's reference bus")
     for k in network.zero_angle:
         m.angle[case.buses.name[k]].fix(0.0)
-    m.conducting = pyo.Set(initialize=names[network.conducts].tolist(), doc="E^c")
+    m.conducting = pyo.Set(initialize=picked(lines.name, network.conducts), doc="E^c")
 
     @m.Constraint(
         m.conducting,
@@ -60,7 +60,7 @@ def _add_angles(m: Pyomo, case: Basics, network: Network, widest: Vector) -> Non
         network.shift + reach <= lines.max_angle
     )
     kept = np.where(network.conducts, ~implied, network.angle_limited)
-    m.angle_limited = pyo.Set(initialize=names[kept].tolist(), doc="E^a")
+    m.angle_limited = pyo.Set(initialize=picked(lines.name, kept), doc="E^a")
     m.min_angle = parameter(m.angle_limited, lines.min_angle[kept], "delta^min, deg")
     m.max_angle = parameter(m.angle_limited, lines.max_angle[kept], "delta^max, deg")
 

@@ -80,10 +80,9 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
             )
 
 
-def prices_in_words(result: Result, is_electric: Mask | None = None) -> Iterator[str]:
+def prices_in_words(result: Result, is_electric: Mask) -> Iterator[str]:
     s, buses = result.summary, result.tables["buses"]
-    if is_electric is not None:
-        buses = buses[np.resize(is_electric, len(buses))]
+    buses = buses[np.resize(is_electric, len(buses))]
     price, low, high = buses["price"].to_numpy(), rounded(s["min_price"]), rounded(s["max_price"])
     if np.isnan(price).all():
         yield "No bus has a price, since nothing can follow a change of load."

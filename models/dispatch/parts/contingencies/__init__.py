@@ -25,6 +25,7 @@ from equigrid.models.dispatch.parts.contingencies.pairs import Pairs
 from equigrid.models.dispatch.parts.part import Part, Parts
 from equigrid.models.dispatch.periods.market import add_varying
 from equigrid.models.dispatch.reporting.books import Books
+from equigrid.models.dispatch.reporting.limits import FULL
 from equigrid.models.dispatch.reporting.margin import Margin
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.reporting.time_axis import Time
@@ -39,7 +40,6 @@ from equigrid.solvers.programs.program import Indices, Vector
 
 # A Pyomo model states every pair. Beyond so many, only `solve` takes the case.
 _MOST_STATED = 300_000
-_FULL = Words("full", "fills", "is no longer full")
 
 
 class SecuredLines(PlainLines):
@@ -60,7 +60,7 @@ class Contingencies(Part["WithContingencies"]):
     }
     labels: ClassVar = {"outages_covered": "Line outages that are survived"}
     limits: ClassVar = {
-        "secure": Limit("line", _FULL, _FULL, lambda m: {k: words.pair(*k) for k in m.pairs})
+        "secure": Limit("line", FULL, FULL, lambda m: {k: words.pair(*k) for k in m.pairs})
     }
 
     @staticmethod

@@ -53,12 +53,13 @@ class Pairs:
     def _reach(self) -> Vector:
         return np.maximum(self.shares.max(axis=1, initial=0), -self.shares.min(axis=1, initial=0))
 
-    def limit(self, period: int | Indices) -> Vector:
-        return self.limits[period % len(self.limits)]
-
     def overloads(self, flow: Vector, period: int) -> tuple[Indices, Indices, Vector]:
         """The pairs that are at their limit or beyond, and by what share of it."""
-        own, lost, limit = flow[self.watched], flow[self.lost], self.limit(period)
+        own, lost, limit = (
+            flow[self.watched],
+            flow[self.lost],
+            self.limits[period % len(self.limits)],
+        )
         size = np.maximum(
             np.where(limit < np.inf, limit, 1.0), 1e-3 * np.abs(flow).max(initial=1e-9)
         )

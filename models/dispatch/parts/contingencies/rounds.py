@@ -38,9 +38,6 @@ class Extended:
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self)["own"], name)
 
-    def columns(self, variable: Any) -> Indices:
-        return self.own.columns(variable)
-
     def rows(self, constraint: Any) -> Indices:
         if constraint is not self.component:
             return self.own.rows(constraint)
