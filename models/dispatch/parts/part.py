@@ -74,7 +74,7 @@ class Part(Generic[Inputs]):
     needs_the_whole: ClassVar[bool] = False
 
     def __init__(self, market: Market, parts: Sequence["Part[Any]"] = ()) -> None:
-        self.market, self.case, self.parts = market, cast(Inputs, market.case), parts
+        self.market, self.case, self.parts = market, cast(Inputs, market.case), cast("Parts", parts)
 
     @property
     def markets(self) -> Sequence[str]:

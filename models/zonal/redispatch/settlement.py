@@ -10,7 +10,7 @@ from equigrid.data.errors import some
 from equigrid.data.figures import rounded
 from equigrid.data.result import Result
 from equigrid.models.dispatch.grid.shifts import Shifts
-from equigrid.models.dispatch.parts.part import Part, Parts
+from equigrid.models.dispatch.parts.part import Part
 from equigrid.models.dispatch.periods.market import added_up
 from equigrid.models.dispatch.reporting.accounts import Money, accounts_of
 from equigrid.models.dispatch.reporting.books import Books, without_rounding
@@ -51,11 +51,7 @@ class Settlement(Part[Zonal]):
     market_stage: Solved | None = None
 
     def read(self, solved: Solved, r: Readings) -> None:
-        parts, market, p = (
-            cast(Parts, self.parts),
-            cast(Solved, self.market_stage),
-            solved.solution.program,
-        )
+        parts, market, p = self.parts, cast(Solved, self.market_stage), solved.solution.program
         market, ranges = market.priced(market.solution, parts.markets, [])
         zonal = {name: np.where(ranges[name][2], 0.0, market.duals(name)) for name in ranges}
         nodal = {name: np.where(np.isnan(r[name]), 0.0, solved.duals(name)) for name in ranges}
@@ -101,9 +97,7 @@ class Settlement(Part[Zonal]):
     def _read_power(self, solved: Solved, r: Readings, final: Any, scheduled: Any) -> None:
         p, rows = solved.solution.program, solved.rows("balance")
         balances, count = p.matrix[rows.ravel()], len(rows)
-        raised = np.maximum(
-            moves.supplies(cast(Parts, self.parts), solved) @ (final - scheduled), 0
-        )
+        raised = np.maximum(moves.supplies(self.parts, solved) @ (final - scheduled), 0)
         r["redispatch_volume"] = raised.reshape(count, -1).sum(axis=1, keepdims=True)
         change = (balances @ (scheduled - final)).reshape(rows.shape)
         shifts = Shifts(self.market.network, alike=not self.case.is_dc)

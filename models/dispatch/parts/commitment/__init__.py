@@ -117,9 +117,8 @@ class Commitment(Part["WithCommitment"]):
         rows.add_cold_starts(m, self.numbers)
         rows.add_limits(m, self.numbers, *self.holders)
         if hasattr(m, "sold"):
-            rows.add_step_limits(
-                m, self.numbers, self.numbers.place(self.other(Selling).stack.trader)
-            )
+            seller = self.numbers.place(self.other(Selling).stack.trader)
+            rows.add_step_limits(m, self.numbers, seller)
 
     def cost(self, m: Pyomo) -> Expression:
         return (
@@ -139,11 +138,11 @@ class Commitment(Part["WithCommitment"]):
         return rows.carried(self.numbers, self.peak)
 
     def blocks(self, s: Solved) -> Blocks:
-        return blocks_of(cast(Parts, self.parts), self.numbers, s, *self.holders)
+        return blocks_of(self.parts, self.numbers, s, *self.holders)
 
     def _worth(self, s: Solved) -> Mask:
         is_worth = np.zeros(s.solution.program.columns, dtype=bool)
-        for trade in (each for each in cast(Parts, self.parts).trades if each.is_worth):
+        for trade in (each for each in self.parts.trades if each.is_worth):
             is_worth[s.columns(trade.variable)] = True
         return is_worth
 
@@ -214,16 +213,15 @@ class Commitment(Part["WithCommitment"]):
         books.notes += words.notes(gap, case.gap, is_rolling, is_hull, lost)
 
     def _lost_opportunity(self, books: Books, is_rolling: bool) -> float:
-        parts = cast(Parts, self.parts)
         if is_rolling and books.r["x"].size > _MOST_TO_SETTLE:
             books.run_tables["settlement"][["lost_opportunity", "would_rather"]] = np.nan, ""
             return np.nan
         s = books.whole()
-        y, owner = s.solution.y.copy(), owners_of(parts, s, "generators")
-        for name in parts.markets:
+        y, owner = s.solution.y.copy(), owners_of(self.parts, s, "generators")
+        for name in self.parts.markets:
             y[s.rows(name)[np.isnan(books.r[name])]] = 0.0  # as in the accounts
         tied = np.zeros(len(owner), dtype=bool)
-        for each in parts.carried:
+        for each in self.parts.carried:
             tied[s.columns(each.before)] = is_rolling
         b, u = self.blocks(s), self.numbers
         return settlement.add_lost_opportunity(books, s, b, u, owner, tied, y)
@@ -235,9 +233,8 @@ class Commitment(Part["WithCommitment"]):
         yield "The schedule is held, so no start cost or fixed cost is in this price."
 
     def shortfall(self, failed: Solved) -> list[str]:
-        p = replace(
-            failed.solution.program, integer=np.zeros(failed.solution.program.columns, bool)
-        )
+        p = failed.solution.program
+        p = replace(p, integer=np.zeros(p.columns, bool))
         p.integer[failed.columns("on")] = True
         failed = replace(failed, solution=replace(failed.solution, program=p))
         return rules.impossible_units(self.numbers, failed, self.blocks(failed))
