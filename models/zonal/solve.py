@@ -63,10 +63,8 @@ class TwoStages(Run):
         self._market = market = replace(market, solution=market.solution.solved(self.options))
         if not market.solution.ok:
             return market.solution
-        final, scheduled = (
-            moves.holding(found.optima(), held, found.x[held]),
-            market.solution.optima(),
-        )
+        final = moves.holding(found.optima(), held, found.x[held])
+        scheduled = market.solution.optima()
         moved = moves.supplies(self.parts, nodal)
 
         def nearest(each: Solved) -> Solution:
@@ -81,14 +79,9 @@ class TwoStages(Run):
                 status: Status = "not-converged" if self.options.seconds_left else "time-limit"
                 note = "The schedule that needs the least redispatch was not found."
                 return replace(each.solution, outcome=Outcome.unscaled(status, found.solver, note))
-            self._market = replace(
-                market, solution=_moved_to(market.solution, market.solution, pair[1])
-            )
-            return (
-                _moved_to(each.solution, found, pair[0])
-                if self._market.solution.ok
-                else self._market.solution
-            )
+            schedule = _moved_to(market.solution, market.solution, pair[1])
+            self._market = replace(market, solution=schedule)
+            return _moved_to(each.solution, found, pair[0]) if schedule.ok else schedule
 
         return self.parts.solve(nodal, nearest)
 

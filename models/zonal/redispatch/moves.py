@@ -27,10 +27,8 @@ def supplies(parts: Parts, s: Solved) -> Sparse:
     """A row for each who can be moved, period after period: the MWh that its columns supply."""
     p, trades = s.solution.program, [each for each in parts.trades if not each.is_grid]
     sizes = {trade.account: len(getattr(s.market.case, trade.account)) for trade in trades}
-    first, width = (
-        dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False)),
-        sum(sizes.values()),
-    )
+    first = dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False))
+    width = sum(sizes.values())
     supply, entries = p.matrix[s.rows("balance").ravel()].sum(axis=0), []
     for trade in trades:
         columns = s.columns(trade.variable)

@@ -66,26 +66,19 @@ class Settlement(Part[Zonal]):
             at = replace(solved, solution=solved.solution.at(x))
             return accounts_of(at, Money.of(at, p, constant, parts.markets), trades, prices)
 
-        sold, before, after = (
-            accounts(scheduled, zonal),
-            accounts(scheduled, nodal),
-            accounts(final, nodal),
-        )
-        r["market_cost"], r["redispatch_cost"] = (
-            r["cost"] + sold["cost"] - after["cost"],
-            0 * r["cost"],
-        )
+        sold = accounts(scheduled, zonal)
+        before, after = accounts(scheduled, nodal), accounts(final, nodal)
+        r["market_cost"] = r["cost"] + sold["cost"] - after["cost"]
+        r["redispatch_cost"] = 0 * r["cost"]
         for name in dict.fromkeys(trade.account for trade in trades if trade.account):
             kinds = ["cost"] if self.case.redispatch == "cost" else ["paid", "besides"]
             paid = sum(
-                after.get(k, 0.0) - before.get(k, 0.0) for k in (f"{name}.{k}" for k in kinds)
+                after.get(f"{name}.{k}", 0.0) - before.get(f"{name}.{k}", 0.0) for k in kinds
             )
             r[f"{name}.moved"], r[f"{name}.scheduled"] = paid, sold[f"{name}.supply"]
             r[f"{name}.paid"] = sold[f"{name}.paid"] + paid
             r[f"{name}.besides"] = sold.get(f"{name}.besides", 0 * sold[f"{name}.paid"])
-            r["redispatch_cost"] = r["redispatch_cost"] + r[f"{name}.moved"].sum(
-                axis=1, keepdims=True
-            )
+            r["redispatch_cost"] = r["redispatch_cost"] + np.sum(paid, axis=1, keepdims=True)
         if "surplus" in r:
             gained = (after["surplus"] - before["surplus"]) * (self.case.redispatch != "cost")
             r["surplus"] = sold["surplus"] + gained
@@ -100,11 +93,10 @@ class Settlement(Part[Zonal]):
         raised = np.maximum(moves.supplies(self.parts, solved) @ (final - scheduled), 0)
         r["redispatch_volume"] = raised.reshape(count, -1).sum(axis=1, keepdims=True)
         change = (balances @ (scheduled - final)).reshape(rows.shape)
-        shifts = Shifts(self.market.network, alike=not self.case.is_dc)
+        network = self.market.network
+        shifts = Shifts(network, alike=not self.case.is_dc)
         r["scheduled_flow"] = r["flow"] + shifts.of(change.T)[0].T
-        r["unbalanced"] = added_up(
-            change, self.market.network.island, len(self.market.network.reference)
-        )
+        r["unbalanced"] = added_up(change, network.island, len(network.reference))
         if len(self.case.links):
             columns = solved.columns("link_flow")
             r["links.scheduled_flow"], scheduled[columns] = scheduled[columns], 0.0
@@ -161,11 +153,8 @@ class Settlement(Part[Zonal]):
 
 def story(case: Zonal, result: Result) -> Iterator[str]:
     s, zones, g = result.summary, result.tables["zones"], result.tables["generators"]
-    low, high, each_hour = (
-        rounded(zones["price"].min()),
-        rounded(zones["price"].max()),
-        " an hour" * ("hours" not in s),
-    )
+    low, high = rounded(zones["price"].min()), rounded(zones["price"].max())
+    each_hour = " an hour" * ("hours" not in s)
     prices = f"at {low}" if low == high else f"at {low} to {high}"
     cost = rounded(s["market_cost"]) + each_hour
     yield f"The market clears {prices}, with a schedule that costs {cost}."
