@@ -19,6 +19,7 @@ from equigrid.solvers import Options, games
 
 # Beyond so many figures, the summary has only the objectives.
 _MOST_FIGURES = 200
+_RESERVED = "title", "model", "template", "status", "note"
 
 
 class Bare(Case):
@@ -83,13 +84,7 @@ def case_of(model: Pyomo, source: str = "the model") -> Bare:
         raise InputError(f"{source} is abstract. Call its create_instance first.")
     keys: dict[str, Any] = {}
     for entry in _parameters(template := model.clone()):
-        if hasattr(Case, entry.name) or entry.name in (
-            "title",
-            "model",
-            "template",
-            "status",
-            "note",
-        ):
+        if hasattr(Case, entry.name) or entry.name in _RESERVED:
             raise InputError(f"{source}: a Param cannot be called {entry.name}. Rename it.")
         domain = entry.parent_component().domain
         low, high = getattr(domain, "bounds", lambda: None)() or (None, None)

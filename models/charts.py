@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 class Series:
     """Series with the same `colour` number share a colour. An empty label is not in the legend.
 
-    Areas are steps, each stacked on those before it; a filled line is shaded as far as `base`. `x`
-    may
-    hold NumPy times. An infinite `y` is drawn as an arrow at the panel's edge.
+    Areas are steps, each stacked on those before it; a filled line is shaded as far as `base`.
+    `x` may hold NumPy times. An infinite `y` is drawn as an arrow at the panel's edge.
     """
 
     label: str

@@ -17,14 +17,11 @@ def one_period(case: Dispatch, period: Callable[[Parts], Pyomo] = period_of) -> 
     tied = _given(m, parts)
     if not parts.market.over_time:
         *others, last = (part.title for part in case.parts() if part.title)
-        m.doc = (
-            None
-            if case.market_inputs
-            else (
-                f"A case may add periods, {', '.join(others)} and {last}. "
-                "`equigrid show dispatch --formulation parts` states them."
-            )
+        hint = (
+            f"A case may add periods, {', '.join(others)} and {last}. "
+            "`equigrid show dispatch --formulation parts` states them."
         )
+        m.doc = None if case.market_inputs else hint
         return m
     m.doc = (
         "This is one period, and the cost of one of its hours. A run minimises the sum over its "

@@ -134,10 +134,8 @@ def _holding_back(parts: Parts, nearest: Solved, t: int) -> Iterator[str]:
     case, m = nearest.market.case, nearest.m
     shadows = [*shadows_of(case, nearest.market.network), *parts.shadows]
     savings = holding_back(nearest.solution, m, shadows, nearest.options)
-    flow, row = (
-        np.abs(nearest.values("flow")[t]),
-        {name: k for k, name in enumerate(case.lines.name)},
-    )
+    flow = np.abs(nearest.values("flow")[t])
+    row = {name: k for k, name in enumerate(case.lines.name)}
     for shadow in (each for each in shadows if each.thing):
         members = list(m.component(shadow.component))
         for name in (members[k] for k in _ranked(np.abs(savings.dual(shadow.component)[t]), 1e-6)):

@@ -89,13 +89,8 @@ class ElasticDemand(Part["WithElasticDemand"]):
             m.elastic_buses, choke, "A, currency/MWh; nothing is bought above", mutable=True
         )
         add_varying(m, "demand_slope", m.elastic_buses, self.demand_slope, "beta, currency/MWh/MW")
-        add_varying(
-            m,
-            "most_consumption",
-            m.elastic_buses,
-            self.most_consumption,
-            "d^max, MW; 0 without a load",
-        )
+        doc = "d^max, MW; 0 without a load"
+        add_varying(m, "most_consumption", m.elastic_buses, self.most_consumption, doc)
         m.consumption = pyo.Var(
             m.elastic_buses, bounds=lambda m, k: (0, m.most_consumption[k]), doc="d, MW"
         )

@@ -243,10 +243,8 @@ class Parts(list[Part[Any]]):
     def trades(self) -> list[Trade]:
         switching = bool(self.switched.any())
         fixed = self.market.case.generators.fixed_cost * self.market.running * (not switching)
-        making, shedding = (
-            ("{} makes {} more", "{} makes {} less"),
-            ("bus {} sheds {} more", "bus {} sheds {} less"),
-        )
+        making = "{} makes {} more", "{} makes {} less"
+        shedding = "bus {} sheds {} more", "bus {} sheds {} less"
         return [
             Trade("output", "generators", kind="generator", does=making, fixed=fixed),
             *[Trade("on", "generators")] * switching,

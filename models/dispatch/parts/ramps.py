@@ -114,10 +114,8 @@ class Ramps(Part["WithRamps"]):
         if not self.limited.any():
             return
         names, now = np.array(self.case.generators.name, dtype=object)[self.limited], margin.now
-        moves, binds = (
-            margin.moved("output")[:, self.limited] != 0,
-            margin.savings.dual("ramp") != 0,
-        )
+        moves = margin.moved("output")[:, self.limited] != 0
+        binds = margin.savings.dual("ramp") != 0
         if len(tied := names[(binds & moves).any(axis=0)]):
             yield (
                 f"The ramp limit of {some(tied.tolist())} helps set the price: output can move "
@@ -128,11 +126,9 @@ class Ramps(Part["WithRamps"]):
 
     def contradiction(self, failed: Solved) -> list[str]:
         """A ramp can contradict a generator's own limits."""
-        misses = (
-            (failed.nearest("ramp")[1] or failed.nearest("ramp", "balance")[1])
-            if self.limited.any()
-            else []
-        )
+        if not self.limited.any():
+            return []
+        misses = failed.nearest("ramp")[1] or failed.nearest("ramp", "balance")[1]
         return [
             f"{failed.during(t)} generator {failed.m.ramping.at(k + 1)} cannot ramp fast enough to "
             f"keep within its limits: it lacks {abs(misses[0][t, k]):.6g} MW."

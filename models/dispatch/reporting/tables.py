@@ -209,10 +209,8 @@ def _add_changes(books: Books, objective: float) -> None:
     """What a user may have done to a model: costs that no table knows of, and wider limits."""
     r, network, lines = books.r, books.market.network, books.market.case.lines
     worth = float(np.sum(r.get("worth", 0.0)))
-    added, books.summary["cost"] = (
-        objective + worth - books.summary["cost"],
-        float(objective + worth),
-    )
+    added = objective + worth - books.summary["cost"]
+    books.summary["cost"] = float(objective + worth)
     size = np.abs(r["generators.cost"]).sum() + np.abs(r["cost"]).sum() + abs(worth)
     if abs(added) > 1e-9 * max(size, 1.0):
         books.others["changed objective"] = -added

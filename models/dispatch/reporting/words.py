@@ -57,10 +57,8 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
     """A warning on what an empty cell has left without a limit, if it outdoes all that have one."""
     empty = [(k, table, limit) for k, table in case.tables().items() for limit in table.unlimited]
     for title, table, limit in empty:
-        amount, rows = (
-            {"limit": "flow"}.get(limit, limit.removeprefix("max_")),
-            result.tables.get(title),
-        )
+        amount = {"limit": "flow"}.get(limit, limit.removeprefix("max_"))
+        rows = result.tables.get(title)
         if rows is None or amount not in rows:
             continue
         sizes = dict(zip(table.column("name"), table.column(limit).tolist(), strict=True))

@@ -20,10 +20,8 @@ class Series(SeriesTable):
     def only(self, names: Collection[str]) -> Self:
         """With its periods, and these of its columns."""
         kept, table = [k for k, name in enumerate(self.names) if name in names], self._copy()
-        table.names, table._values["values"] = (
-            tuple(self.names[k] for k in kept),
-            self.values[:, kept],
-        )
+        table.names = tuple(self.names[k] for k in kept)
+        table._values["values"] = self.values[:, kept]
         return table
 
 

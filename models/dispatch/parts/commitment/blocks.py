@@ -203,10 +203,8 @@ def _curves(parts: Parts, u: Numbers, s: Solved) -> Hinged:
                 np.take_along_axis(each[:, own], order, 1) for each in (quantity, price)
             )
             lines.setdefault(i, []).append((np.cumsum(sizes, axis=1), prices))
-            low[:, i], high[:, i] = (
-                np.maximum(low[:, i], 0),
-                np.minimum(high[:, i], sizes.sum(axis=1)),
-            )
+            low[:, i] = np.maximum(low[:, i], 0)
+            high[:, i] = np.minimum(high[:, i], sizes.sum(axis=1))
     width = max((sum(ends.shape[1] - 1 for ends, _ in own) for own in lines.values()), default=0)
     slope, (at, bend) = np.zeros(low.shape), np.zeros((2, *low.shape, width))
     for i, own in lines.items():

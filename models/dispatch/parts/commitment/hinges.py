@@ -78,10 +78,8 @@ class Hinged:
     def and_nothing(self) -> "Hinged":
         """With one more row of functions, which are 0 everywhere."""
         *lead, rows, count, width = self.at.shape
-        line, hinges = (
-            np.zeros((4, *lead, rows + 1, count)),
-            np.zeros((2, *lead, rows + 1, count, width)),
-        )
+        line = np.zeros((4, *lead, rows + 1, count))
+        hinges = np.zeros((2, *lead, rows + 1, count, width))
         line[..., :-1, :] = self.height, self.slope, self.low, self.high
         line[2, ..., -1, :], line[3, ..., -1, :] = -np.inf, np.inf
         hinges[0, ..., :-1, :, :], hinges[1, ..., :-1, :, :] = self.at, self.bend

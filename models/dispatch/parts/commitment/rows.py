@@ -191,10 +191,8 @@ def carried(u: Numbers, peak: str) -> list[Carried]:
         ),
     ]
     if len(unit):
-        words, names = (
-            "recent_warm_stops for its stops and a step's hours_off",
-            picked(u.names, unit),
-        )
+        words = "recent_warm_stops for its stops and a step's hours_off"
+        names = picked(u.names, unit)
         ties.append(Carried("recent_warm_stops", "stops", words, within=hours, members=names))
     if easing(u).any():
         ties.append(Carried("peak_before", peak, f"peak_before is its {peak} of the period before"))

@@ -114,13 +114,8 @@ def _screening(part: Part[Any], plants: Sizes, result: Result) -> Iterator[Panel
     top = 1.3 * np.min(fixed + running * x[-1])
     lines = [(str(names[i]), fixed[i], running[i]) for i in order]
     if case.shed_cost is not None:
-        lines.append(
-            (
-                "shedding",
-                0.0,
-                min(case.shed_cost, np.inf if case.price_cap is None else case.price_cap),
-            )
-        )
+        cap = np.inf if case.price_cap is None else case.price_cap
+        lines.append(("shedding", 0.0, min(case.shed_cost, cap)))
     series, cheapest = [], np.argmin([start + slope * x for _, start, slope in lines], axis=0)
     for name, start, slope in lines:
         end = min(x[-1], (top - start) / slope) if slope > 0 and top > start else x[-1]
