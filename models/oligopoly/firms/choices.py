@@ -112,9 +112,8 @@ def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
     m, s, on = b.model(), industry.case.storage, stores.on
     names = picked(s.name, own)
     b.stores = pyo.Set(initialize=names, doc="B^s")
-    b.stores_at = grouped(
-        m.buses, names, s.positions("bus", industry.case.buses.name, "bus")[own], doc="B^s"
-    )
+    home = s.positions("bus", industry.case.buses.name, "bus")
+    b.stores_at = grouped(m.buses, names, home[own], doc="B^s")
     b.discharge_cost = parameter(b.stores, s.marginal_cost[own], "c^d, currency/MWh")
     over_time(b, "inflow", b.stores, stores.inflow[:, own], "I, MW")
     for name in stores.rare_costs:
@@ -141,12 +140,8 @@ def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
 
 
 def add_buying(b: Pyomo, industry: Industry) -> None:
-    m, case, elastic, bids = (
-        b.model(),
-        industry.case,
-        industry.demand.takes_over,
-        industry.other(Buying).stack,
-    )
+    m, case, bids = b.model(), industry.case, industry.other(Buying).stack
+    elastic = industry.demand.takes_over
     slope, choke, most = np.zeros((3, len(industry.market.load), len(case.buses)))
     slope[:, elastic] = industry.demand.demand_slope / (case.load_scale or 1.0)
     choke[:, elastic] = industry.demand.choke_price
@@ -155,10 +150,8 @@ def add_buying(b: Pyomo, industry: Industry) -> None:
     over_time(b, "choke_price", m.buses, choke, "A, currency/MWh")
     _choice(b, "consumption", m.buses, 0, most, "d, MW")
     b.shedding = pyo.Set(initialize=[] if case.shed_cost is None else m.buses, doc="V^s")
-    sheddable = np.maximum(case.load_scale * industry.market.load * ~elastic, 0)[
-        :, : len(b.shedding)
-    ]
-    _choice(b, "shed", b.shedding, 0, sheddable, "s, MW")
+    sheddable = np.maximum(case.load_scale * industry.market.load * ~elastic, 0)
+    _choice(b, "shed", b.shedding, 0, sheddable[:, : len(b.shedding)], "s, MW")
     b.bids = pyo.Set(initialize=range(len(bids.trader)), doc="B")
     b.bids_at = grouped(m.buses, range(len(bids.trader)), bids.trader, doc="B")
     over_time(b, "bid_price", b.bids, bids.price, "pi^b, currency/MWh")
@@ -184,14 +177,8 @@ def add_transport(b: Pyomo, industry: Industry) -> None:
     b.lines = pyo.Set(initialize=case.lines.name, doc="E")
     b.lines_into = grouped(m.buses, case.lines.name, network.end, doc="E^-; inverse: to")
     b.lines_out_of = grouped(m.buses, case.lines.name, network.start, doc="E^+; inverse: from")
-    _choice(
-        b,
-        "flow",
-        b.lines,
-        -industry.market.limit,
-        industry.market.limit,
-        "v, MW; multiplier: nu^-, nu^+",
-    )
+    limit = industry.market.limit
+    _choice(b, "flow", b.lines, -limit, limit, "v, MW; multiplier: nu^-, nu^+")
     b.links = pyo.Set(initialize=links.name, doc="K")
     start, end = (links.positions(side, case.buses.name, "bus") for side in ("from_bus", "to_bus"))
     b.links_out_of = grouped(m.buses, links.name, start, doc="K^+")
@@ -222,10 +209,8 @@ def _angles(b: Pyomo, industry: Industry) -> None:
     turn = np.full(len(m.buses), np.inf)
     turn[network.zero_angle] = 0.0
     _choice(b, "angle", m.buses, -turn, turn, "delta, deg")
-    b.start, b.end = (
-        parameter(b.lines, lines.from_bus, "from"),
-        parameter(b.lines, lines.to_bus, "to"),
-    )
+    b.start = parameter(b.lines, lines.from_bus, "from")
+    b.end = parameter(b.lines, lines.to_bus, "to")
     b.reactance = parameter(b.lines, network.reactance, "x, deg/MW")
     b.shift = parameter(b.lines, network.shift, "psi, deg")
     b.min_angle = parameter(b.lines, lines.min_angle, "delta^min, deg")

@@ -68,10 +68,8 @@ class Industry(Part[WithOwners]):
 
     def price_slope_of(self, demand_slope: Vector) -> Vector:
         """1/B on each island, and 0 where no demand answers to the price."""
-        response = added_up(
-            _inverse(demand_slope), self.island[self.demand.takes_over], len(self.islands)
-        )
-        return _inverse(response)
+        island = self.island[self.demand.takes_over]
+        return _inverse(added_up(_inverse(demand_slope), island, len(self.islands)))
 
     @cached_property
     def price_slope(self) -> Vector:

@@ -118,13 +118,8 @@ def _profit(m: Pyomo, name: str, firm: Pyomo, industry: Industry) -> None:
 
 def _clearing(m: Pyomo, industry: Industry) -> None:
     case, players = industry.case, [*m.firm.values(), m.buyers, m.operator]
-    over_time(
-        m,
-        "demand",
-        m.buses,
-        case.load_scale * industry.fixed_load + industry.market.shunt,
-        "P_d, MW",
-    )
+    demand = case.load_scale * industry.fixed_load + industry.market.shunt
+    over_time(m, "demand", m.buses, demand, "P_d, MW")
 
     @m.Expression(m.periods, m.buses, doc="e, MW")
     def excess(m: Pyomo, t: str, k: str) -> Expression:
