@@ -23,7 +23,7 @@ from equigrid.models.dispatch.parts.commitment.blocks import blocks_of, owners_o
 from equigrid.models.dispatch.parts.commitment.tables import RULES, StartCosts, Units
 from equigrid.models.dispatch.parts.commitment.units import Numbers
 from equigrid.models.dispatch.parts.offers import Selling
-from equigrid.models.dispatch.parts.part import Carried, Part, Parts
+from equigrid.models.dispatch.parts.part import Carried, Part
 from equigrid.models.dispatch.parts.reserves import Reserves, WithReserves
 from equigrid.models.dispatch.periods.market import Market, add_varying, added_up
 from equigrid.models.dispatch.reporting.accounts import Trade

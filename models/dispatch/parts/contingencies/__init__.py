@@ -32,7 +32,7 @@ from equigrid.models.dispatch.reporting.time_axis import Time
 from equigrid.models.dispatch.tables.basics import Basics, names_in
 from equigrid.models.dispatch.tables.grid import PlainLines
 from equigrid.models.dispatch.ties.savings import Shadow
-from equigrid.models.limits import Limit, Words
+from equigrid.models.limits import Limit
 from equigrid.models.model import Pyomo, Relation, listed
 from equigrid.models.parts import parameter, picked
 from equigrid.solvers import Solution

@@ -55,11 +55,8 @@ class Pairs:
 
     def overloads(self, flow: Vector, period: int) -> tuple[Indices, Indices, Vector]:
         """The pairs that are at their limit or beyond, and by what share of it."""
-        own, lost, limit = (
-            flow[self.watched],
-            flow[self.lost],
-            self.limits[period % len(self.limits)],
-        )
+        own, lost = flow[self.watched], flow[self.lost]
+        limit = self.limits[period % len(self.limits)]
         size = np.maximum(
             np.where(limit < np.inf, limit, 1.0), 1e-3 * np.abs(flow).max(initial=1e-9)
         )
