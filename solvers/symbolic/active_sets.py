@@ -67,11 +67,8 @@ def at_answer(system: System, answer: Mapping[int, float]) -> tuple[Active, Acti
     The solver's numbers only say where to look. The rest is exact, and is about all solutions at
     the system's point, so it is the same whichever the solver found. None if there is none nearby.
     """
-    gens, near = system.ring.gens, nearly_tight(system, answer)
-    values: list[Fact] = [
-        (gens[k] * x.denominator - x.numerator, "==") for k, x in system.point.items()
-    ]
-    at_point = Facts(system.ring, system.count).given(values)
+    near = nearly_tight(system, answer)
+    at_point = Facts(system.ring, system.count).given(system.fixing(system.point))
 
     def solutions(held: Active, open_: Active = frozenset()) -> Facts | None:
         sides = [p.room if k in held else p.multiplier for k, p in enumerate(system.pairs)]

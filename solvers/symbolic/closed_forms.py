@@ -180,25 +180,22 @@ def essential(system: System, facts: Sequence[Fact], given: Sequence[Fact] = ())
         others = [f for f in (*given, *kept) if f != fact and len(f[0]) <= _MOST_TERMS]
         if relation != "==" and len(p) <= _MOST_TERMS:
             broken: Fact = (-p, ">" if relation == ">=" else ">=")
-            if impossible(system.known.given([broken, *_connected(system, p, others)]), _EFFORT):
+            if impossible(system.known.given([broken, *_connected(p, others)]), _EFFORT):
                 kept.remove(fact)
     return kept
 
 
-def _connected(system: System, p: Poly, facts: list[Fact]) -> list[Fact]:
+def _connected(p: Poly, facts: list[Fact]) -> list[Fact]:
     """Those that share a generator with `p`. The others seldom help, and always cost."""
     present = degrees(p).keys()
     return [fact for fact in facts if present & degrees(fact[0]).keys()]
 
 
 def holds_at_point(system: System, form: ClosedForm) -> bool:
-    gens = system.ring.gens
     facts: list[Fact] = [*form.ties, *((p, ">=") for p in form.sides.values()), *form.nonzero]
     if not form.free:
         return all(holds(fact, system.point) for fact in facts)
-    values: list[Fact] = [
-        (gens[k] * x.denominator - x.numerator, "==") for k, x in system.point.items()
-    ]
+    values = system.fixing(system.point)
     return not impossible(Facts(system.ring, system.count).given([*values, *facts]))
 
 

@@ -33,11 +33,8 @@ def inputs(system: System, count: int, likely: Sequence[Fraction]) -> Iterator[P
 
 def solution_at(system: System, values: Point) -> tuple[Active, Point] | None:
     stated: list[Fact] = [(at_point(p, values), relation) for p, relation in system.stated()]
-    gens, start = system.ring.gens, Facts(system.ring, system.count)
-    fixed: list[Fact] = [(gens[k] * x.denominator - x.numerator, "==") for k, x in values.items()]
-    for active, facts in tight_sets(
-        system, start.given([*fixed, *stated]), range(len(system.pairs))
-    ):
+    start = Facts(system.ring, system.count).given([*system.fixing(values), *stated])
+    for active, facts in tight_sets(system, start, range(len(system.pairs))):
         if point := decide(facts, _EFFORT).point:
             return active, point
     return None

@@ -118,6 +118,10 @@ class System:
                 p = p * (sign[0] if sign else factor)
         return p
 
+    def fixing(self, point: Mapping[int, Fraction]) -> list[Fact]:
+        """That these generators have these values."""
+        return [(self.ring.gens[k] * x.denominator - x.numerator, "==") for k, x in point.items()]
+
     def fact(self, relation: Any) -> Fact:
         """For an equation or an inequality. That two things differ is that a square is positive."""
         if relation.rel_op in ("==", "!="):
