@@ -17,7 +17,7 @@ from equigrid.solvers.games.problems import Setting
 from equigrid.solvers.games.search import Search
 from equigrid.solvers.options import Options
 from equigrid.solvers.programs.program import Vector
-from equigrid.solvers.smooth.intervals import Empty, Terms, has_an_edge
+from equigrid.solvers.smooth.intervals import Empty, Terms
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import stacked
 
@@ -158,9 +158,8 @@ class Count:
                 one, other = (self.found[k].point for k in rng.integers(len(self.found), size=2))
                 point = one + (other - one) * rng.uniform(0.2, 0.8)
                 if one is other:
-                    point = point + (np.abs(point) + 0.1) * rng.normal(
-                        size=len(point)
-                    ) * 10 ** rng.uniform(-2, 0)
+                    step = (np.abs(point) + 0.1) * rng.normal(size=len(point))
+                    point = point + step * 10 ** rng.uniform(-2, 0)
                 point = self.search.moved(np.clip(point, *self.setting.bounds), [], np.zeros(0))
             before = len(self.found)
             for each in self.search.reached_from(point):
@@ -190,11 +189,8 @@ def _is_strictly_monotone(s: Setting) -> bool:
     for player in players:
         problem, body = s.problem(player), a.expanded(s.functions(player)[0])
         own_rows = a.expanded(values_of(a.rows[player]))
-        bounds = [end[[*problem.columns, *problem.given]] for end in s.bounds]
         is_alone = set(a.uses(own_rows)) <= set(problem.columns)
-        if not (is_alone and casadi.is_linear(body[1:, 0], x)) or has_an_edge(
-            problem.smooth, bounds
-        ):
+        if not (is_alone and casadi.is_linear(body[1:, 0], x)) or problem.has_an_edge(s.bounds):
             return False
         slopes.append(casadi.gradient(body[0], a.vector(problem.columns)))
     bends, none = casadi.jacobian(stacked(slopes), x), np.zeros(0)

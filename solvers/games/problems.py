@@ -14,7 +14,7 @@ from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage, priced_by, read_game
 from equigrid.solvers.options import Options
-from equigrid.solvers.programs.program import Vector
+from equigrid.solvers.programs.program import Limits, Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked
@@ -47,6 +47,9 @@ class Problem:
         values = point[self.columns]
         rooms = np.array([abs(values[place] - bound) for place, bound in self.rooms])
         return np.r_[values, rooms, rooms == 0]
+
+    def has_an_edge(self, bounds: Limits) -> bool:
+        return has_an_edge(self.smooth, [end[[*self.columns, *self.given]] for end in bounds])
 
     def at(self, point: Vector) -> Smooth:
         given = point[self.given]
@@ -98,11 +101,8 @@ class Setting:
     def idle(self, player: Player) -> list[Any]:
         """Its variables that make no difference to it."""
         a, problem = self.algebra, self.problem(player)
-        used = {
-            problem.columns[k]
-            for k in problem.smooth.functions.sloped[1]
-            if k < len(problem.columns)
-        }
+        columns, sloped = problem.columns, problem.smooth.functions.sloped[1]
+        used = {columns[k] for k in sloped if k < len(columns)}
         return [v for v in player.variables if not v.fixed and a.column.get(id(v)) not in used]
 
     def gap_in_conditions(self, leader: Player) -> str | None:
@@ -113,10 +113,10 @@ class Setting:
         """
         for follower in leader.followers.players:
             problem = self.problem(follower)
-            f, columns = problem.smooth.functions, [*problem.columns, *problem.given]
+            f = problem.smooth.functions
             if not casadi.is_linear(f.all[1:, 0], f.x):
                 fault, lacking = "a nonlinear constraint", "that constraint has no multiplier"
-            elif has_an_edge(problem.smooth, [self.bounds[end][columns] for end in (0, 1)]):
+            elif problem.has_an_edge(self.bounds):
                 fault, lacking = "a root of something that can reach 0", "that root has no slope"
             else:
                 continue

@@ -193,9 +193,8 @@ class Search:
         ends = [[end[k] for end in s.bounds if np.isfinite(end[k])] or [best.point[k]] for k in own]
         for corner in islice(product(*ends), _CORNERS):
             point = self.moved(best.point, own, np.array(corner))
-            if not (
-                (direct := self._responder.of(others[0], point).outcome) and direct.certificate
-            ):
+            direct = self._responder.of(others[0], point).outcome
+            if not (direct and direct.certificate):
                 continue
             point = self.moved(point, s.problem(others[0]).columns, direct.x)
             new = self.judged(point, Found(point, direct.certificate, direct.solver))
