@@ -1,8 +1,9 @@
 """The range of every term of a smooth program, narrowed by its rows."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any
 
 import casadi
@@ -38,7 +39,7 @@ class Terms(list[Term]):
         f = p.functions
         both = casadi.vertcat(f.x, f.given)
         inputs = [_Node(self, self.add(Term("variable"))) for _ in range(both.numel())]
-        named = {name: _function(name) for name in ("exp", "log", "sin", "cos")}
+        named = {name: methodcaller("of", name) for name in ("exp", "log", "sin", "cos")}
         #: The places of the objective, then the rows.
         self.outputs = [self.place(each) for each in replay(f.all, both, inputs, named)]
         self._p = p
@@ -129,10 +130,6 @@ class _Node:
         return self**-1 * other
 
     __radd__, __rmul__ = __add__, __mul__
-
-
-def _function(name: str) -> Callable[[_Node], _Node]:
-    return lambda node: node.of(name)
 
 
 def _value(term: Term, a: Range = _ALL, b: Range = _ALL) -> Range:

@@ -13,8 +13,7 @@ from equigrid.solvers.certifying import diagnosis
 from equigrid.solvers.certifying.certificate import certify, is_feasible
 from equigrid.solvers.multipliers import duals
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.outcome import Outcome as Outcome
-from equigrid.solvers.outcome import Status as Status
+from equigrid.solvers.outcome import Outcome, Status
 from equigrid.solvers.programs.program import Program, Vector
 from equigrid.solvers.solving import curvature, origin
 from equigrid.solvers.solving.choice import candidates, runs_of
