@@ -157,11 +157,8 @@ class Copies:
     def _program(self, copies: range, start: Vector | None) -> tuple[Layout, Program]:
         now = {name: numbers.at(copies) for name, numbers in self._numbers.items()}
         layout, matrix = self._shapes.get(len(copies)) or (self._layout(len(copies)), None)
-        column, one, weights = (
-            layout.column,
-            self._one,
-            self._weights[copies.start : copies.stop, None],
-        )
+        column, one = layout.column, self._one
+        weights = self._weights[copies.start : copies.stop, None]
         size, count = (int(places.max(initial=-1)) + 1 for places in (column, layout.row))
         factor = np.ones(layout.row.shape)
         factor[:, self._summed] = weights
@@ -223,10 +220,8 @@ class Copies:
         row, column = (
             np.arange(count * n).reshape(count, n) for n in (self._first.rows, self._first.columns)
         )
-        row[:, self._summed], column[:, self._shared] = (
-            row[0, self._summed],
-            column[0, self._shared],
-        )
+        row[:, self._summed] = row[0, self._summed]
+        column[:, self._shared] = column[0, self._shared]
         reaches = (np.arange(count)[:, None] >= self._back) | self._cyclic
         copy, tie = np.nonzero(reaches & ~self._adds)
         column[copy, self._before[tie]] = column[(copy - self._back[tie]) % count, self._after[tie]]

@@ -83,9 +83,8 @@ class _Master:
         self._box = np.arange(len(self._rest), self._base.columns, dtype=np.int32)
         self._highs = None if rest.hessian.nnz else loaded(self._base, np.inf)
         if self._highs:
-            self._highs.setOptionValue(
-                "simplex_strategy", 4
-            )  # primal, as only costs and columns change
+            # Primal, as only costs and columns change.
+            self._highs.setOptionValue("simplex_strategy", 4)
         # Of each point: its values, its column here, its cost, and the rounds since it was used.
         self._points = sp.csc_array((len(self._kept), 0))
         self._columns = sp.csc_array((self._base.rows, 0))

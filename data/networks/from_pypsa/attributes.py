@@ -58,11 +58,8 @@ def refuse_the_unknown(reading: Reading) -> None:
             continue
         carried = [*_CARRIED[kind].split(), *_RAMPS_OF_COMMITMENT * (kind == "Generator")]
         for attribute, default in _inputs(part).items():
-            if not (
-                attribute in carried
-                or _NO_PART.fullmatch(attribute)
-                or _OF_SIZES.fullmatch(attribute)
-            ):
+            is_known = _NO_PART.fullmatch(attribute) or _OF_SIZES.fullmatch(attribute)
+            if not (attribute in carried or is_known):
                 meaning = (text for key, text in _MEANINGS.items() if re.fullmatch(key, attribute))
                 part.refuse(next(meaning, "") + attribute, _differs(part, attribute, default))
         for attribute, points in getattr(part.component, "piecewise", {}).items():

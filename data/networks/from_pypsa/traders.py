@@ -6,13 +6,7 @@ import numpy as np
 
 from equigrid.data.columns import Vector
 from equigrid.data.networks.from_pypsa.branches import power_range
-from equigrid.data.networks.from_pypsa.reading import (
-    Part,
-    Reading,
-    joint_names,
-    times,
-    varies,
-)
+from equigrid.data.networks.from_pypsa.reading import Part, Reading, joint_names, times, varies
 
 #: What a column of storage holds for the kind of component that does not give it, if not 0.
 _USUAL = {
