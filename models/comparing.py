@@ -157,19 +157,22 @@ def _story(result: Result, base: Result) -> Iterator[str]:
     if "parties" not in result.tables:
         moved = changes[changes["change"].abs() > 0]
         moves = [f"{k} from {rounded(r.base)} to {rounded(r.other)}" for k, r in moved.iterrows()]
-        yield f"The change moves {some(moves, _MOST_NAMED)}." if moves else "No figure changes."
+        still = "No figure that both sides have changes."
+        yield f"The change moves {some(moves, _MOST_NAMED)}." if moves else still
         return
     saving, gain = result.summary["saving"], result.summary["total_gain"]
     span = (
         f" over {rounded(base.summary['hours'])} hours" if "hours" in base.summary else " an hour"
     )
-    amount = f"saves {brief(saving)}" if saving > 0 else f"costs {brief(-saving)} more"
-    yield f"The change {amount}{span}." if saving else "The change leaves the cost as it is."
-    if not np.isclose(saving, gain):
+    if not np.isclose(saving, gain):  # as where less is bought, which saves cost and is no gain
         yield (
-            "With the worth of what is bought, and any carbon revenue, all parties together "
-            f"{'gain' if gain >= 0 else 'lose'} {brief(abs(gain))}."
+            f"All parties together {'gain' if gain >= 0 else 'lose'} {brief(abs(gain))}{span}, "
+            "counting the worth of what is bought and any carbon revenue. The cost "
+            f"{'falls' if saving >= 0 else 'rises'} by {brief(abs(saving))}."
         )
+    else:
+        amount = f"saves {brief(saving)}" if saving > 0 else f"costs {brief(-saving)} more"
+        yield f"The change {amount}{span}." if saving else "The change leaves the cost as it is."
     parties = result.tables["parties"]
     is_consumer = parties["kind"] == "consumers"
     if theirs := float(parties["change"][is_consumer].sum()):

@@ -167,7 +167,7 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
     steps = [part.marginal_costs(period, result) for part in parts]
     supply, total = Supply.of(parts.market, period, output, steps), float(output.sum())
     x, y = supply.curve()
-    if not len(x) or not output.any():
+    if not len(x):
         return
     prices = wide(result, "buses", "price", count)[period]
     prices, y_marks = prices[np.isfinite(prices)], {}
@@ -179,6 +179,8 @@ def merit_order(case: Basics, result: Result) -> Iterator[Panel]:
             total,
             prices,
         )
+        return
+    if not output.any():
         return
     running, few = supply.curve(output), len(output) <= _MOST_BARS
     names = _entries(case, supply, output) if few else {}

@@ -303,3 +303,10 @@ def test_regimes_find_the_load_at_which_a_plant_is_turned_on():
     assert 150 * found["end"][0] == pytest.approx(100 + 3500 / 45, rel=1e-5)
     assert "generator B is turned on" in found["border"][0]
     assert "stays_on" not in found["regime"][0]
+
+
+def test_a_built_model_is_one_piece_whatever_its_case_s_window():
+    case = equigrid.load("commitment-day", period_count=6, gap=0)
+    built = equigrid.solve(equigrid.build(case, window=2))
+    assert built.summary["cost"] == pytest.approx(equigrid.solve(case).summary["cost"])
+    assert not any("window" in note for note in built.notes)

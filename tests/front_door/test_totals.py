@@ -197,3 +197,12 @@ def test_what_the_screen_cannot_do_is_refused():
         equigrid.solve(two_hours(bids=[{"bus": "south", "quantity": 1, "price": 1}]), model="nash")
     with pytest.raises(InputError, match="only screens the owners"):
         equigrid.simulate(two_hours(), model="nash")
+
+
+def test_curves_that_do_not_cross_are_drawn_too():
+    case = equigrid.load("auction", **{"generators.*.marginal_cost": 200})
+    cross = charts_of(case, equigrid.solve(case))[0]
+    assert ([s.label for s in cross.series], cross.x_marks) == (
+        ["supply", "demand"],
+        {"traded: 0": 0},
+    )

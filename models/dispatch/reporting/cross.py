@@ -17,11 +17,11 @@ def cross(title: str, supply: Curve, wanted: Vector, sold: float, prices: Vector
     given, slope = sold - bought.sum(), (first - last) / np.where(size, size, 1)
     x, y = Supply(np.arange(len(size)), 0 * size, size, -first, slope, given).curve()
     demand, marks, series = (x, -y), price_marks(prices), []
-    if "price" in marks:
+    if "price" in marks and sold > 0:
         for whose, curve, colour in (("buyers'", demand, 1), ("sellers'", supply, 5)):
             x, y = up_to(*curve, sold)
             gain = float(np.diff(x) @ np.abs((y[1:] + y[:-1]) / 2 - marks["price"]))
-            label = f"{whose} surplus" + f": {brief(gain)}" * bool(
+            label = f"{whose} surplus" + f": {brief(round(gain, 6))}" * bool(
                 len(x) and abs(x[0]) < 1e-6 * sold
             )
             series.append(Series(label, x, y, "filled", colour, marks["price"]))

@@ -38,7 +38,8 @@ class Supply:
             for rows in (market.min_output, market.max_output, market.marginal_cost)
         )
         least = np.minimum(np.where(np.isinf(least), np.minimum(output, 0), least), output)
-        most = np.clip(most, output, output + 3 * (np.abs(output) + np.abs(least)).sum())
+        far = 3 * (np.abs(output) + np.abs(least)).sum() or np.where(np.isinf(most), 1.0, most)
+        most = np.clip(most, output, output + far)
         stretches = []
         for i in range(len(g)):
             steps = [each[i] for each in added if i in each]

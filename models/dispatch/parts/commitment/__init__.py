@@ -193,6 +193,7 @@ class Commitment(Part["WithCommitment"]):
         books.checks["schedule"] = rules.worst_breach(u, *schedule)
 
         is_rolling = (case.window or np.inf) + case.lookahead < len(self.market.horizon)
+        is_rolling &= self.parts.in_a_run  # a built model is solved in one piece
         window = case.window if is_rolling and case.window else count
         table = books.run_tables["settlement"] = settlement.settlement_of(books, window)
         books.side_payments["generators"] = table["make_whole"].to_numpy()
