@@ -171,8 +171,8 @@ def test_elastic_demand_crosses_on_a_line():
 
 
 def test_a_sweep_draws_what_its_key_moves_with_no_factor_above_it():
-    case = equigrid.load("market-day", load_scale=1000, shed_cost=3000)
-    figure = equigrid.plot(case, equigrid.sweep(case, {"carbon_price": [0, 9000]}, jobs=1))
+    case = two_hours(["a", "b"], period_hours=4000, **{"generators.gas.emissions": 0.4})
+    figure = equigrid.plot(case, equigrid.sweep(case, {"carbon_price": [0, 90]}, jobs=1))
     figure.draw_without_rendering()
     titles = [axes.get_title("left") for axes in figure.axes if axes.get_title("left") != "Regime"]
     assert titles[:2] == ["Emissions", "Mean price, by energy"]
