@@ -58,17 +58,27 @@ def keys_and_sheets(path: Path) -> tuple[dict[str, Any], list[str]]:
     with _opened(path) as book:
         own = [title for title in book.titles if title.strip().casefold() in ("keys", "case")]
         for title in own:
-            for number, row in enumerate(book.computed(title)[0], start=1):
-                key, value, *_ = (*row, "", "")
-                if all(map(is_blank, row)) or str(key).strip().casefold() == "key":
-                    continue
+            for number, key, value in _pairs(book.computed(title)[0]):
                 if is_blank(key) or is_blank(value) or (key := str(key).strip()) in values:
-                    cause = "a row needs a key of its own in column A, and its value in B"
+                    cause = "a row needs a key of its own, and that key's value beside it"
                     raise row_error(f"{path}, sheet {title}", number, cause)
                 if isinstance(value, Shown):
                     value = f"{float(value)!r} {value.unit}"
                 values[key] = value.isoformat() if isinstance(value, datetime.date) else value
         return values, [title for title in book.titles if title not in own]
+
+
+def _pairs(rows: list[list[Any]]) -> Iterator[tuple[int, Any, Any]]:
+    """Under the headers key and value, or else in the first two columns."""
+    first, places = 0, [0, 1]
+    for k, row in enumerate(rows[: limits.TITLE_ROWS]):
+        if {"key", "value"} <= set(words := [str(cell).strip().casefold() for cell in row]):
+            first, places = k + 1, [words.index("key"), words.index("value")]
+            break
+    for number, row in enumerate(rows[first:], start=first + 1):
+        key, value = ([*row, "", ""][k] for k in places)
+        if not (is_blank(key) and is_blank(value)):
+            yield number, key, value
 
 
 @contextmanager

@@ -107,8 +107,12 @@ def book_of(path, **sheets):
     return path
 
 
-def test_sheets_alone_are_a_dispatch(tmp_path):
-    result = equigrid.solve(book_of(tmp_path / "a.xlsx", keys=[["load_scale", 2]]))
+@pytest.mark.parametrize(
+    "keys",
+    [[["load_scale", 2]], [["My study"], [], [None, "Value", "Key"], [None, 2, "load_scale"]]],
+)
+def test_sheets_alone_are_a_dispatch(tmp_path, keys):
+    result = equigrid.solve(book_of(tmp_path / "a.xlsx", keys=keys))
     assert result.summary["cost"] == 70
     assert "'Read me'" in result.notes[0]
 
@@ -171,7 +175,8 @@ def test_elastic_demand_crosses_on_a_line():
 
 
 def test_a_sweep_draws_what_its_key_moves_with_no_factor_above_it():
-    case = two_hours(["a", "b"], period_hours=4000, **{"generators.gas.emissions": 0.4})
+    coal = {"bus": "south", "marginal_cost": 30, "emissions": 1}
+    case = two_hours(["a", "b"], period_hours=4000, add={"generators": [coal]})
     figure = equigrid.plot(case, equigrid.sweep(case, {"carbon_price": [0, 90]}, jobs=1))
     figure.draw_without_rendering()
     titles = [axes.get_title("left") for axes in figure.axes if axes.get_title("left") != "Regime"]
