@@ -103,7 +103,7 @@ def mean_shed_for_its_energy(monkeypatch):
 
 
 def production_without_its_floor(monkeypatch):
-    distort(monkeypatch, owners, "_count_production", lambda _, lp, *rest: lp.produced.setlb(None))
+    distort(monkeypatch, owners, "count_production", lambda _, lp, *rest: lp.produced.setlb(None))
 
 
 def first_failure(name, title=""):

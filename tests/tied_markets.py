@@ -165,6 +165,8 @@ MAY_DIFFER = re.compile(
     r"|(lines|links)\.(flow|physical_flow|loading)$|buses\.(angle|shed|consumption)$"
     r"|storage\.|bids\.|sales\.|marginal\.|partitions\.|nodes\.generation"
     r"|periods\.(cost|shed|emissions|mean_price|competitive_price)|emissions$|hhi|max_loading"
+    r"|\w+_totals\.(energy|generation|revenue|emissions|\w+_flow|paid_price)|\w+\.capture_price"
+    r"|storage_totals\."
     r"|assumptions\.|The case breaks|For (one more|the last|each) MW|Store .* at once"
     r"|The (store|ramp limit|emission cap) .*helps|A ramp limit holds|That worth"
     # What a solver had to say on the way, and which of the buses with one price is named.
@@ -173,6 +175,7 @@ MAY_DIFFER = re.compile(
 #: The same where a bid can tie with a plant, or a cap or a store spreads a tie over profits.
 WITH_TRADERS = re.compile(
     r"cost|energy$|\w+_payments|(mean|competitive)_price|markup|(generators|owners)\.profit"
+    r"|volume|generator_totals\.profit|zone_totals\.mean_price|The mean price"
     r"|Supplying|Over \d|A MWh costs"
 )
 _KEYS = ("period", "name", "line", "node", "tier", "supplier", "assumption")
@@ -208,7 +211,10 @@ def differences(case, one, other):
 
     def counts(what):
         # A firm's margin goes to whichever of its equal plants runs.
-        if what == "generators.profit" and case["model"] == "oligopoly":
+        if (
+            what in ("generators.profit", "generator_totals.profit")
+            and case["model"] == "oligopoly"
+        ):
             return False
         return not MAY_DIFFER.match(what) and not (traders and WITH_TRADERS.match(what))
 

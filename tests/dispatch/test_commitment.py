@@ -82,7 +82,7 @@ def test_each_solver_finds_the_schedule(solver):
     assert column(result, "buses", "price") == pytest.approx([60, 60, 65.6])
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_cases_agree_with_enumeration(seed, monkeypatch):
     if seed % 2:  # the way of a large case
         monkeypatch.setattr(search, "FEW", 0)

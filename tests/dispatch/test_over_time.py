@@ -116,7 +116,7 @@ def test_series_of_availability_costs_and_minimums():
     assert column(result, "buses", "price") == pytest.approx([70, 20, 20, 5])
     assert column(result, "generators", "curtailed", "coal") == pytest.approx([0, 10, 30, 100])
     owner = result.tables["owners"].iloc[0]
-    assert owner.tolist() == pytest.approx(["A", 70, 2150, 750, 70, np.nan], nan_ok=True)
+    assert owner.tolist() == pytest.approx(["A", 70, 2150, 750, 70, np.nan, 2150 / 70], nan_ok=True)
 
 
 def test_part_of_the_series_and_unequal_periods():

@@ -1,7 +1,6 @@
 """Seeded random grids: what must not change the answer, and what must fail a claim."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -72,9 +71,13 @@ def test_the_claims_hold_in_every_regime():
     assert set(findings[0].regimes) >= {"one price", "congested", "load shed"}
 
 
-@cache
-def holds(claim):
-    return equigrid.check(f"dispatch/{claim}").ok
+def test_the_other_claims_hold_on_their_own_cases():
+    assert equigrid.check(claims=["dispatch/price-is-marginal-cost", "dispatch/parties"]).ok
+
+
+def checked(claim):
+    case = "six-bus" if claim == "six-bus" else "three-towns"
+    return equigrid.check(case, claims=[f"dispatch/{claim}"])
 
 
 @pytest.mark.parametrize(
@@ -101,9 +104,9 @@ def test_a_wrong_answer_fails_the_claim(monkeypatch, claim, table, column):
             rows = rows.assign(**{column: rows[column] * 1.001})
         return replace(result, tables=result.tables | {table: rows})
 
-    assert holds(claim)
+    assert checked(claim)[0].verdict == "holds"
     monkeypatch.setattr(claims, "solve", wrong)
-    (finding,) = equigrid.check(f"dispatch/{claim}")
+    (finding,) = checked(claim)
     assert (finding.verdict, finding.ok) == ("refuted", False)
 
 

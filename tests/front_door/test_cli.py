@@ -211,7 +211,7 @@ def test_a_surprise_exits_1_and_saves_a_case_that_fails_again(folder, monkeypatc
         return [dispatch.Comparison("lines", 5, lines, relation="<=")]
 
     monkeypatch.setattr(dispatch, "kkt_conditions", wrong_with_many_lines)
-    run = cli("verify", "dispatch/kkt", "--search", 20)
+    run = cli("verify", "two-towns", "--claim", "dispatch/kkt", "--search", 20)
     assert run.status == 1
     assert "The recorded verdict is 'holds'" in run.out
     again = cli("verify", "counterexamples/dispatch-kkt.toml", "--claim", "dispatch/kkt", "--json")
@@ -220,7 +220,8 @@ def test_a_surprise_exits_1_and_saves_a_case_that_fails_again(folder, monkeypatc
 
 def test_a_search_is_seeded():
     first, again, other = (
-        equigrid.check("dispatch/kkt", search=8, seed=s).to_json() for s in (1, 1, 2)
+        equigrid.check("two-towns", claims=["dispatch/kkt"], search=8, seed=s).to_json()
+        for s in (1, 1, 2)
     )
     assert first == again != other
 

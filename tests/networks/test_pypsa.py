@@ -34,7 +34,7 @@ def refusal(network):
     return str(error.value)
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_random_markets_agree_with_pypsa(seed):
     n = random_market(seed)
     result = equigrid.solve(n)

@@ -75,7 +75,7 @@ def test_every_added_figure_is_recomputed():
         for name in set(table.select_dtypes("number")) - set(plain.tables.get(title, ())):
             changed = table.assign(**{name: 1.001 * table[name]})
             wrong[f"{title}.{name}"] = replace(right, tables=right.tables | {title: changed})
-    assert len(wrong) == 16
+    assert len(wrong) == 15
     firms = accounts.Firms(case)
     fair = equigrid.solve(firms.case)
     for figure, result in wrong.items():

@@ -94,7 +94,7 @@ def test_simulate_refuses_a_floor_by_name(settings):
 
 
 def test_show_states_every_problem_that_takes_a_floor():
-    text = " ".join(cli("show", NIGHT).out.split())
+    text = " ".join(cli("show", NIGHT, "--all").out.split())
     assert "(F4)" in text
     assert "'decentralised equilibrium' cannot keep min_consumption" in text
     assert "∀ i ∈ F" in text
