@@ -96,6 +96,8 @@ def search(
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams(_SETTINGS | {"limits/time": min(seconds, 1e20)})
+    if len(p.pairs):  # its search for symmetry can divide by 0 on them, which ends the process
+        model.setParam("misc/usesymmetry", 0)
     if len(p.pairs) and terms is None and not p.integer.any():
         model.setParams(_LINEAR_PAIRS)
     if goal:

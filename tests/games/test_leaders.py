@@ -1,14 +1,19 @@
 """Leaders at a market's size, leaders who share their followers, and searches that are stopped."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse as sp
 from known_leaders import forward_market, price_bidders
 from random_leaders import KINDS
 
 import equigrid
 from equigrid.solvers.backends import Answer, scip
 from equigrid.solvers.games import leading
+from equigrid.solvers.programs.program import Program
+from equigrid.solvers.solving.attempts import solve_program
 
 
 def bidder(loads, unit=1.0, tied=False):
@@ -214,3 +219,18 @@ def test_a_pivotal_leader_has_no_best_choice_without_a_cap(rival, bend):
     else:
         assert result.status != "optimal"
         assert bend or "gains without limit" in result.notes[1]
+
+
+def test_pairs_with_a_symmetry_do_not_end_the_process():
+    rows = [
+        [0, 0, 2, 0, 0, -2, 0, 0],
+        [2, 0, -3, 0, 0, 0, 0, -2],
+        [0, 0, 1, 0, 0, 0, 0, 1],
+        [2, -1, -3, -2, 0, 0, 0, 2],
+    ]
+    sides, upper = np.array([0.0, -8, 4, 4]), np.array([6, *[np.inf] * 6, 6])
+    p = Program.linear(
+        np.zeros(8), sp.csr_array(1.0 * np.array(rows)), (sides, sides), (np.zeros(8), upper)
+    )
+    p = replace(p, pairs=np.array([[0, 3], [1, 4], [2, 5]]))
+    assert solve_program(p, equigrid.Options()).status == "optimal"
