@@ -65,7 +65,7 @@ nav:
       - 7. Commitment: lessons/commitment.md
       - 8. Uncertainty and balancing: lessons/uncertainty.md
       - 9. Market power: lessons/oligopoly.md
-      - 10. Four kinds of game: lessons/games.md
+      - 10. Kinds of game: lessons/games.md
       - 11. Leaders: lessons/leaders.md
       - 12. Investment: lessons/investment.md
       - Bidding: lessons/nash.md

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from equigrid.data.columns import Label
-from equigrid.data.errors import InputError
+from equigrid.data.errors import InputError, quoted, some, suggestion
 from equigrid.data.headers import split_header
 from equigrid.data.table import Table
 
@@ -29,6 +29,9 @@ def with_rows(table: T, rows: Any, title: str, source: str, hours: float | None)
             for place, row in enumerate(rows, start=len(table) + 1)
         ]
     new = table.read(rows, title, source, Path(), hours)
+    if strange := [quoted(name) for name in new.extras if name not in table.extras]:
+        hint = suggestion(next(iter(new.extras)), new.frame().columns.drop(list(new.extras)))
+        raise InputError(f"{source}, {title}: {some(strange)} would take no part. {hint}")
     if not len(table):
         return new
     frame = pd.concat([table.frame(), new.frame()], ignore_index=True)

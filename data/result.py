@@ -59,7 +59,7 @@ class Result:
     #: What each summary key is, in words.
     labels: Mapping[str, str] = field(default_factory=dict)
     #: What `compare` needs, as columns: each party's `name` and `kind`, and the `amount` that it
-    #: is left with on each `row` of a `table`.
+    #: is left with on each `row` of a `table`; for a bus, also the `first_worth` of its demand.
     parties: Mapping[str, Any] = field(default_factory=dict)
 
     @property

@@ -37,7 +37,7 @@ def compared(base: Result, other: Result) -> Result:
     )
     if base.parties and other.parties:
         result = _with_parties(result, base, other)
-    return replace(result, story=" ".join(_story(result, base)))
+    return replace(result, story=" ".join(_story(result, base, other)))
 
 
 def is_comparison(result: Result) -> bool:
@@ -91,7 +91,7 @@ def _with_parties(result: Result, base: Result, other: Result) -> Result:
     net = [side.summary.get("welfare", -side.summary["cost"]) for side in (base, other)]
     error = abs(parties["change"].sum() - state - net[1] + net[0]) / (size or 1.0)
     saving, gain = base.summary["cost"] - other.summary["cost"], net[1] - net[0] + state
-    money = base.units.get("cost", "")
+    money = "currency" if "hours" in {*base.summary, *other.summary} else "currency/h"
     tables = {
         "parties": parties,
         **result.tables,
@@ -130,9 +130,9 @@ def _notes(base: Result, other: Result) -> Iterator[str]:
             "Only the summaries are compared. Winners and losers need two results of dispatch, "
             "zonal or oligopoly, and one saved by an older release must be solved again."
         )
-    hours = [side.summary.get("hours", 1.0) for side in (base, other)]
-    if not np.isclose(*hours):
-        yield f"The sides are of {hours[0]:g} and {hours[1]:g} hours, so their totals differ."
+    yield from _unlike(base, other)
+    if not np.isclose(*(side.summary.get("load", 0.0) for side in (base, other))):
+        yield "The loads differ. Fixed load has no known worth, so more of it counts as a loss."
     if slack := sum(_slack(side.summary) for side in (base, other)):
         yield (
             f"A schedule is not proved to be the best, so the true saving may differ by up to "
@@ -152,7 +152,7 @@ def _slack(summary: dict[str, Any]) -> float:
     return float(-summary.get("welfare", -summary["cost"]) - summary["bound"])
 
 
-def _story(result: Result, base: Result) -> Iterator[str]:
+def _story(result: Result, base: Result, other: Result) -> Iterator[str]:
     changes = result.tables["changes"].set_index("name")
     if "parties" not in result.tables:
         moved = changes[changes["change"].abs() > 0]
@@ -160,36 +160,55 @@ def _story(result: Result, base: Result) -> Iterator[str]:
         still = "No figure that both sides have changes."
         yield f"The change moves {some(moves, _MOST_NAMED)}." if moves else still
         return
-    saving, gain = result.summary["saving"], result.summary["total_gain"]
-    span = (
-        f" over {rounded(base.summary['hours'])} hours" if "hours" in base.summary else " an hour"
-    )
+    if unlike := list(_unlike(base, other)):
+        yield from unlike
+    else:
+        yield from _in_all(result, base)
+    before, after = changes.loc["mean_price", _SIDES].map(rounded)
+    if before != after:
+        yield f"The mean price goes from {before} to {after}."
+    named = result.tables["parties"]["change"].set_axis(_names(result.tables["parties"]))
+    for word, sign in () if unlike else (("gain", 1), ("lose", -1)):
+        most = (sign * named)[sign * named > 0].sort_values(ascending=False, kind="stable")
+        if listed := [f"{name} ({brief(amount)})" for name, amount in most.items()]:
+            yield f"Who {word}s: {some(listed, _MOST_NAMED)}."
+
+
+def _unlike(base: Result, other: Result) -> Iterator[str]:
+    """Why the differences are no gains."""
+    hours = [side.summary.get("hours", 1.0) for side in (base, other)]
+    if not np.isclose(*hours):
+        yield f"The sides are of {hours[0]:g} and {hours[1]:g} hours, so they are unlike."
+    if base.parties and other.parties:
+        sides = (
+            pd.DataFrame(dict(side.parties)).query("table == 'buses'") for side in (base, other)
+        )
+        first, second = (side.set_index("row")["first_worth"].astype(float) for side in sides)
+        if not np.allclose(*first.align(second, join="inner")):
+            yield (
+                "The sides value the same load differently, so the changes for consumers and in "
+                "all are no gains. Give both the same elasticity and reference_price, with --set."
+            )
+
+
+def _in_all(result: Result, base: Result) -> Iterator[str]:
+    saving, gain, s = result.summary["saving"], result.summary["total_gain"], base.summary
+    span = f" over {rounded(s['hours'])} hours" if "hours" in s else " an hour"
     if not np.isclose(saving, gain):  # as where less is bought, which saves cost and is no gain
         yield (
             f"All parties together {'gain' if gain >= 0 else 'lose'} {brief(abs(gain))}{span}, "
-            "counting the worth of what is bought and any carbon revenue. The cost "
-            f"{'falls' if saving >= 0 else 'rises'} by {brief(abs(saving))}."
+            f"and the cost {'falls' if saving >= 0 else 'rises'} by {brief(abs(saving))}."
         )
     else:
         amount = f"saves {brief(saving)}" if saving > 0 else f"costs {brief(-saving)} more"
         yield f"The change {amount}{span}." if saving else "The change leaves the cost as it is."
-    parties = result.tables["parties"]
-    is_consumer = parties["kind"] == "consumers"
-    if theirs := float(parties["change"][is_consumer].sum()):
-        if "welfare" in changes.index or changes["change"].get("shed"):
+    parties, changes = result.tables["parties"], result.tables["changes"].set_index("name")
+    if theirs := float(parties["change"][parties["kind"] == "consumers"].sum()):
+        # With these, not all that consumers gain or lose is a payment.
+        if changes.reindex(["welfare", "shed", "reserve_payments"])[_SIDES].any(axis=None):
             yield f"Consumers {'gain' if theirs > 0 else 'lose'} {brief(abs(theirs))}."
         else:
             yield f"Consumers pay {brief(abs(theirs))} {'less' if theirs > 0 else 'more'}."
-    before, after = changes.loc["mean_price", _SIDES].map(rounded)
-    if before != after:
-        yield f"The mean price goes from {before} to {after}."
-    named = parties["change"].set_axis(_names(parties))
-    for word, sign in (("gain", 1), ("lose", -1)):
-        if len(
-            most := (sign * named)[sign * named > 0].sort_values(ascending=False, kind="stable")
-        ):
-            listed = [f"{name} ({brief(amount)})" for name, amount in most.items()]
-            yield f"Who {word}s: {some(listed, _MOST_NAMED)}."
 
 
 def _names(parties: pd.DataFrame) -> list[str]:

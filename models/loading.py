@@ -108,6 +108,8 @@ def _workbook(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     from equigrid.data.reader.workbooks import keys_and_sheets
 
     values, sheets = keys_and_sheets(path)
+    if sheets[:2] == ["answer", "summary"]:
+        raise InputError(f"{path} is a result, and no case. To use a result, save it in a folder.")
     if not is_model(model := values.setdefault("model", _GRID_MODEL)):
         return values, ()
     fields, others = get_model(model).inputs.model_fields, []

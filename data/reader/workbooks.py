@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ from equigrid.data.numbers import Shown
 from equigrid.data.options import TableOptions
 from equigrid.data.reader.body import find_body
 from equigrid.data.reader.markup import Markup, as_shown, number_formats, sheet_parts
+from equigrid.data.reader.matching import is_remark
 from equigrid.data.sheets import Sheet
 from equigrid.data.text import read_bytes
+
+_KEY_COLUMNS = "key", "value", "unit"
 
 
 def read_workbook(path: Path, table: str, options: TableOptions, recognise: Recognise) -> Sheet:
@@ -58,27 +62,32 @@ def keys_and_sheets(path: Path) -> tuple[dict[str, Any], list[str]]:
     with _opened(path) as book:
         own = [title for title in book.titles if title.strip().casefold() in ("keys", "case")]
         for title in own:
-            for number, key, value in _pairs(book.computed(title)[0]):
-                if is_blank(key) or is_blank(value) or (key := str(key).strip()) in values:
-                    cause = "a row needs a key of its own, and that key's value beside it"
+            for number, key, value, unit, *rest in _keys(book.computed(title)[0]):
+                if (key := str(key).strip()) in values:
+                    raise row_error(f"{path}, sheet {title}", number, f"{key} is given twice")
+                if is_blank(key) or is_blank(value) or not all(map(is_blank, rest)):
+                    cause = "a row has a key, and its value in one cell, and else a unit or a note"
                     raise row_error(f"{path}, sheet {title}", number, cause)
+                value = value if is_blank(unit) else f"{value} {unit}"
                 if isinstance(value, Shown):
                     value = f"{float(value)!r} {value.unit}"
                 values[key] = value.isoformat() if isinstance(value, datetime.date) else value
-        return values, [title for title in book.titles if title not in own]
+        return values, [k for k in book.titles if k not in own and book.is_filled(k)]
 
 
-def _pairs(rows: list[list[Any]]) -> Iterator[tuple[int, Any, Any]]:
-    """Under the headers key and value, or else in the first two columns."""
-    first, places = 0, [0, 1]
+def _keys(rows: list[list[Any]]) -> Iterator[tuple[Any, ...]]:
+    """Each row's number, key, value and unit, and its other cells but for notes."""
+    first, words = 0, ["key", "value"]
     for k, row in enumerate(rows[: limits.TITLE_ROWS]):
-        if {"key", "value"} <= set(words := [str(cell).strip().casefold() for cell in row]):
-            first, places = k + 1, [words.index("key"), words.index("value")]
+        if {"key", "value"} <= set(headers := [str(cell).strip().casefold() for cell in row]):
+            first, words = k + 1, headers
             break
     for number, row in enumerate(rows[first:], start=first + 1):
-        key, value = ([*row, "", ""][k] for k in places)
-        if not (is_blank(key) and is_blank(value)):
-            yield number, key, value
+        cells = list(zip_longest(words, row, fillvalue=""))
+        own = [dict(cells).get(word, "") for word in _KEY_COLUMNS]
+        rest = [cell for word, cell in cells if not (word in _KEY_COLUMNS or is_remark(word))]
+        if not all(map(is_blank, own + rest)):
+            yield number, *own, *rest
 
 
 @contextmanager
@@ -106,6 +115,9 @@ class _Workbook:
     @property
     def titles(self) -> list[str]:
         return list(self._parts)
+
+    def is_filled(self, title: str) -> bool:
+        return self._values.get_sheet_by_name(title).height > 0
 
     def computed(self, title: str) -> tuple[list[list[Any]], Markup]:
         for row, formula in self.read(title)[1].uncomputed[:1]:

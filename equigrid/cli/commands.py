@@ -111,18 +111,17 @@ def _simulate(common: Common) -> int:
 def _compare(
     common: Common, other: str | None, differences: list[str] | None, rows: list[str] | None
 ) -> int:
-    from equigrid.studies.comparisons import compare
+    from equigrid.studies.comparisons import compare, opened
 
     if not (other or differences or rows):
         raise InputError("There is nothing to compare: give another case, --with or --add.")
 
     def side(own: Common, differences: list[str]) -> Case | Result:
-        path = Path(own.case)
-        if path.name != "result.json" and not (path / "result.json").is_file():
+        if not isinstance(saved := opened(own.case), Result):
             return own.load(differences=differences)
         if differences or own.add or own.changes or own.model:
-            raise InputError(f"{path} is a saved result, and cannot be changed. Give its case.")
-        return api.read_result(path)
+            raise InputError(f"{own.case} is a saved result, and cannot be changed. Give its case.")
+        return saved
 
     base = side(common, [])
     changed = side(replace(common, case=other or common.case, add=rows), differences or [])

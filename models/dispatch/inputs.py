@@ -110,7 +110,8 @@ class Dispatch(
                 series.columns_in(table.name, noun_of(table))
         parts = Parts(market := Market(self))
         if used:
-            market.check(parts.switched)
+            with going_on():
+                market.check(parts.switched)
         for part in parts:
             with going_on():
                 part.check()

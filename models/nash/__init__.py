@@ -65,5 +65,5 @@ MODEL = Model(
     | {"owner_totals": "hours_pivotal"},
     limits=DISPATCH.limits,
     is_program=lambda case: False,
-    regime_of=lambda case, options: with_congestion(solve(case.one_hour(), options)),
+    regime_of=lambda case, options: with_congestion(solve(case, options)),
 )

@@ -120,7 +120,27 @@ def test_saved_results_are_compared_as_their_cases_are(tmp_path):
     assert (
         cli("compare", tmp_path / "a", tmp_path / "b", "--json").json["summary"]["saving"] == -760
     )
+    assert equigrid.compare(tmp_path / "a", tmp_path / "b").summary["saving"] == -760
     assert cli("compare", tmp_path / "a", "--with", "load_scale=2").status == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"elasticity": 0.2, "reference_price": 50}, "The sides value the same load differently"),
+        ({"period_count": 2}, "The sides are of 1 and 2 hours"),
+    ],
+)
+def test_differences_that_are_no_gains_are_not_told_as_such(changes, words):
+    result = equigrid.compare(town(), changes=changes)
+    assert result.story.startswith(words)
+    assert "Who" not in result.story
+
+
+def test_two_currencies_are_not_compared():
+    sides = (town(generators=[{"bus": "x", "marginal_cost": f"9 {c}/MWh"}]) for c in ("EUR", "NOK"))
+    with pytest.raises(InputError, match="EUR and NOK"):
+        equigrid.compare(*sides)
 
 
 def test_a_side_without_an_answer_is_named():
@@ -163,6 +183,7 @@ def test_rows_go_in_before_cells_and_get_a_name():
         ({"generators": {"name": "gas", "bus": "x", "marginal_cost": 1}}, "1 of those added.*used"),
         ({"generators": {"bus": "y", "marginal_cost": 1}}, "of those added.*unknown bus"),
         ({"generators": {"bus": "x"}}, "marginal_cost' is missing"),
+        ({"storage": {"bus": "x", "power": 1, "capacity": 1, "loss": 1}}, "'loss' would take no"),
         ({"storrage": {}}, "Did you mean 'storage'"),
         ({"load_series": {}}, "takes no rows"),
         ({"lines": 3}, "expected rows"),

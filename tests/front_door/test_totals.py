@@ -94,7 +94,7 @@ def test_a_workbook_is_a_case(tmp_path, name):
 
 def book_of(path, **sheets):
     book = openpyxl.Workbook()
-    book.active.title = "Read me"
+    book.active.title, book.active["A1"] = "Read me", "A study"
     usual = {
         "Buses": [["name", "load"], ["x", 5]],
         "generators": [["bus", "marginal cost"], ["x", 7]],
@@ -123,6 +123,7 @@ def test_sheets_alone_are_a_dispatch(tmp_path, keys):
         ({"line": [["from", "to"]]}, "Did you mean 'lines'"),
         ({"keys": [["key", "value"], ["shed_cost"]]}, "sheet keys, row 2"),
         ({"keys": [["shed_cost", 1], ["shed_cost", 2]]}, "sheet keys, row 2"),
+        ({"keys": [["outages", "coal", "gas"]]}, "in one cell"),
         ({"keys": [["shed_cost", "=1+1"]]}, "no stored value"),
         ({"keys": [["buses", "b.csv"]]}, "a second time"),
     ],
@@ -130,6 +131,13 @@ def test_sheets_alone_are_a_dispatch(tmp_path, keys):
 def test_a_bad_workbook_is_named(tmp_path, sheets, words):
     with pytest.raises(InputError, match=words):
         equigrid.load(book_of(tmp_path / "a.xlsx", **sheets))
+
+
+def test_a_key_s_unit_is_read_and_an_empty_sheet_is_no_table(tmp_path):
+    keys = [["key", "value", "unit", "note"], ["shed_cost", 3, "EUR/kWh", "a guess"]]
+    assert equigrid.load(
+        book_of(tmp_path / "a.xlsx", keys=keys, lines=[])
+    ).shed_cost == pytest.approx(3000)
 
 
 def test_all_faults_of_a_case_are_told_at_once():
@@ -211,3 +219,9 @@ def test_curves_that_do_not_cross_are_drawn_too():
         ["supply", "demand"],
         {"traded: 0": 0},
     )
+
+
+def test_the_load_at_which_an_owner_turns_pivotal_is_mapped():
+    """In the second hour the wind's 25 MW serve a quarter of the load."""
+    found = equigrid.regimes(two_hours(), {"load_scale": (0.1, 0.5)}, model="nash")
+    assert found.tables["regimes"]["end"][0] == pytest.approx(0.25, abs=1e-4)

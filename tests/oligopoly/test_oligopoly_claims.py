@@ -81,3 +81,10 @@ def test_every_added_figure_is_recomputed():
     for figure, result in wrong.items():
         found = accounts.evidence_of(firms, result, fair).comparisons
         assert any(figure in c.label for c in found if not c.holds), figure
+
+
+def test_the_claims_take_a_limit_that_binds_only_after_an_outage():
+    changes = {"elasticity": 0.5, "reference_price": 60, "generators.*.owner": "A", "conduct": 0.1}
+    case = equigrid.load("secure-two-circuits", model="oligopoly", **changes)
+    assert any("across full lines" in note for note in equigrid.solve(case).notes)
+    assert equigrid.check(case).ok

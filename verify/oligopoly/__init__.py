@@ -58,7 +58,12 @@ CLAIMS = (
         is_the_game,
         lambda: oligopolies()[:5],
         draw,
-        [Hypothesis("the case has no reserves", lambda case, _: not len(case.reserves))],
+        [
+            Hypothesis(
+                "the case has no reserves or contingencies",
+                lambda case, _: not (len(case.reserves) or case.contingencies),
+            )
+        ],
     ),
     accounts_claim("oligopoly", accounts.recompute, oligopolies, draw),
     parties_claim("oligopoly", oligopolies, draw),

@@ -69,8 +69,8 @@ def show(
         return Shown(list(guides.once(document.formulation(case, formulation, kkt))))
     if not all:
         first, *others = names
-        rest = f", the formulations {', '.join(others)}" * bool(others)
-        more = f"--all adds units, how to read the signs{rest}, the inputs and the claims."
+        rest = f" It also has the other formulations: {', '.join(others)}." * bool(others)
+        more = f"--all adds units, how to read the signs, the inputs and the claims.{rest}"
         return Shown([*brevity.in_brief(document.formulation(case, first, kkt)), more])
     parts, refusals = [], []
     for name in names:

@@ -14,6 +14,7 @@ from equigrid.data.result import Result
 from equigrid.models.dispatch.parts.part import Part
 from equigrid.models.dispatch.periods.market import add_varying
 from equigrid.models.dispatch.reporting.accounts import Trade
+from equigrid.models.dispatch.reporting.books import Books
 from equigrid.models.dispatch.reporting.solved import Readings, Solved
 from equigrid.models.dispatch.tables.basics import Basics
 from equigrid.models.dispatch.tables.grid import PlainBuses
@@ -119,6 +120,10 @@ class ElasticDemand(Part["WithElasticDemand"]):
             slope = solved.number("demand_slope") / solved.number("load_scale")
             fall = self.reference_price[elastic] / self.elasticity[elastic]
             r["load"][:, elastic] += fall / np.where(slope, slope, np.inf)
+
+    def report(self, books: Books) -> None:
+        books.first_worth = worth = np.zeros(len(self.case.buses))
+        worth[self.takes_over] = self.choke_price
 
     def willingness(self, period: int, result: Result) -> Vector:
         if not (elastic := self.takes_over).any():

@@ -50,6 +50,8 @@ class Books:
         self.side_payments: dict[str, Vector] = {}
         self.unpriced_loss: Vector | float = 0.0
         self.others: dict[str, float] = {}
+        #: The worth of each bus's first MW of load, where that is known.
+        self.first_worth: Vector | float = 0.0
 
     def revenue(self, account: str) -> Vector:
         return self.r[f"{account}.paid"] + self.r.get(f"{account}.besides", 0.0)

@@ -51,7 +51,8 @@ def with_congestion(result: Result) -> Reported:
     """For a regime that is read from a result: its own word, and the lines that have a price."""
     if not result.ok:
         return result.status, []
-    lines = result.tables["lines"]
+    if (lines := result.tables.get("lines")) is None:
+        return result.status, [result.summary["regime"]]
     each = lines.drop_duplicates("name")
     names = _line_names(
         each["name"].tolist(), [f"{a}-{b}" for a, b in each[["from_bus", "to_bus"]].values]

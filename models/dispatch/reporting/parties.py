@@ -41,4 +41,7 @@ def parties_of(books: Books, parts: Parts) -> dict[str, Any]:
         *(np.broadcast_arrays(*(np.asarray(c, object) for c in row)) for row in rows), strict=True
     )
     headers = "name", "kind", "table", "row", "amount"
-    return dict(zip(headers, map(np.concatenate, columns), strict=True))
+    parties = dict(zip(headers, map(np.concatenate, columns), strict=True))
+    parties["first_worth"] = np.zeros(len(parties["name"]))
+    parties["first_worth"][: len(zones)] = books.first_worth
+    return parties

@@ -30,11 +30,8 @@ def notes_of(industry: Industry, conduct: Vector, found: Result) -> Iterator[str
     strategic = industry.is_strategic(conduct)
     if not strategic.any():
         return
-    if any(
-        rows["shadow_price"].any()
-        for rows in found.tables.values()
-        if {"from_bus", "flow"} <= {*rows}
-    ):
+    carriers = (rows for rows in found.tables.values() if {"flow", "shadow_price"} <= {*rows})
+    if any(rows["shadow_price"].any() for rows in carriers):
         yield (
             "Firms take the price differences across full lines and links as given. One that "
             "counted on being alone behind them could raise its price further."

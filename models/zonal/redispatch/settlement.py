@@ -137,6 +137,12 @@ class Settlement(Part[Zonal]):
             s["reserve_payments"] = float(
                 sum(np.sum(r.get(f"{k}.besides", 0)) for k in ("generators", "storage"))
             )
+        if self.case.redispatch == "anticipated" and "reserve_payments" in s:
+            books.notes.append(
+                "Reserves are scheduled as they will finally be, and not chosen with foresight. "
+                "If several plants could hold them at the same cost, the redispatch and its "
+                "payments depend on which do, and another solver may give others."
+            )
         books.note(
             "The price of zone {} is not unique: one MW less saves price_low, and one more costs "
             "price_high.",
