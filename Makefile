@@ -9,12 +9,15 @@ TESTS ?= tests/data/test_tables.py tests/data/test_matpower_edits.py tests/test_
 	tests/sce/test_simulation.py tests/front_door/test_cli.py tests/front_door/test_reports.py \
 	tests/front_door/test_sweeps.py
 
-.PHONY: demo test test-lowest test-pandapower lint wheel-check docs lessons editor pictures
+.PHONY: demo test test-all test-lowest test-pandapower lint wheel-check docs lessons editor pictures
 
 demo: $(VENV)/.base
 	@$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-all: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The tests again, in an environment that holds each dependency at its lower bound.

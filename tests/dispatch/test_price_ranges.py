@@ -69,6 +69,7 @@ def round_market(rng):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_ranges_are_the_two_slopes_of_the_cost_on_every_solver_and_in_any_order(seed):
     case = round_market(np.random.default_rng(seed))
     first, *others = (prices(equigrid.solve(case, solver=solver)) for solver in SOLVERS)

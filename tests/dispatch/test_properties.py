@@ -65,6 +65,7 @@ def test_solvers_agree(case):
         assert prices(other) == pytest.approx(prices(first), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_claims_hold_in_every_regime():
     findings = equigrid.check("dispatch/kkt", search=60)
     assert findings.ok
@@ -127,6 +128,7 @@ def test_a_tiny_island_is_priced_as_exactly_as_a_huge_one(solver):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_on_round_numbers_a_price_is_still_the_cost_of_one_more_mw(seed):
     """Such markets sit on steps, often with some bus that can take no more."""
     rng = np.random.default_rng(seed)

@@ -154,6 +154,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_digits_and_survives_a_lost_worker(
     cluster, serial, tmp_path, pond
 ):

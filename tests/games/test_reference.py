@@ -133,6 +133,7 @@ def test_a_point_moved_off_the_equilibrium_fails(game, factor):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_random_games(kind):
     for seed in range(10):
         result, error = outcome(kind, seed)

@@ -158,6 +158,7 @@ def _relabelled(case, rng):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 15, 36, 44, 53])
+@pytest.mark.slow
 def test_the_answer_does_not_depend_on_units_order_names_method_or_solver(seed):
     case = random_grid(seed)
     expected = equigrid.solve(case)

@@ -35,6 +35,7 @@ def refusal(network):
 
 
 @pytest.mark.parametrize("seed", range(1, 3))
+@pytest.mark.slow
 def test_random_markets_agree_with_pypsa(seed):
     n = random_market(seed)
     result = equigrid.solve(n)

@@ -42,6 +42,7 @@ def test_the_recorded_verdicts():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_the_lemmas_hold_on_every_solver(solver):
     findings = equigrid.check("sce", claims=STATIC, search=2, solver=solver)
     assert {finding.verdict for finding in findings} == {"holds"}

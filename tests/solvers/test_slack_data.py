@@ -39,6 +39,7 @@ def test_auto_finds_the_known_answer(shape, kind, change):
 
 
 @pytest.mark.parametrize(("shape", "solver"), [(k, s) for k in SHAPES for s in SHAPES[k]])
+@pytest.mark.slow
 def test_one_solver_alone_is_seldom_at_a_loss_and_never_wrong(shape, solver):
     statuses = []
     for seed, change in enumerate(5 * CHANGES):

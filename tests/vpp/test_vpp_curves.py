@@ -37,6 +37,7 @@ def own(capacity, cost_slope, threshold, market_price, **keys):
 
 @pytest.mark.parametrize("solver", dict.fromkeys([*SOLVERS, *GLOBAL]))
 @pytest.mark.parametrize(("rule", "alpha", "profit"), REFERENCE)
+@pytest.mark.slow
 def test_reference_profits_on_every_solver(solver, rule, alpha, profit):
     case = equigrid.load(OWN, fairness=rule, alpha=alpha, method="enumerate")
     if rule == "utility" and solver in ("highs", "piqp"):

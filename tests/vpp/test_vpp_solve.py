@@ -54,6 +54,7 @@ def test_reference_profits(method, name, rule, changes, profits):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(("name", "rule", "changes", "profits"), REFERENCE)
+@pytest.mark.slow
 def test_every_solver_gives_the_same_prices(solver, name, rule, changes, profits):
     case = equigrid.load(name, fairness=rule, alpha=0.8, **changes)
     if rule == "utility" and solver in ("highs", "piqp"):
