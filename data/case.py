@@ -282,9 +282,7 @@ class Case(BaseModel):
             cause = error["msg"].replace("Input should be ", "").replace("Value error, ", "")
             causes.setdefault(str(error["loc"][0]), {})[cause] = None
         for name, own in causes.items():
-            if name not in entries or (
-                table_of(cls.model_fields[name]) and "Field required" in own
-            ):
+            if "Field required" in own:
                 doc = cls.model_fields[name].description
                 yield InputError(f"{source}: '{name}' is missing: {doc}.")
             else:

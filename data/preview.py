@@ -23,11 +23,8 @@ def telling_rows(table: pd.DataFrame, column: str | None, shown: int) -> tuple[p
         values = table[column].to_numpy(dtype=float)
         order = np.argsort(-values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
         if len(order) <= shown or values[order[-1]] == 0:
-            order = (
-                order[values[order] != 0]
-                if len(order) > shown and values[order[:1]].any()
-                else order
-            )
+            if len(order) > shown and values[order[0]]:  # zeros tell nothing beside others
+                order = order[values[order] != 0]
             picks, which = order[:shown], f"highest {column}"
         else:
             picks = np.r_[order[: shown // 2], order[-shown // 2 :]]

@@ -178,11 +178,8 @@ class Table:
         )
         table = kind(sheet)
         table.currencies, table.unlimited = self.currencies, self.unlimited
-        table.unread, table.shown_limits, table.options = (
-            self.unread,
-            self.shown_limits,
-            self.options,
-        )
+        table.unread, table.shown_limits = self.unread, self.shown_limits
+        table.options = self.options
         return table
 
     def holding(self, name: str, values: Any) -> Self:

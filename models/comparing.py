@@ -238,6 +238,7 @@ def charts(result: Result) -> list[Chart]:
         series = [Series(side, rank, prices[side], "points") for side in _SIDES]
         found.append(Panel(title, "buses, from the cheapest in the base", _PRICE, series))
     if len(change := result.tables.get("periods", {}).get("change", ())) > 1:
-        series = [Series("", np.arange(len(change)) + 1, change, "step")]
+        edges = np.arange(len(change) + 1) + 0.5  # the last period needs its width too
+        series = [Series("", edges, np.r_[change, np.asarray(change)[-1]], "step")]
         found.append(Panel("Change of the mean price", "period", _PRICE, series))
     return found
