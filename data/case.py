@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
@@ -29,6 +29,8 @@ from equigrid.data.numbers import NumberReader
 from equigrid.data.periods import Period
 from equigrid.data.table import Table
 from equigrid.data.units import distinct_currencies
+
+T = TypeVar("T", bound=Table)
 
 
 def key(
@@ -164,7 +166,11 @@ class Case(BaseModel):
         return self._notes
 
     def tables(self) -> dict[str, Table]:
-        return {name: value for name, value in self if isinstance(value, Table)}
+        return self.of_kind(Table)
+
+    def of_kind(self, kind: type[T]) -> dict[str, T]:
+        """Its tables of one kind, such as all its series."""
+        return {name: table for name, table in vars(self).items() if isinstance(table, kind)}
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values with inline rows, as a case file holds them and `equigrid.load` takes."""

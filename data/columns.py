@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -64,6 +65,10 @@ class Column(Generic[Values]):
         """Raises BadCell at the first cell that does not fit."""
         raise NotImplementedError
 
+    def absent(self, count: int) -> Values:
+        """The values of a column that a table leaves out."""
+        return self.read(np.full(count, np.nan), NumberReader(), 1.0)
+
     def stand_in(self, position: int) -> Any:
         """For a bad cell, so that the search for other faults can go on."""
         return f"row {position}" if self.default is None else ""
@@ -95,6 +100,9 @@ class Number(Column[Vector]):
 
     def read(self, cells: Any, reader: NumberReader, factor: float) -> Vector:
         return self.checked(self.parse(cells, reader, factor))
+
+    def absent(self, count: int) -> Vector:
+        return _constant(self.default, count)
 
     def stand_in(self, position: int) -> float:
         return math.nan if self.default is not None else min(max(1, self.least), self.most)
@@ -176,6 +184,12 @@ class Number(Column[Vector]):
             raise ValueError(cause) from None
 
 
+@lru_cache(maxsize=64)
+def _constant(value: float | None, count: int) -> Vector:
+    """It cannot be written to, and takes no room. So tables share it."""
+    return np.broadcast_to(np.array(value, float), count)
+
+
 def _refuse(bad: NDArray[np.bool_], values: Vector, cause: str) -> None:
     if bad.any():
         position = int(np.argmax(bad))
@@ -195,6 +209,9 @@ class Text(Column[tuple[str, ...]]):
         if self.choices:
             texts = [self._chosen(*at) for at in enumerate(texts)]
         return tuple(texts)
+
+    def absent(self, count: int) -> tuple[str, ...]:
+        return super().absent(min(count, 1)) * count
 
     def _blank(self, position: int) -> str:
         if self.default is None:
@@ -219,6 +236,9 @@ class Label(Text):
             position = int(np.argmax(pd.Index(labels).duplicated()))
             raise BadCell(position, f"{quoted(labels[position])} is used by an earlier row")
         return labels
+
+    def absent(self, count: int) -> tuple[str, ...]:
+        return Column.absent(self, count)
 
     def _blank(self, position: int) -> str:
         return super()._blank(position) and str(position + 1)

@@ -72,7 +72,7 @@ class Table:
         self._positions: dict[str, Any] = {}
         self._changes: tuple[tuple[str, Sequence[int], Any], ...] = ()
         self._values: dict[str, Any] = self._arranged(reading) | {
-            name: np.broadcast_to(float(schema[name].default), len(self)) for name in self._asleep
+            name: schema[name].absent(len(self)) for name in self._asleep
         }
         self.refuse_unread(*(name for name in self.unread if name not in self.limits_for_later))
         self.check()

@@ -73,16 +73,15 @@ class Reading:
         empty = {} if match.clock else {n: bounds.left_empty(match, n, numbers[n]) for n in numbers}
         numbers, self.rows = order.numbers(numbers), order.rows
         for name, column in match.columns.items():
+            times = self.timeline if name == match.clock else None
+            if name not in match.places and not times:
+                self.values[name] = column.absent(len(self.rows))
+                continue
             with self._blaming(name):
                 if name in numbers and isinstance(column, Number):
                     self.values[name] = self._whole(name, column.checked, numbers[name])
                     continue
-                if name == match.clock and self.timeline:
-                    cells: Any = self.timeline.labels
-                elif name in match.places:
-                    cells = order.texts(match.cells(name))
-                else:
-                    cells = np.full(len(self.rows), np.nan)
+                cells = times.labels if times else order.texts(match.cells(name))
                 read = partial(column.read, reader=NumberReader(), factor=1.0)
                 self.values[name] = self._whole(name, read, cells)
         self.extras = self._extras(label != match.clock, spent)

@@ -36,7 +36,8 @@ class Numbers:
 
     def now(self) -> Vector:
         values = self._constants.copy()
-        values[self._places] = [_value(expression) for expression in self._expressions]
+        if self.can_change:
+            values[self._places] = [_value(expression) for expression in self._expressions]
         return values
 
     def over(self, series: Mapping[int, Vector], count: int) -> "Varying":
@@ -69,12 +70,9 @@ def _value(node: Any, depth: int = 0, series: Mapping[int, Vector] | None = None
     if kind in _PLAIN:
         return node
     if kind in _PARAMETERS:
-        return node.value if series is None else series.get(id(node), node.value)
-    if kind is nodes.NPV_ProductExpression and series is None:
-        # Such as a scale times a load, of which a grid has one for each bus.
-        left, right = node.args
-        if left.__class__ in _PARAMETERS and right.__class__ in _PARAMETERS:
-            return left.value * right.value
+        # Its property `value` takes three calls, and is needed only to say what is wrong.
+        value = node._value if node._value.__class__ in _PLAIN else node.value
+        return value if series is None else series.get(id(node), value)
     if series is not None and node.is_expression_type():
         parts = [_value(part, series=series) for part in node.args]
         if isinstance(node, nodes.MaxExpression | nodes.MinExpression):

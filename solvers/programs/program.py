@@ -87,7 +87,8 @@ class Program:
         return self.cost + self.hessian @ x
 
     def activity(self, x: Vector) -> Vector:
-        return self.matrix @ x + np.bincount(self.products.row, self.products.at(x), self.rows)
+        p, linear = self.products, self.matrix @ x
+        return linear + np.bincount(p.row, p.at(x), self.rows) if p else linear
 
     def read(self, x: Vector) -> tuple[float, Limits]:
         """The objective, and each row's limits less its value."""
@@ -209,7 +210,11 @@ class Program:
 
 def rows_of(matrix: Sparse) -> Indices:
     """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return _by_entry(np.arange(matrix.shape[0]), matrix)
+
+
+def _by_entry(by_row: Any, matrix: Sparse) -> Any:
+    return by_row.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def sum_of(group: Indices, values: Vector, groups: int) -> Vector:
@@ -225,7 +230,7 @@ def largest_of(group: Indices, sizes: Vector, groups: int) -> Vector:
 
 def weighted_rows(weights: Vector, matrix: Sparse) -> Vector:
     """`weights @ matrix`, without the transpose that SciPy would build at each call."""
-    terms = np.repeat(weights, np.diff(matrix.indptr)) * matrix.data
+    terms = _by_entry(np.asarray(weights), matrix) * matrix.data
     return sum_of(matrix.indices, terms, matrix.shape[1])
 
 

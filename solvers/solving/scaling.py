@@ -100,10 +100,8 @@ def scale(p: Program, previous: Scaled | None = None) -> Scaled:
 
     # A part that neither the objective nor a pair links to others may have its own unit of money.
     bent = rows_of(p.hessian)
-    part = block
-    if block.any():
-        first, second = np.r_[bent, p.pairs[:, 0]], np.r_[p.hessian.indices, p.pairs[:, 1]]
-        part = _groups(block[first], block[second], block.max() + 1)[block]
+    first, second = block[np.hstack([[bent, p.hessian.indices], p.pairs.T])]
+    part = _groups(first, second, block.max() + 1)[block] if np.any(first != second) else block
     bends = np.bincount(bent, np.abs(p.hessian.data) * column[p.hessian.indices], p.columns)
     slopes: Any = (np.abs(p.cost) + bends) * column
     price = _typical(slopes, part[: p.columns], len(part))

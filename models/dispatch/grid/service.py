@@ -30,7 +30,7 @@ def out_of_service(case: Basics, service: dict[str, Mask]) -> list[str]:
 
 
 def _tables(case: Basics) -> dict[str, Table]:
-    return {k: table for k, table in case.of_kind(Table).items() if "in_service" in table.columns()}
+    return {k: table for k, table in case.tables().items() if "in_service" in table.columns()}
 
 
 def _meant(case: Basics, outage: str) -> tuple[str, str]:

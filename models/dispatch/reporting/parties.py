@@ -37,11 +37,10 @@ def parties_of(books: Books, parts: Parts) -> dict[str, Any]:
     others = {"grid": 0.0, "state": 0.0} | books.others
     others["grid"] += books.summary["congestion_rent"] - np.sum(r.get("grid", 0.0))
     rows += [(f"the {kind}", kind, "", [""], amount) for kind, amount in others.items()]
-    columns = zip(
-        *(np.broadcast_arrays(*(np.asarray(c, object) for c in row)) for row in rows), strict=True
-    )
-    headers = "name", "kind", "table", "row", "amount"
-    parties = dict(zip(headers, map(np.concatenate, columns), strict=True))
+    parties = {
+        header: np.concatenate([np.full(len(row[3]), row[k], object) for row in rows])
+        for k, header in enumerate(("name", "kind", "table", "row", "amount"))
+    }
     parties["first_worth"] = np.zeros(len(parties["name"]))
     parties["first_worth"][: len(zones)] = books.first_worth
     return parties

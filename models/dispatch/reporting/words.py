@@ -80,15 +80,14 @@ def oversized(case: Basics, result: Result) -> Iterator[str]:
 
 def prices_in_words(result: Result, is_electric: Mask) -> Iterator[str]:
     s, buses = result.summary, result.tables["buses"]
-    buses = buses[np.resize(is_electric, len(buses))]
+    buses = buses if is_electric.all() else buses[np.resize(is_electric, len(buses))]
     price, low, high = buses["price"].to_numpy(), rounded(s["min_price"]), rounded(s["max_price"])
     if np.isnan(price).all():
         yield "No bus has a price, since nothing can follow a change of load."
         return
     # On a step, the price that is shown can be below the cost of one more MWh.
-    steps = (
-        ~(buses.get("price_high", price) <= price + 1e-7 * np.abs(price)) & ~np.isnan(price)
-    ).any()
+    dearest = np.asarray(buses.get("price_high", price))
+    steps = np.any(~(dearest <= price + 1e-7 * np.abs(price)) & ~np.isnan(price))
     lead = "A MWh is priced at" if steps else "One more MWh would cost"
     if low == high:
         where = "wherever there is a price" if np.isnan(price).any() else "at every bus"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
@@ -26,8 +26,6 @@ from equigrid.models.dispatch.tables.series import (
     SizeSeries,
     Steps,
 )
-
-T = TypeVar("T", bound=Table)
 
 
 def _label(value: Any) -> Any:
@@ -231,11 +229,6 @@ class Basics(Case):
     def with_sizes(self, result: Result) -> Self:
         """The case in which all that the result has built is there, and nothing more can be."""
         return self
-
-    def of_kind(self, kind: type[T]) -> dict[str, T]:
-        """Its tables of one kind, such as all its series."""
-        names = (name for name, each in self.table_kinds().items() if issubclass(each, kind))
-        return {name: table for name in names if (table := getattr(self, name)) is not None}
 
     @property
     def is_dc(self) -> bool:

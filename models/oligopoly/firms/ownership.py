@@ -75,7 +75,7 @@ class WithOwners(Dispatch):
         """The tables of all that can have an owner. The generators come first."""
         return {
             k: table
-            for k, table in self.of_kind(Table).items()
+            for k, table in self.tables().items()
             if {"owner", "bus"} <= table.columns().keys()
         }
 

@@ -25,6 +25,8 @@ class CostPoints(Table):
         if isinstance(value, cls):
             return value
         table = super().read(value, *arguments, **options)
+        if not len(table):
+            return table
         cost, kept, moved = table.cost.copy(), [], []
         for name, rows in table._curves():
             cost[rows] = table._convex_costs(name, rows)
