@@ -157,17 +157,20 @@ def add(*parts: Any) -> Node:
     return Add(tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0)
 
 
+def split(part: Node) -> tuple[float, tuple[Node, ...]]:
+    """A term's coefficient and its other factors. Every term has one, so x is like 2 x."""
+    if isinstance(part, Product):
+        return part.coefficient, part.factors
+    return (part.value, ()) if isinstance(part, Number) else (1.0, (part,))
+
+
 def multiply(*parts: Any) -> Node:
     coefficient = 1.0
     factors: list[Node] = []
     for part in map(node, parts):
-        if isinstance(part, Number):
-            coefficient *= part.value
-        elif isinstance(part, Product):
-            coefficient *= part.coefficient
-            factors += part.factors
-        else:
-            factors.append(part)
+        number, others = split(part)
+        coefficient *= number
+        factors += others
     if coefficient == 0 or not factors:
         return Number(coefficient)
     if coefficient == -1 and len(factors) == 1 and isinstance(factors[0], Add):
@@ -199,11 +202,8 @@ def terms_of(value: Node) -> tuple[Node, ...]:
 def summed(over: tuple[Member, ...], body: Node, conditions: tuple[Node, ...] = ()) -> Node:
     if is_zero(body) or not (over or conditions):
         return body
-    if (isinstance(body, Product) and body.coefficient < 0) or (
-        isinstance(body, Number) and body.value < 0
-    ):
-        return -Sum(over, -body, conditions)
-    return Sum(over, body, conditions)
+    coefficient, _ = split(body)
+    return -Sum(over, -body, conditions) if coefficient < 0 else Sum(over, body, conditions)
 
 
 def fields_of(value: Any) -> dict[str, Any]:

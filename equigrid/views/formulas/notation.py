@@ -13,12 +13,12 @@ from equigrid.views.formulas.algebra import (
     Node,
     Number,
     Power,
-    Product,
     Relation,
     Sum,
     Symbol,
     node,
     power,
+    split,
     terms_of,
 )
 
@@ -102,7 +102,7 @@ class Text:
             return self.power(
                 self(part.base) if plain else self.bracketed(part.base), self(node(part.exponent))
             )
-        return self._product(part if isinstance(part, Product) else Product(1, (part,)))
+        return self._product(*split(part))
 
     def index(self, part: Node) -> str:
         """Where it picks a member of a set, a symbol is written as a function: k(i)."""
@@ -129,17 +129,17 @@ class Text:
     def call(self, function: str, arguments: str) -> str:
         return f"{function}({arguments})"
 
-    def _product(self, part: Product) -> str:
-        ratio = Fraction(abs(part.coefficient)).limit_denominator(12)
-        exact = float(ratio) == abs(part.coefficient) and (
-            (ratio == Fraction(1, 2) and not isinstance(part.factors[0], Sum))
+    def _product(self, coefficient: float, factors: tuple[Node, ...]) -> str:
+        ratio = Fraction(abs(coefficient)).limit_denominator(12)
+        exact = float(ratio) == abs(coefficient) and (
+            (ratio == Fraction(1, 2) and not isinstance(factors[0], Sum))
             or (ratio.numerator <= 12 and ratio.denominator not in (2, 4, 5, 8, 10))
         )
-        numbers = (ratio.numerator, ratio.denominator) if exact else (abs(part.coefficient), 1)
+        numbers = (ratio.numerator, ratio.denominator) if exact else (abs(coefficient), 1)
         top, bottom = ([node(n)] * (n != 1) for n in numbers)
-        top += [factor for factor in part.factors if not _divides(factor)]
-        bottom += [power(factor, -1) for factor in part.factors if _divides(factor)]
-        sign = "-" * (part.coefficient < 0)
+        top += [factor for factor in factors if not _divides(factor)]
+        bottom += [power(factor, -1) for factor in factors if _divides(factor)]
+        sign = "-" * (coefficient < 0)
         if not bottom:
             return sign + self._factors(top)
         return sign + self.fraction(top or [Number(1)], bottom)

@@ -8,12 +8,12 @@ from equigrid.views.formulas.algebra import (
     Key,
     Node,
     Number,
-    Product,
     Symbol,
     add,
     fields_of,
     mapped,
     multiply,
+    split,
     terms_of,
 )
 from equigrid.views.formulas.components import Data
@@ -36,7 +36,7 @@ def collected(terms: Iterable[Node]) -> Node:
     """The sum of the terms, with those that differ only in their coefficient made one."""
     totals: dict[Hashable, tuple[float, tuple[Node, ...]]] = {}
     for term in terms_of(add(*terms)):
-        coefficient, factors = _split(term)
+        coefficient, factors = split(term)
         key = tuple(map(signature, factors))
         totals[key] = totals.get(key, (0.0,))[0] + coefficient, factors
     return add(*(multiply(total, *factors) for total, factors in totals.values()))
@@ -48,13 +48,6 @@ def signature(part: Node) -> Hashable:
         return id(part) if isinstance(part, Index) else (part.value,)
     fixed, inner = _inside(part)
     return fixed, getattr(part, "owner", None), *map(signature, inner)
-
-
-def _split(part: Node) -> tuple[float, tuple[Node, ...]]:
-    """Every term has a coefficient, so that x and 2 x have one shape."""
-    if isinstance(part, Product):
-        return part.coefficient, part.factors
-    return (part.value, ()) if isinstance(part, Number) else (1.0, (part,))
 
 
 def _inside(part: Node) -> tuple[Hashable, list[Node]]:
@@ -73,7 +66,7 @@ def _inside(part: Node) -> tuple[Hashable, list[Node]]:
 
 
 def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
-    coefficient, factors = _split(part)
+    coefficient, factors = split(part)
     leaves.append(coefficient)
     shapes: list[Hashable] = []
     for factor in factors:
@@ -92,7 +85,7 @@ def _shape(part: Node, leaves: list[Any], bound: dict[int, int]) -> Hashable:
 
 def rebuilt(part: Node, leaf: Callable[[], Any]) -> Node:
     coefficient = leaf()
-    return multiply(coefficient, *(_factor(factor, leaf) for factor in _split(part)[1]))
+    return multiply(coefficient, *(_factor(factor, leaf) for factor in split(part)[1]))
 
 
 def _factor(part: Node, leaf: Callable[[], Any]) -> Node:
