@@ -46,7 +46,7 @@ def _pieces(formula: Node, spell: Text) -> list[str]:
         inner = term
         while isinstance(inner, Product | Sum):
             inner = inner.factors[-1] if isinstance(inner, Product) else inner.body
-        is_long = isinstance(inner, Add) and _size(inner) > 60
+        is_long = isinstance(inner, Add) and len(_TEXT(inner)) > 60
         if is_long and all(way(term).endswith(way.bracketed(inner)) for way in (_TEXT, _LATEX)):
             inside = _pieces(inner, spell)
             inside[0] = text.removesuffix(spell.bracketed(inner)) + spell.tall[0] + inside[0]
@@ -56,8 +56,14 @@ def _pieces(formula: Node, spell: Text) -> list[str]:
     return pieces
 
 
-def _size(formula: Node) -> int:
-    return len(_TEXT(formula))
+def _plain(cell: str | Node) -> str:
+    return cell if isinstance(cell, str) else _TEXT(cell)
+
+
+def _widths(block: Listing) -> list[int]:
+    """In characters, of all columns but the last."""
+    *columns, _ = zip(block.headers, *block.rows, strict=True)
+    return [max(len(_plain(cell)) for cell in column) for column in columns]
 
 
 def _lines(formula: Node, spell: Text, width: int) -> list[str]:
@@ -105,12 +111,9 @@ def _text_equations(block: Equations) -> Iterator[str]:
 
 
 def _text_listing(block: Listing) -> Iterator[str]:
-    rows = [
-        block.headers,
-        *([c if isinstance(c, str) else _TEXT(c) for c in r] for r in block.rows),
-    ]
-    widths = [max(len(row[k]) for row in rows) for k in range(len(block.headers) - 1)]
-    for *cells, last in rows:
+    widths = _widths(block)
+    for row in (block.headers, *block.rows):
+        *cells, last = map(_plain, row)
         start = "".join(f"  {cell:{width}}" for cell, width in zip(cells, widths, strict=True))
         wrapped = textwrap.wrap(last, max(30, _WIDTH - len(start) - 2))
         yield (f"{start}  " + f"\n{'':{len(start) + 2}}".join(wrapped)).rstrip()
@@ -144,13 +147,9 @@ def _latex_listing(block: Listing) -> str:
         spelt = (escape(c) if isinstance(c, str) else _TEXT(c) and f"${_LATEX(c)}$" for c in cells)
         return " & ".join(spelt) + r" \\"
 
-    short = len(block.headers) - 1
-    longest = (
-        max(len(c) if isinstance(c, str) else _size(c) for c in column)
-        for column in list(zip(block.headers, *block.rows, strict=True))[:short]
-    )
-    rest = max(40, 175 - sum(4.5 + 1.8 * size for size in longest))
-    start = rf"\begin{{longtable}}[l]{{{'l' * short}p{{{rest:.0f}mm}}}}"
+    widths = _widths(block)
+    rest = max(40, 175 - sum(4.5 + 1.8 * width for width in widths))
+    start = rf"\begin{{longtable}}[l]{{{'l' * len(widths)}p{{{rest:.0f}mm}}}}"
     return "\n".join(
         [start, row(block.headers) + r" \hline", *map(row, block.rows), r"\end{longtable}"]
     )
