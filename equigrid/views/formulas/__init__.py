@@ -60,20 +60,19 @@ def show(
         target, model = get_model(target).example, target
     case = api.load(target, model=model, **changes)
     spec = get_model(case.model)
-    names = spec.formulations if formulation is None else spec.stated
     if formulation is not None:
-        if formulation not in names:
+        if formulation not in spec.stated:
             raise InputError(
-                f"No formulation {quoted(formulation)}. {suggestion(formulation, names)}"
+                f"No formulation {quoted(formulation)}. {suggestion(formulation, spec.stated)}"
             )
         return Shown(list(guides.once(document.formulation(case, formulation, kkt))))
     if not all:
-        first, *others = names
+        first, *others = spec.formulations
         rest = f" It also has the other formulations: {', '.join(others)}." * bool(others)
         more = f"--all adds units, how to read the signs, the inputs and the claims.{rest}"
         return Shown([*brevity.in_brief(document.formulation(case, first, kkt)), more])
     parts, refusals = [], []
-    for name in names:
+    for name in spec.formulations:
         try:
             parts.append(list(document.formulation(case, name, kkt)))
         except InputError as refusal:  # it cannot take this case, and others still may

@@ -78,7 +78,7 @@ class Derivatives:
                     yield Sum((), Number(1), same)
             case Symbol() if part.owner in self._definitions and x.owner in self.reached(part):
                 for definition in self._definitions[part.owner]:
-                    if (same := _equal(definition.indices, part.indices)) is not None:
+                    if _equal(definition.indices, part.indices) is not None:
                         yield from self._through(definition, part, x)
             case Add():
                 for term in part.terms:

@@ -19,6 +19,7 @@ from equigrid.views.formulas.values import Point
 
 #: How much is printed of what could not be folded into one indexed statement.
 _MOST_PARTIES, _MOST_OF_ONE, _MOST_ROWS, _MOST_TERMS = 8, 8, 60, 24
+_KINDS = "objective", "constraint", "condition", "bounds", "integer"
 _TEXT = Text()
 
 
@@ -34,15 +35,14 @@ class Problems:
     def stated(self, remark: str) -> Iterator[Block]:
         shown: list[Statement] = []
         for party in self._parties:
-            kinds = ("objective", "constraint", "condition", "bounds", "integer", "definition")
-            rows, left = _some(s for kind in kinds for s in party.of_kind(kind))
+            rows, left = _some(s for kind in (*_KINDS, "definition") for s in party.of_kind(kind))
             if self._is_game:
                 if not rows and not party.choices:
                     continue
                 yield Heading(_title(party), 4)
                 yield from filter(None, [_story(party)])
             if rows:
-                yield Equations([(lead, _within(party, s)) for lead, s in _led(party, rows)])
+                yield Equations(list(_led(party, rows)))
             yield from left
             shown += [*rows, *party.of_kind("variable")[:_MOST_ROWS]]
         yield from self._others()
@@ -54,9 +54,9 @@ class Problems:
             yield from self._single_level(leader)
 
     def _single_level(self, leader: Party) -> Iterator[Block]:
-        system, kinds = System(self._found), ("objective", "constraint", "condition", "bounds")
-        own = _some(s for kind in (*kinds, "integer") for s in leader.of_kind(kind))[0]
-        rows = [(lead, _within(leader, s)) for lead, s in _led(leader, own)]
+        system = System(self._found)
+        own, _ = _some(s for kind in _KINDS for s in leader.of_kind(kind))
+        rows = list(_led(leader, own))
         foreseen, words = list[Statement](), list[str]()
         for party in leader.below:
             more, left = _conditions(party, system)
@@ -172,7 +172,7 @@ def _led(party: Party, rows: list[Statement]) -> Iterator[tuple[str, Statement]]
             lead = "foreseeing" if statement.kind == "condition" else "subject to"
         else:
             lead = "requires" if party.children else "solve"
-        yield lead * (lead != previous), statement
+        yield lead * (lead != previous), _within(party, statement)
         previous = lead
 
 
