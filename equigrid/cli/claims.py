@@ -4,19 +4,11 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from equigrid import api, exporting
-from equigrid.cli.common import (
-    DONE,
-    NO_ANSWER,
-    SURPRISE,
-    Common,
-    progress_bar,
-    say,
-)
+from equigrid.cli.common import DONE, NO_ANSWER, SURPRISE, Common, progress_bar, say
 from equigrid.cli.crashes import SURPRISES
 from equigrid.data.atomic import write_files
 from equigrid.data.errors import InputError
@@ -41,9 +33,10 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
         raise InputError(f"{'--set' if common.changes else '--add'} needs a case to change.")
     asked = [*(claim or ()), *([common.case] if is_script and not is_a_model else ())]
     files = [name for name in asked if is_claims_file(name)]
+    token = ON_SURPRISE.set(SURPRISES.add)  # so that they are told even after a crash
     try:
         # What a user's claims print must not spoil the findings.
-        with redirect_stdout(sys.stderr), _surviving_crashes():
+        with redirect_stdout(sys.stderr):
             own, ids = own_and_ids(asked)
             named = None if common.case in files else common.case
             with progress_bar("checking claims") as progress:
@@ -64,6 +57,8 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
             print_findings(finished)
         say(str(error))
         return NO_ANSWER
+    finally:
+        ON_SURPRISE.reset(token)
     counterexamples = _save_findings(common, findings, search > 0, files)
     if common.as_json:
         print(findings.to_json())
@@ -80,15 +75,6 @@ def verify(common: Common, claim: list[str] | None, search: int, seed: int) -> i
         return SURPRISE
     unsolvable = any(str(f.failed_hypothesis).startswith(SOLVABLE) for f in findings)
     return NO_ANSWER if unsolvable and not any(f.cases for f in findings) else DONE
-
-
-@contextmanager
-def _surviving_crashes() -> Iterator[None]:
-    token = ON_SURPRISE.set(SURPRISES.add)
-    try:
-        yield
-    finally:
-        ON_SURPRISE.reset(token)
 
 
 def _save_findings(

@@ -67,7 +67,7 @@ def _show(common: Common, formulation: str | None, latex: bool, kkt: bool, every
     elif not (Path(common.case).suffix or common.case in built_in() or common.case in case_names()):
         names = [*model_names(), *case_names()]
         raise InputError(f"No model {quoted(common.case)}. {suggestion(common.case, names)}")
-    target = common.game({"--formulation": formulation}) if common.is_script else common.load()
+    target = common.game(formulation=formulation) if common.is_script else common.load()
     shown = formulas.show(target, formulation, kkt=kkt, all=every)
     print(shown.latex() if latex else shown)
     return DONE
@@ -89,19 +89,15 @@ def _solve(
     common: Common, jobs: int | None = None, scheduler: str | None = None, every: bool = False
 ) -> int:
     if common.is_script:
-        return _solve_game(common, {"--jobs": jobs, "--scheduler": scheduler}, every)
+        from equigrid import games
+
+        model = common.game(plot=common.plot, report=common.report, jobs=jobs, scheduler=scheduler)
+        find = games.equilibria if every else games.equilibrium
+        return _deliver(common, None, find(model, **common.solving))
     if every:
         raise InputError("--all is for a game in a Python file.")
     run = partial(api.solve, jobs=jobs, scheduler=scheduler)
     return _long_run(common, common.load(), run, "solving")
-
-
-def _solve_game(common: Common, others: dict[str, Any], every: bool) -> int:
-    from equigrid import games
-
-    model = common.game({"--plot": common.plot, "--report": common.report, **others})
-    find = games.equilibria if every else games.equilibrium
-    return _deliver(common, None, find(model, **common.solving))
 
 
 def _simulate(common: Common) -> int:
@@ -185,12 +181,10 @@ def _sweep(
                 **common.solving,
             )
     except KeyboardInterrupt:
-        resume = (
-            "Run the same command to resume."
-            if common.folder
-            else "With --out DIR it could resume."
-        )
-        say(f"Interrupted. {resume}")
+        if common.folder:
+            say("Interrupted. Run the same command to resume.")
+        else:
+            say("Interrupted. With --out DIR it could resume.")
         return INTERRUPTED
     return _deliver(common, case, result)
 
@@ -211,8 +205,7 @@ def _derive(common: Common, latex: bool, **asked: Any) -> int:
 
     if latex and common.as_json:
         raise InputError("--latex and --json both fill standard output. Choose one.")
-    others = {"--formulation": asked["formulation"]}
-    source = common.game(others) if common.is_script else common.load()
+    source = common.game(formulation=asked["formulation"]) if common.is_script else common.load()
     result = derive(source, **asked, **common.solving)
     return _deliver(common, None, result, lambda _: print_derivation(result, latex))
 

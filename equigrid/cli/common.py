@@ -61,13 +61,13 @@ class Common:
     def is_script(self) -> bool:
         return self.case.lower().endswith(".py")
 
-    def game(self, options: dict[str, Any]) -> Any:
+    def game(self, **options: Any) -> Any:
         """The script's model. None of `options` applies to one, so each must be None."""
         from equigrid.models.bare import model_in
 
-        for option, value in {"--model": self.model, "--add": self.add, **options}.items():
+        for option, value in {"model": self.model, "add": self.add, **options}.items():
             if value:
-                raise InputError(f"{option} does not apply to a game in a Python file.")
+                raise InputError(f"--{option} does not apply to a game in a Python file.")
         if not self.changes:
             return model_in(self.case)
         return get_model((case := self.load()).model).build(case)
