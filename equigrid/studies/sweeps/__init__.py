@@ -19,7 +19,7 @@ from equigrid.solvers.deadline import OutOfTime, in_time
 from equigrid.studies.keys import keys_of
 from equigrid.studies.sweeps import kept, workers
 from equigrid.studies.sweeps.journal import Journal
-from equigrid.studies.sweeps.plan import UNITS, Plan, Row, axes_of
+from equigrid.studies.sweeps.plan import UNITS, Plan, axes_of
 
 
 def sweep(
@@ -79,18 +79,21 @@ def sweep(
         units |= row.pop(UNITS, {})
     ordered = [rows[point] for point in range(plan.size)]
     whole, lacking = kept.stacked(keep, ordered, list(plan.axes))
-    tables = {"points": _points(ordered)}
+    points = pd.DataFrame(ordered)
+    if "note" in points:
+        points["note"] = points.pop("note")  # the long column comes last
+    tables = {"points": points}
     try:
         tables |= _own_tables(plan)
     except OutOfTime:
         lacking.append("The time limit was reached before the model's own tables were made.")
     tables |= {f"result_{name}" if name in tables else name: table for name, table in whole.items()}
-    answered = int(tables["points"]["status"].isin(ANSWERED).sum())
+    answered = int(points["status"].isin(ANSWERED).sum())
     if answered < plan.size:
         notes = [f"{plan.size - answered:,} points have no answer; see their status and note."]
     else:
         hint = " A key of the dynamics needs --simulate." if spec.simulate and not simulate else ""
-        idle = _keys_without_effect(plan, tables["points"])
+        idle = _keys_without_effect(plan, points)
         notes = [f"Nothing in the summary changes with {key}.{hint}" for key in idle]
     keys = keys_of(loaded, plan.axes)
     summary = {"points": plan.size, "answered": answered, "over": ", ".join(plan.axes)}
@@ -104,7 +107,7 @@ def sweep(
         notes=(*notes, *lacking, *saved.notes, *loaded.notes),
         units={name: key.unit for name, key in keys.items() if key.unit} | units,
         ranked_by=spec.ranked_by,
-        story=" ".join(_story(list(plan.axes), tables["points"])),
+        story=" ".join(_story(list(plan.axes), points, answered)),
         labels=spec.labels,
     )
 
@@ -120,8 +123,7 @@ def _own_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     return in_time(clock, lambda _: make(plan.case, key, values, options_for(plan.solver, None)))
 
 
-def _story(keys: list[str], points: pd.DataFrame) -> Iterator[str]:
-    answered = int(points["status"].isin(ANSWERED).sum())
+def _story(keys: list[str], points: pd.DataFrame, answered: int) -> Iterator[str]:
     runs = counted(len(points), "value" if len(keys) == 1 else "combination")
     share = "each" if answered == len(points) else f"{answered:,} of them"
     yield f"The case was run for {runs} of {' and '.join(keys)}, with an answer for {share}."
@@ -142,10 +144,3 @@ def _keys_without_effect(plan: Plan, points: pd.DataFrame) -> Iterator[str]:
         distinct = len(outcomes.join(others).drop_duplicates())
         if len(set(values)) > 1 and distinct <= plan.size // len(values):
             yield key
-
-
-def _points(rows: list[Row]) -> pd.DataFrame:
-    points = pd.DataFrame(rows)
-    if "note" in points:
-        points["note"] = points.pop("note")
-    return points

@@ -1,12 +1,10 @@
 """Run a sweep's batches here, on local processes or on a Dask cluster, yielding each when done."""
 
-import pickle
 from collections.abc import Generator
 from contextlib import closing
 
 from equigrid import workers
-from equigrid.data.errors import InputError
-from equigrid.studies.sweeps.outside import pickled
+from equigrid.studies.sweeps.outside import parcel
 from equigrid.studies.sweeps.plan import Plan, Row
 
 Finished = Generator[dict[int, Row], None, None]
@@ -15,7 +13,7 @@ Finished = Generator[dict[int, Row], None, None]
 def locally(plan: Plan, batches: list[range], jobs: int | None) -> Finished:
     """Without `jobs`, start in this process and move to one a core if the work is long."""
     suspects: list[range] = []
-    with closing(workers.locally(plan.run, lambda: _parcel(plan), batches, jobs)) as answers:
+    with closing(workers.locally(plan.run, lambda: parcel(plan), batches, jobs)) as answers:
         for batch, rows in answers:
             if rows is workers.LOST:
                 suspects += [range(number, number + 1) for number in batch]
@@ -23,12 +21,12 @@ def locally(plan: Plan, batches: list[range], jobs: int | None) -> Finished:
                 yield rows
     if suspects:
         # A process died. Run what was under way point by point, to blame only the one at fault.
-        alone = workers.on_processes(_parcel(plan), suspects, 1)
+        alone = workers.on_processes(parcel(plan), suspects, 1)
         yield from _rows(plan, alone, "the process that ran this point died")
 
 
 def on_cluster(plan: Plan, batches: list[range], address: str) -> Finished:
-    answers = workers.on_cluster(_parcel(plan), batches, address)
+    answers = workers.on_cluster(parcel(plan), batches, address)
     yield from _rows(plan, answers, "every worker that ran this batch died")
 
 
@@ -39,13 +37,3 @@ def _rows(plan: Plan, answers: workers.Answers, if_lost: str) -> Finished:
                 yield {n: {**plan.point(n), "status": "error", "note": if_lost} for n in batch}
             else:
                 yield rows
-
-
-def _parcel(plan: Plan) -> bytes:
-    try:
-        return pickled(plan.run, plan.outside)
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"Model {plan.case.model} cannot be sent to other processes: {error}. "
-            "Make it a plug-in, or run the sweep in one process (jobs=1)."
-        ) from None
