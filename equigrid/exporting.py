@@ -91,6 +91,8 @@ def export(case: Source | Pyomo, file: str | Path, /, **changes: Any) -> None:
     path = Path(file)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: the file name must end in {', '.join(_FORMATS)}.")
+    if changes and isinstance(case, pyo.Block):
+        raise InputError("export takes a Pyomo model only with no further changes.")
     model = case if isinstance(case, pyo.Block) else build(case, **changes)
     options = {} if path.suffix.lower() == ".nl" else {"labeler": _Labels()}
     with tempfile.TemporaryDirectory() as scratch:

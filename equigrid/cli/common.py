@@ -80,7 +80,7 @@ class Common:
                 changes[key] = Given(_value(f"{option} {key}", text), f"{option} {key}")
         if self.add:
             changes["add"] = Given(_rows(self.add), "--add")
-        model = changes.pop("model").value.strip() if "model" in changes else self.model
+        model = str(changes.pop("model").value).strip() if "model" in changes else self.model
         return load_case(self.case, model, changes, simulating)
 
     @property

@@ -131,6 +131,7 @@ def test_bad_input_exits_2_and_keeps_the_earlier_result(folder, file, old, new, 
         ),
         ("solve six-bus --set network=ac", "'transport' or 'dc'"),
         ("solve six-bus --set network=dc", "lines, row 1: a dc network needs a reactance"),
+        ("solve six-bus --set model={a=1}", "{'a': 1}"),
         ("solve six-bus --solver higs", "Did you mean 'highs'?"),
         ("solve six-bus --time-limit -1", "cannot be negative"),
         ("solve six-bus --plot a.doc", "must end in .png"),
@@ -147,6 +148,11 @@ def test_bad_arguments_exit_2(folder, arguments, message):
     run = cli(*arguments.split())
     assert run.status == 2
     assert message in run.err
+
+
+def test_export_refuses_changes_that_a_built_model_would_not_get(tmp_path):
+    with pytest.raises(equigrid.InputError, match="no further changes"):
+        equigrid.export(equigrid.build("two-towns"), tmp_path / "model.lp", load_scale=2)
 
 
 @pytest.mark.parametrize("case", built_in())
