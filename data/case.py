@@ -16,7 +16,6 @@ from equigrid.data.cells import Cells, cells_in, is_address
 from equigrid.data.columns import Text
 from equigrid.data.errors import (
     InputError,
-    Unreadable,
     found_fault,
     going_on,
     quoted,
@@ -59,6 +58,10 @@ class Given:
     folder: Path = Path()
 
 
+#: Stands for an input that is at fault, while the other faults are gathered.
+UNREAD = Given(object())
+
+
 class Case(BaseModel):
     """Make one with `create`, and a changed copy with `replace`. Both raise InputError."""
 
@@ -94,30 +97,49 @@ class Case(BaseModel):
         added = None if "add" in cls.model_fields else given.pop("add", None)
         cells = {name: entry for name, entry in given.items() if is_address(name)}
         entries: dict[str, Given] = {}
-        for name in (name for name in given if name not in cells):
+        for spelling in (name for name in given if name not in cells):
             with going_on():
-                entries.update([cls._named(name, given[name], reader)])
-        with going_on():
+                entries[cls.key_named(spelling, given[spelling].source)] = UNREAD
+                entries.update([cls._named(spelling, given[spelling], reader)])
+        with going_on() as unexpanded:
             notes += cls.expand(entries)
         values = cls._values(entries)
-        values |= cls._with_rows(values, added) if added and added.value is not None else {}
-        values |= cls._with_cells(values, cells, reader)
-        for name, entry in cells.items():
-            notes += cls.overruled(values, cls._cells(values, name, entry.source))
+        with going_on() as unchanged:
+            values |= cls._with_rows(values, added) if added and added.value is not None else {}
+            values |= cls._with_cells(values, cells, reader)
+            for name, entry in cells.items():
+                notes += cls.overruled(values, cls._cells(values, name, entry.source))
+        case = cls._validated(values, entries, source, may_lack=bool(unexpanded))
+        case._source, case._notes = source, notes
+        with going_on():
+            named = reader.currencies.union(*(t.currencies for t in case.tables().values()))
+            if len(currencies := distinct_currencies(named)) > 1:
+                raise case.error(f"it mixes the currencies {' and '.join(currencies)}")
+        if not (unexpanded or unchanged):  # or what they would have added would be missed
+            case.check()
+        return case
+
+    @classmethod
+    def _validated(
+        cls, values: dict[str, Any], entries: Mapping[str, Given], source: str, may_lack: bool
+    ) -> Self:
+        """While faults are gathered, it lacks its bad keys, and its bad tables are hollow.
+
+        So a check that needs one of them fails, and says nothing false. The others go on.
+        """
+        bad = {name for name, value in values.items() if value is UNREAD.value}
         try:
-            case = cls(**values)
+            return cls(**values)
         except ValidationError as errors:
-            *others, last = cls._explain(errors, entries, source)
-            for fault in others:
-                found_fault(fault)
-            raise last from None
-        tables = case.tables().values()
-        case._source = source
-        case._notes = notes
-        named = reader.currencies.union(*(table.currencies for table in tables))
-        if len(currencies := distinct_currencies(named)) > 1:
-            raise case.error(f"it mixes the currencies {' and '.join(currencies)}")
-        case.check()
+            for name, fault in cls._explain(errors, entries, source):
+                if name not in bad and (name in values or not may_lack):
+                    found_fault(fault)
+                bad.add(name)
+        kinds = {name: table_of(cls.model_fields[name]) for name in bad}
+        hollow = {name: object.__new__(kind) for name, kind in kinds.items() if kind}
+        case = cls(**{name: value for name, value in values.items() if name not in bad}, **hollow)
+        for name in bad - set(hollow):
+            del vars(case)[name]
         return case
 
     @classmethod
@@ -270,19 +292,17 @@ class Case(BaseModel):
             entry = entries[name]
             if is_none(entry.value):
                 continue
+            values[name] = UNREAD.value
             with going_on():
-                values[name] = tables[name].read(
-                    entry.value, name, entry.source, entry.folder, hours
-                )
-                hours = hours or values[name].step_hours
-        if any(name not in values and not is_none(entries[name].value) for name in tables):
-            raise Unreadable
+                if entry is not UNREAD:
+                    table = tables[name].read(entry.value, name, entry.source, entry.folder, hours)
+                    values[name], hours = table, hours or table.step_hours
         return values
 
     @classmethod
     def _explain(
         cls, errors: ValidationError, entries: Mapping[str, Given], source: str
-    ) -> Iterator[InputError]:
+    ) -> Iterator[tuple[str, InputError]]:
         causes: dict[str, dict[str, None]] = {}
         for error in errors.errors():
             cause = error["msg"].replace("Input should be ", "").replace("Value error, ", "")
@@ -290,12 +310,11 @@ class Case(BaseModel):
         for name, own in causes.items():
             if "Field required" in own:
                 doc = cls.model_fields[name].description
-                yield InputError(f"{source}: '{name}' is missing: {doc}.")
+                yield name, InputError(f"{source}: '{name}' is missing: {doc}.")
             else:
-                yield InputError(
-                    f"{entries[name].source}, key '{name}': {quoted(entries[name].value)} should "
-                    f"be {' or '.join(own)}."
-                )
+                entry, right = entries[name], " or ".join(own)
+                cause = f"{quoted(entry.value)} should be {right}"
+                yield name, InputError(f"{entry.source}, key '{name}': {cause}.")
 
 
 @cache

@@ -1,7 +1,7 @@
 """The error for bad input."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
@@ -48,7 +48,7 @@ def with_all_faults(read: Callable[[], T]) -> T:
     except InputError as first:
         token = _FAULTS.set(faults := [first])
         try:
-            with suppress(Exception), going_on():  # with bad values, any check may break
+            with going_on():
                 read()
         finally:
             _FAULTS.reset(token)
@@ -72,16 +72,20 @@ def found_fault(error: InputError) -> None:
 
 
 @contextmanager
-def going_on() -> Iterator[None]:
-    """While faults are gathered, one in this step does not end the reading."""
+def going_on() -> Iterator[list[Exception]]:
+    """While faults are gathered, this step may fail without ending the reading.
+
+    The list then holds why: a fault, or anything that a bad input has made a check trip over.
+    """
+    failures: list[Exception] = []
     try:
-        yield
-    except InputError as error:
+        yield failures
+    except Exception as error:
         if not is_gathering():
             raise
-        found_fault(error)
-    except Unreadable:
-        pass
+        failures.append(error)
+        if isinstance(error, InputError):
+            found_fault(error)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -31,6 +31,7 @@ _MARKET_KEYS = (
     *("period_hours", "period_lengths", "first_period", "period_count", "window", "lookahead"),
     "outages",
 )
+_ENDS = "bus", "from_bus", "to_bus"
 
 
 class Buses(ElasticBuses):
@@ -89,17 +90,18 @@ class Dispatch(
         return used
 
     def check(self) -> None:
-        if not len(self.buses):
-            raise self.error("there are no buses")
-        self.generators.positions("bus", self.buses.name, "bus")
-        self.lines.positions("from_bus", self.buses.name, "bus")
-        self.lines.positions("to_bus", self.buses.name, "bus")
-        if self.is_dc:
+        with going_on():
+            if not len(self.buses):
+                raise self.error("there are no buses")
+        for table, end in zip((self.generators, self.lines, self.lines), _ENDS, strict=True):
+            with going_on():
+                table.positions(end, self.buses.name, "bus")
+        with going_on():
             self.lines.require(
-                np.isfinite(self.lines.reactance),
+                np.isfinite(self.lines.reactance) | (not self.is_dc),
                 lambda _: 'a dc network needs a reactance. Give one, or set network = "transport"',
             )
-        if (used := self.market_inputs) and not self.takes_markets:
+        if not self.takes_markets and (used := self.market_inputs):
             raise self.error(
                 f"model {self.model} cannot use {some(used)}. Leave that out, or use the model "
                 "dispatch"
@@ -109,7 +111,9 @@ class Dispatch(
             with going_on():
                 series.columns_in(table.name, noun_of(table))
         parts = Parts(market := Market(self))
-        if used:
+        if self.takes_markets:
+            with going_on():
+                _ = market.horizon
             with going_on():
                 market.check(parts.switched)
         for part in parts:

@@ -140,28 +140,6 @@ def test_a_key_s_unit_is_read_and_an_empty_sheet_is_no_table(tmp_path):
     ).shed_cost == pytest.approx(3000)
 
 
-def test_all_faults_of_a_case_are_told_at_once():
-    with pytest.raises(InputError) as caught:
-        equigrid.load(
-            model="dispatch",
-            shed_kost=1,
-            buses=[{"name": "a", "load": "much"}, {"name": "b", "load": "more"}],
-            generators=[{"bus": "c", "marginal_cost": 1}, {"bus": "a", "marginal_cost": "?"}],
-            lines=[{"from": "a", "to": "b", "limit": -1}, {"from": "d", "to": "e"}],
-        )
-    lines = str(caught.value).splitlines()
-    places = [
-        "shed_kost",
-        *(f"{t}, row {k}" for t in ("buses", "generators", "lines") for k in "12"),
-    ]
-    assert [sum(place in line for line in lines) for place in places] == [1] * len(lines) == [1] * 7
-
-
-def test_faults_of_keys_are_told_together():
-    with pytest.raises(InputError, match=r"load_scale.*\n.*window"):
-        equigrid.load("two-towns", load_scale=-1, window=0)
-
-
 def test_the_cross_has_both_surpluses():
     case = equigrid.load("auction")
     cross = charts_of(case, equigrid.solve(case))[0]

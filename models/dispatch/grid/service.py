@@ -1,6 +1,6 @@
 """What is in service: by its own flag, by the key `outages`, and by its bus's flag."""
 
-from equigrid.data.errors import quoted, suggestion
+from equigrid.data.errors import going_on, quoted, suggestion
 from equigrid.data.table import Table
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
 from equigrid.models.model import listed
@@ -15,8 +15,9 @@ def in_service(case: Basics) -> dict[str, Mask]:
         for end in {"bus", "from_bus", "to_bus"} & set(table.columns()):
             masks[title] &= buses[table.positions(end, case.buses.name, "bus")]
     for outage in case.outages:
-        title, name = _meant(case, outage)
-        masks[title][getattr(case, title).name.index(name)] = False
+        with going_on():
+            title, name = _meant(case, outage)
+            masks[title][getattr(case, title).name.index(name)] = False
     return masks
 
 

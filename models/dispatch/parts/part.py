@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
+from equigrid.data.errors import going_on
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart
 from equigrid.models.dispatch.periods.market import Market
@@ -237,7 +238,10 @@ class Parts(list[Part[Any]]):
 
     def __init__(self, market: Market, without: type[Part[Any]] | None = None) -> None:
         self.market, case = market, market.case
-        self += (k(market, self) for k in case.parts() if k is not without and k.is_used(case))
+        for kind in case.parts():
+            with going_on():
+                if kind is not without and kind.is_used(case):
+                    self.append(kind(market, self))
 
     @cached_property
     def trades(self) -> list[Trade]:

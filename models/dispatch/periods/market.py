@@ -33,8 +33,11 @@ class Market:
     """Each array has a column for each thing, and a row for each period or one row for all."""
 
     def __init__(self, given: Basics, network: Network | None = None) -> None:
-        self.given, self.case, self.over_time = given, given.as_traded(), given.over_time
-        self._network = network
+        self.given, self.case, self._network = given, given.as_traded(), network
+
+    @cached_property
+    def over_time(self) -> bool:
+        return self.given.over_time
 
     @cached_property
     def network(self) -> Network:
@@ -105,16 +108,19 @@ class Market:
         return f" in period {quoted(self.horizon.labels[period])}" * self.over_time
 
     def check(self, may_be_off: Mask) -> None:
-        _ = self.horizon, self.output
+        _ = self.service, self.output
         self.require_least_below(np.where(may_be_off, np.inf, self.max_output), "max_output")
 
     def require_least_below(self, limit: Vector, what: str) -> None:
         least, most = np.broadcast_arrays(self.min_output, limit)
+        g = self.case.generators
         for t, i in np.argwhere(least > most + 1e-9 * np.abs(most))[:1]:
-            raise self.case.error(
-                f"generator {self.case.generators.name[i]}'s min_output {least[t, i]:g} is above "
+            error = self.case.error(
+                f"generator {g.name[i]}'s min_output {least[t, i]:g} is above "
                 f"its {what} {most[t, i]:g}{self.when(t)}"
             )
+            error.place = g.error(i, "").place  # its table may have found the same
+            raise error
 
     def varied(self, name: str, fixed: Vector, in_service: Mask | bool = True) -> Vector:
         """`fixed`, but for the columns of the series `name`; and 0 out of service."""

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
 from equigrid.data import limits
-from equigrid.data.case import Case, Given, is_none, key, table_of
+from equigrid.data.case import UNREAD, Case, Given, is_none, key, table_of
 from equigrid.data.cells import Cells
-from equigrid.data.errors import InputError, quoted, some
+from equigrid.data.errors import InputError, going_on, quoted, some
 from equigrid.data.networks import is_built_in, read_network
 from equigrid.data.result import Result
 from equigrid.data.table import Table
@@ -39,7 +39,7 @@ def names_in(value: Any) -> Any:
 
 
 def _switch(entries: dict[str, Given], name: str) -> bool | None:
-    if (entry := entries.pop(name, None)) is None or entry.value is None:
+    if (entry := entries.pop(name, None)) is None or entry.value is None or entry is UNREAD:
         return None
     try:
         return TypeAdapter(bool).validate_python(entry.value)
@@ -168,7 +168,7 @@ class Basics(Case):
     def _values(cls, entries: Mapping[str, Given]) -> dict[str, Any]:
         values = super()._values(entries)
         for name, series in values.items():
-            if isinstance(series, Series) and series.of in values:
+            if isinstance(series, Series) and isinstance(values.get(series.of), Table):
                 values[name] = series.spelt_as(values[series.of].name)
         return values
 
@@ -202,13 +202,15 @@ class Basics(Case):
             is_raw = not (is_none(entry.value) or isinstance(entry.value, Table))
             if not is_raw or kind.columns()[column].default is not None:
                 continue
-            names = cls._stand_ins(column)
-            if tables := list(filter(None, read(names))):
+            names, covered = cls._stand_ins(column), None
+            with going_on():
+                if not (tables := list(filter(None, read(names)))):
+                    continue
                 covered = _named_in(tables, noun) if noun else None
-                others = " or ".join(name for name in names if name != f"{column}_series")
-                table = completed(
-                    kind, title, entry, column, covered, f"{noun} {{}} has no {others}"
-                )
+            others = " or ".join(name for name in names if name != f"{column}_series")
+            lack, entries[title] = f"{noun} {{}} has no {others}", UNREAD
+            with going_on():
+                table = completed(kind, title, entry, column, covered, lack)
                 entries[title] = Given(table, entry.source)
 
     def standing_in(self, table: Table, column: str) -> set[str]:

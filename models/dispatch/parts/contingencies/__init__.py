@@ -17,7 +17,7 @@ from pydantic import BeforeValidator
 
 from equigrid.data.case import key
 from equigrid.data.columns import Number
-from equigrid.data.errors import quoted, suggestion
+from equigrid.data.errors import found_fault, quoted, suggestion
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart
 from equigrid.models.dispatch.parts.contingencies import rounds, words
@@ -82,10 +82,10 @@ class Contingencies(Part["WithContingencies"]):
                 "contingencies need a dc network, since it is the reactances that say where a lost "
                 "line's flow goes"
             )
-        for name in set(case.contingencies) - {*names, *["all"] * (len(case.contingencies) == 1)}:
-            raise case.error(
-                f"the contingency {quoted(name)} is no line. {suggestion(name, names)}"
-            )
+        known = {*names, *["all"] * (len(case.contingencies) == 1)}
+        for name in (name for name in case.contingencies if name not in known):
+            hint = suggestion(name, names)
+            found_fault(case.error(f"the contingency {quoted(name)} is no line. {hint}"))
         case.lines.require(
             case.lines.extendable == 0,
             lambda k: f"line {names[k]} is extendable, which contingencies cannot take",
