@@ -176,7 +176,9 @@ def check(
     elif isinstance(target, Claim) or is_claims_file(target):
         wanted, target = [target, *wanted], None
     elif isinstance(target, str) and not is_case(target):
-        model = target.partition("/")[0]
+        if model not in (None, named := target.partition("/")[0]):
+            raise InputError(f"{target} is of the model {named}, so it cannot be run as {model}.")
+        model = named
         wanted, target = [*wanted, target] if "/" in target else wanted, None
     if target is None and changes:
         raise InputError("Keys can only be set on a case, not on a whole model's claims.")

@@ -63,7 +63,8 @@ def _show(common: Common, formulation: str | None, latex: bool, kkt: bool, every
     from equigrid.views import formulas
 
     if is_model(common.case):
-        common = replace(common, case=get_model(common.case).example, model=common.case)
+        example = get_model(common.case).example
+        common = replace(common, case=example, model=common.model or common.case)
     elif not (Path(common.case).suffix or common.case in built_in() or common.case in case_names()):
         names = [*model_names(), *case_names()]
         raise InputError(f"No model {quoted(common.case)}. {suggestion(common.case, names)}")

@@ -113,6 +113,23 @@ def test_one_formulation_fits_one_screen(target):
     assert "--all" in " ".join(lines[-2:])
 
 
+@pytest.mark.parametrize("target", ["vpp", "market-day", "commitment-two-plants"])
+def test_the_longest_formulations_fit_a_tall_screen(target):
+    assert len(repr(equigrid.show(target)).splitlines()) <= 52
+
+
+def test_no_symbol_of_a_market_has_two_meanings():
+    tables = [b for b in equigrid.show("dispatch", "parts").blocks if hasattr(b, "headers")]
+    rows = {(r[0].notation, r[1]) for b in tables if b.headers[0] == "symbol" for r in b.rows}
+    assert len(rows) == len(dict(rows)) > 100
+
+
+def test_a_second_model_is_not_ignored():
+    assert repr(equigrid.show("nash", model="dispatch")).startswith("dispatch")
+    with pytest.raises(equigrid.InputError, match="cannot be run as nash"):
+        equigrid.check("dispatch", model="nash")
+
+
 def test_conditions_have_scarcity_rents_and_cournot_s_margin():
     assert "0 ≤ P_g^max[i] - P_g[i] ⊥ μ^max[i] ≥ 0" in shown("dispatch", "--kkt")
     margin = "θ[f(i)] (Q[f(i), a(i)] - K[f(i), a(i)]) / B[a(i)] - λ[k(i)]"

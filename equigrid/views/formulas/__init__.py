@@ -57,7 +57,7 @@ def show(
                 "An expression is nested too deeply to show. Name its parts."
             ) from None
     if isinstance(target, str) and is_model(target):
-        target, model = get_model(target).example, target
+        target, model = get_model(target).example, model or target
     case = api.load(target, model=model, **changes)
     spec = get_model(case.model)
     if formulation is not None:
@@ -68,8 +68,8 @@ def show(
         return Shown(list(guides.once(document.formulation(case, formulation, kkt))))
     if not all:
         first, *others = spec.formulations
-        rest = f" It also has the other formulations: {', '.join(others)}." * bool(others)
-        more = f"--all adds units, how to read the signs, the inputs and the claims.{rest}"
+        rest = f" It also has: {', '.join(others)}." * bool(others)
+        more = f"--all adds units, the meaning of signs, inputs and claims.{rest}"
         return Shown([*brevity.in_brief(document.formulation(case, first, kkt)), more])
     parts, refusals = [], []
     for name in spec.formulations:

@@ -19,7 +19,7 @@ class _ForMathml(Latex):
 
 
 _TEXT, _LATEX, _MATHML = Text(), Latex(), _ForMathml()
-_WIDTH = 100
+WIDTH = 100
 PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,longtable}
 \usepackage[a4paper,margin=15mm]{geometry}
@@ -32,6 +32,8 @@ PREAMBLE = r"""\documentclass{article}
 
 def _pieces(formula: Node, spell: Text) -> list[str]:
     """The parts between which a line may break: terms, and those inside a long sum's brackets."""
+    if isinstance(formula, Relation) and formula.sign == ",":
+        return [spell(formula)]
     if isinstance(formula, Relation):
         first, *rest = (_pieces(side, spell) for side in formula.sides)
         for side, (start, *more) in zip(formula.sides[1:], rest, strict=True):
@@ -88,14 +90,14 @@ def as_text(blocks: Sequence[Block]) -> str:
     parts = []
     for block in blocks:
         if isinstance(block, Heading):
-            rule = "=-. "[block.level - 1] * min(len(block.text), _WIDTH)
+            rule = "=-. "[block.level - 1] * min(len(block.text), WIDTH)
             parts.append(f"{block.text}\n{rule}".rstrip())
         elif isinstance(block, Equations):
             parts.append("\n".join(_text_equations(block)))
         elif isinstance(block, Listing):
             parts.append("\n".join(_text_listing(block)))
         else:
-            parts.append(textwrap.fill(block, _WIDTH))
+            parts.append(textwrap.fill(block, WIDTH))
     return "\n\n".join(parts)
 
 
@@ -107,7 +109,7 @@ def _text_equations(block: Equations) -> Iterator[str]:
         lines = [f"  {lead:{margin}}  {first}", *(f"  {'':{margin}}    {line}" for line in rest)]
         ending = f"{lines.pop()}    {_ending(statement, _TEXT)}"
         number = statement.number and f"({statement.number})"
-        yield from [*lines, f"{ending:{_WIDTH - 8}}  {number}".rstrip()]
+        yield from [*lines, f"{ending:{WIDTH - 8}}  {number}".rstrip()]
 
 
 def _text_listing(block: Listing) -> Iterator[str]:
@@ -115,7 +117,7 @@ def _text_listing(block: Listing) -> Iterator[str]:
     for row in (block.headers, *block.rows):
         *cells, last = map(_plain, row)
         start = "".join(f"  {cell:{width}}" for cell, width in zip(cells, widths, strict=True))
-        wrapped = textwrap.wrap(last, max(30, _WIDTH - len(start) - 2))
+        wrapped = textwrap.wrap(last, max(30, WIDTH - len(start) - 2))
         yield (f"{start}  " + f"\n{'':{len(start) + 2}}".join(wrapped)).rstrip()
 
 

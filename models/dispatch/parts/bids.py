@@ -49,7 +49,7 @@ class Buying(Part["WithBids"]):
         stack = self.stack
         steps = range(len(stack.trader))
         m.bids = pyo.Set(initialize=steps, doc="B")
-        m.bids_at = grouped(m.buses, steps, stack.trader, doc="B")
+        m.bids_at = grouped(m.buses, steps, stack.trader, doc="B^at")
         add_varying(m, "bid_quantity", m.bids, stack.quantity, "Q^b, MW")
         add_varying(m, "bid_price", m.bids, stack.price, "pi^b, currency/MWh")
         m.bought = pyo.Var(

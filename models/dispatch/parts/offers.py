@@ -60,7 +60,7 @@ class Selling(Part["WithOffers"]):
         steps = range(len(stack.trader))
         m.offers = pyo.Set(initialize=steps, doc="O")
         m.offering = pyo.Set(initialize=list(dict.fromkeys(case.offers.generator)), doc="N^o")
-        m.offers_of = grouped(m.generators, steps, stack.trader, doc="O")
+        m.offers_of = grouped(m.generators, steps, stack.trader, doc="O^of")
         add_varying(m, "offer_quantity", m.offers, stack.quantity, "Q^o, MW")
         add_varying(m, "offer_price", m.offers, stack.price, "pi^o, currency/MWh")
         m.sold = pyo.Var(

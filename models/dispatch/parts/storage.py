@@ -202,7 +202,7 @@ class Stores(Part["WithStorage"]):
         none, initial = np.zeros(len(s)), s.initial_energy * self.on
         m.stores = pyo.Set(initialize=s.name, doc="B^s")
         home = s.positions("bus", self.case.buses.name, "bus")
-        m.stores_at = grouped(m.buses, s.name, home, doc="B^s")
+        m.stores_at = grouped(m.buses, s.name, home, doc="S^at")
         m.charge_efficiency = parameter(m.stores, s.charge_efficiency, "eta^c")
         m.discharge_efficiency = parameter(m.stores, s.discharge_efficiency, "eta^d")
         m.retention = parameter(m.stores, 1 - s.standing_loss, "rho; the share kept for an hour")

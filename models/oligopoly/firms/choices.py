@@ -84,10 +84,10 @@ def _generators(b: Pyomo, industry: Industry, own: Mask) -> None:
 
     stack = industry.other(Selling).stack
     steps = np.flatnonzero(own[stack.trader])
-    b.offers = pyo.Set(initialize=steps.tolist(), doc="O")
+    b.offers = pyo.Set(initialize=steps.tolist(), doc="O^of")
     b.offering = pyo.Set(initialize=[i for i in names if i in case.offers.generator], doc="N^o")
     seller = (np.cumsum(own) - 1)[stack.trader[steps]]
-    b.offers_of = grouped(b.generators, steps.tolist(), seller, doc="O")
+    b.offers_of = grouped(b.generators, steps.tolist(), seller, doc="O^of")
     over_time(b, "offer_price", b.offers, stack.price[:, steps], "pi^o, currency/MWh")
     _choice(b, "sold", b.offers, 0, stack.quantity[:, steps], "o, MW")
 
@@ -113,7 +113,7 @@ def _stores(b: Pyomo, industry: Industry, own: Mask) -> None:
     names = picked(s.name, own)
     b.stores = pyo.Set(initialize=names, doc="B^s")
     home = s.positions("bus", industry.case.buses.name, "bus")
-    b.stores_at = grouped(m.buses, names, home[own], doc="B^s")
+    b.stores_at = grouped(m.buses, names, home[own], doc="S^at")
     b.discharge_cost = parameter(b.stores, s.marginal_cost[own], "c^d, currency/MWh")
     over_time(b, "inflow", b.stores, stores.inflow[:, own], "I, MW")
     for name in stores.rare_costs:
@@ -153,7 +153,7 @@ def add_buying(b: Pyomo, industry: Industry) -> None:
     sheddable = np.maximum(case.load_scale * industry.market.load * ~elastic, 0)
     _choice(b, "shed", b.shedding, 0, sheddable[:, : len(b.shedding)], "s, MW")
     b.bids = pyo.Set(initialize=range(len(bids.trader)), doc="B")
-    b.bids_at = grouped(m.buses, range(len(bids.trader)), bids.trader, doc="B")
+    b.bids_at = grouped(m.buses, range(len(bids.trader)), bids.trader, doc="B^at")
     over_time(b, "bid_price", b.bids, bids.price, "pi^b, currency/MWh")
     _choice(b, "bought", b.bids, 0, bids.quantity, "b, MW")
 

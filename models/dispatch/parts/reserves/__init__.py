@@ -167,11 +167,11 @@ class Reserves(Part["WithReserves"]):
         steps, wanted = range(len(offers.trader)), range(len(bids.trader))
         soft, cost = self.soft, products.shortage_cost[self.soft]
         m.reserves = pyo.Set(initialize=products.name, doc="K^r")
-        m.soft_reserves = pyo.Set(initialize=picked(products.name, soft), doc="K^s")
+        m.soft_reserves = pyo.Set(initialize=picked(products.name, soft), doc="K^soft")
         m.reserve_offers = pyo.Set(initialize=steps, doc="O^r")
-        m.reserve_offers_for = grouped(m.reserves, steps, self.product, doc="O^r")
+        m.reserve_offers_for = grouped(m.reserves, steps, self.product, doc="O^for")
         m.reserve_bids = pyo.Set(initialize=wanted, doc="B^r")
-        m.reserve_bids_for = grouped(m.reserves, wanted, bids.trader, doc="B^r")
+        m.reserve_bids_for = grouped(m.reserves, wanted, bids.trader, doc="B^for")
         m.reserve_holders = picked(self.holders, self.holder)
         add_varying(m, "requirement", m.reserves, self.requirement, "R, MW")
         m.shortage_cost = parameter(
