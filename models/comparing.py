@@ -1,6 +1,7 @@
 """Two results side by side: what changes, who gains and who loses."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -237,8 +238,19 @@ def charts(result: Result) -> list[Chart]:
         prices, rank = prices.sort_values("base"), np.arange(len(prices)) + 1
         series = [Series(side, rank, prices[side], "points") for side in _SIDES]
         found.append(Panel(title, "buses, from the cheapest in the base", _PRICE, series))
-    if len(change := result.tables.get("periods", {}).get("change", ())) > 1:
-        edges = np.arange(len(change) + 1) + 0.5  # the last period needs its width too
-        series = [Series("", edges, np.r_[change, np.asarray(change)[-1]], "step")]
-        found.append(Panel("Change of the mean price", "period", _PRICE, series))
+    if len(periods := result.tables.get("periods", pd.DataFrame())) > 1:
+        change, edges = periods["change"].to_numpy(), _edges(periods["period"])
+        series = [Series("", edges, np.r_[change, change[-1]], "step")]
+        across = "time" if edges.dtype.kind == "M" else "period"
+        found.append(Panel("Change of the mean price", across, _PRICE, series))
     return found
+
+
+def _edges(labels: pd.Series) -> Any:
+    """Where each period begins and the last one ends: as times, if they are evenly spaced ones."""
+    with suppress(ValueError):
+        starts = pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601")).tz_localize(None)
+        steps = (starts[1:] - starts[:-1]).unique()
+        if len(steps) == 1 and not labels.str.isdigit().any():
+            return np.r_[starts, starts[-1:] + steps[0]]
+    return np.arange(len(labels) + 1) + 0.5

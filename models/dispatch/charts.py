@@ -64,11 +64,15 @@ def _stack(parts: Parts, result: Result, time: Time) -> Panel:
     periods = result.tables["periods"]
     if periods["shed"].any():
         flows.append(("shed", periods["shed"].to_numpy()))
+    load = periods["load"].to_numpy()
+    if "consumption" in result.tables["buses"]:  # which has what bids and elastic demand buy
+        bought = wide(result, "buses", "consumption", count) @ buses.is_electric
+        load = bought + periods["shed"].to_numpy()
     if not buses.is_electric.all():
-        flows.append(("other carriers", periods["load"].to_numpy() - sum(mw for _, mw in flows)))
+        flows.append(("other carriers", load - sum(mw for _, mw in flows)))
     colours = _colours([name for name, _ in flows])
     series = [time.steps(name, time.mean(mw), "area", colours[name]) for name, mw in flows]
-    series.append(time.steps("load", time.mean(periods["load"].to_numpy()), colour=6))
+    series.append(time.steps("load", time.mean(load), colour=6))
     title = f"Output by {'fuel' if any(g.fuel) else 'generator'}{time.grouping}"
     return Panel(title, time.label, "output (MW)", series)
 

@@ -46,6 +46,26 @@ def test_a_pivotal_generator_s_gain_reaches_the_chart_as_infinite():
     assert list(gains.y) == [np.inf, 0, 0]
 
 
+def test_long_figures_on_narrow_bars_are_abridged():
+    gains = 1_234_567 - 1000 * np.arange(10)
+    figure = draw([Panel("", "x", "y", [Series("", list("abcdefghij"), gains, "bars")])] * 3)
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.axes[0].texts]
+    assert figure.axes[0].texts[0].get_text() == "1.23m"
+    assert not any(a.overlaps(b) for k, a in enumerate(boxes) for b in boxes[:k])
+
+
+def test_the_load_over_a_stack_has_what_bids_buy():
+    case = equigrid.load("market-day", bids=[{"bus": "mine", "quantity": 30, "price": 999}])
+    *layers, load = charts_of(case, equigrid.solve(case))[0].series
+    assert load.y == pytest.approx(sum(layer.y for layer in layers))
+
+
+def test_a_comparison_over_time_has_its_dates():
+    change = charts_of(None, equigrid.compare("market-day", changes={"carbon_price": 60}))[-1]
+    assert np.ptp(change.series[0].x) == np.timedelta64(24, "h")
+
+
 def test_rounding_is_not_magnified():
     low, high = drawn(Panel("", "x", "y", [Series("", [0, 1], [40, 40 + 1e-9])])).get_ylim()
     assert high - low > 1

@@ -29,7 +29,7 @@ def draw_network(axes: Any, chart: NetworkMap) -> Legend:
     area = axes.bbox.width * axes.bbox.height * (72 / axes.figure.dpi) ** 2
     size = float(np.clip(0.07 * area / count, 2.5, 260))
     legend = _edges(axes, chart, xy[pairs], flows, stressed) + _nodes(axes, chart, xy, values, size)
-    axes.margins(0.18 if count <= MOST_NAMED else 0.05)
+    axes.margins(0.18 if count <= MOST_NAMED else 0.1)
     axes.set_axis_off()
 
     # One value for all is said once, where the title has it.
@@ -49,6 +49,7 @@ def draw_network(axes: Any, chart: NetworkMap) -> Legend:
     else:
         labels = [(text(k), xy[k]) for k in extremes(values)]
         full = np.linspace(xy[pairs[stressed, 0]], xy[pairs[stressed, 1]], 8).reshape(-1, 2)
+        axes.figure.get_layout_engine().execute(axes.figure)  # the colour bar takes its room
         label_points(axes, labels, np.r_[xy, full], gap=10, pointing=True)
     return legend
 

@@ -98,12 +98,22 @@ def _bars(axes: Any, x: Any, y: Any, width: float, colour: str, tallest: float, 
     finite = np.isfinite(y)
     drawn = axes.bar(x[finite], y[finite], width, color=colour)
     if count <= _MOST_BARS_WITH_FIGURES:
-        figures = [brief(value if abs(value) > 1e-7 * tallest else 0.0) for value in y[finite]]
+        values = np.where(np.abs(y[finite]) > 1e-7 * tallest, y[finite], 0.0)
+        figures, room = list(map(brief, values)), axes.bbox.width * 72 / axes.figure.dpi / count
+        if LETTER * max(map(len, figures), default=0) > room:
+            figures = list(map(_abridged, values))
         axes.bar_label(drawn, figures, padding=4, fontsize=SMALL)
     axes.update_datalim(np.c_[np.r_[x - width / 2, x + width / 2], np.zeros(2 * len(x))])
     for middle in x[y == np.inf]:
         span = middle - width / 2, middle + width / 2
         axes.axvspan(*span, fc="none", ec=colour, hatch="////", lw=0.8)
+
+
+def _abridged(value: float) -> str:
+    for size, word in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{float(f'{value / size:.3g}'):g}{word}"
+    return brief(value)
 
 
 def _line(axes: Any, panel: Panel, series: Series, x: Any, y: Any, shade: int) -> Any:

@@ -15,7 +15,7 @@ MARKERS = "os^vDPX"
 Legend = list[tuple[Any, str]]
 #: The size of a label's letters, and about the room that one takes, in points.
 SMALL, LETTER, ROW = 8, 4.7, 10
-_MOST_STEPS = 6
+_MOST_STEPS = 8
 # Where a label may stand from its point, the best first.
 _WAYS = np.array([(0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0)])
 
@@ -94,7 +94,7 @@ def label_points(
         clash = (np.abs(spots[:, None] - taken[:, :2]) < taken[:, 2:] + half).all(2).any(1)
         covered = (np.abs(spots[:, None] - avoided) < half + 3).all(2).sum(1)
         outside = ((spots - half < low) | (spots + half > high)).any(1)
-        cost = np.where(clash, np.inf, 4 * np.sqrt(covered) + steps + 20 * outside)
+        cost = np.where(clash, np.inf, (4 + 8 * pointing) * np.sqrt(covered) + steps + 20 * outside)
         if np.isinf(cost[best := int(np.argmin(cost))]):
             continue
         taken = np.vstack([taken, np.r_[spots[best], half]])
