@@ -93,6 +93,7 @@ nav:
       - derive.md
   - Check the papers:
       - claims.md
+      - proofs.md
       - findings/nash.md
       - findings/sce.md
       - findings/vpp.md
