@@ -147,6 +147,8 @@ class Commitment(Part["WithCommitment"]):
         return is_worth
 
     def solve(self, posed: Solved, then: Callable[[Solved], Solution]) -> Solution:
+        if posed.solution.program.products:
+            raise self.case.error("commitment cannot take a constraint that is quadratic")
         case, b = self.case, self.blocks(posed)
         shown, floors = np.zeros((2, b.p.rows + 1), dtype=bool)
         shown[self._ramp_rows(posed)] = True
