@@ -17,7 +17,7 @@ from equigrid.solvers.games.structure import Game, Player
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Mask, Vector
 from equigrid.solvers.smooth.models import rows_of
-from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, Translator, stacked
+from equigrid.solvers.smooth.symbols import Symbolic, Translator, stacked
 
 #: A sum becomes a total if its terms belong to more players than this.
 MANY = 12
@@ -143,10 +143,6 @@ class Algebra(Translator):
         integer = np.zeros(len(lower), dtype=bool)
         integer[real] = whole
         return (lower, upper), integer
-
-    def evaluate(self, expressions: Symbolic, point: Vector) -> Vector:
-        columns = self.uses(expressions)
-        return Evaluator([self.vector(columns)], [stacked([expressions])])(point[columns])[0]
 
     def with_totals(self, point: Vector) -> Vector:
         point = point.copy()

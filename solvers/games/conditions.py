@@ -17,7 +17,7 @@ from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Sparse, Vector
-from equigrid.solvers.smooth.symbols import STEEP, Evaluator, Symbolic, places_of, sparse, stacked
+from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, places_of, sparse, stacked, steep
 
 # The share of its terms within which a constraint binds at a starting point.
 _NEAR = 1e-6
@@ -85,7 +85,7 @@ class Conditions:
             return self._certificate(np.r_[z, given])
 
         return System(
-            values=lambda z: _steep(self._evaluate(np.r_[z, given])[0][:count]),
+            values=lambda z: steep(self._evaluate(np.r_[z, given])[0][:count]),
             jacobian=lambda z: self._linearised(np.r_[z, given])[1][:count, :count],
             judge=judge,
             linear=self._derivatives[2],
@@ -160,7 +160,7 @@ class Conditions:
     def _linearised(self, z: Vector) -> tuple[Vector, Sparse]:
         evaluate, places, _ = self._derivatives
         values, slopes = evaluate(z)
-        return _steep(values), sparse(slopes, places, (len(values), len(z)))
+        return steep(values), sparse(slopes, places, (len(values), len(z)))
 
     @cached_property
     def _used(self) -> list[int]:
@@ -229,7 +229,3 @@ class Conditions:
             self.duals.append((constraint, dual))
             columns.append(dual)
         return casadi.dot(sense * a.vector(columns), values_of(rows))
-
-
-def _steep(values: Vector) -> Vector:
-    return np.where(np.isinf(values), np.copysign(STEEP, values), values)

@@ -19,13 +19,13 @@ from equigrid.solvers.programs.program import (
     sum_of,
 )
 from equigrid.solvers.smooth.symbols import (
-    STEEP,
     Evaluator,
     Symbolic,
     places_of,
     replay,
     sparse,
     stacked,
+    steep,
 )
 from equigrid.solvers.solving.origin import steps_at
 
@@ -97,11 +97,13 @@ class Smooth:
         values, slopes, bends = f.derivatives(x + self.origin, self.given)
         cost = f.sloped[0] == 0
         values[0] *= self.weight
-        slopes[cost] = np.nan_to_num(
-            self.weight * slopes[cost], nan=np.nan, posinf=STEEP, neginf=-STEEP
-        )
+        slopes[cost] = steep(self.weight * slopes[cost])
         bends[f.bent[0] == 0] *= self.weight
         return values, slopes, np.where(np.isfinite(bends), bends, 0.0)
+
+    def gradient(self, x: Vector) -> Vector:
+        function, column = self.functions.sloped
+        return sum_of(column[function == 0], self.derivatives(x)[1][function == 0], len(x))
 
     def read(self, x: Vector) -> tuple[float, Limits]:
         """The objective, and each row's limits less its value."""
@@ -115,11 +117,10 @@ class Smooth:
     def steps(self, x: Vector) -> Vector:
         """As `origin.steps_at`, and no further than the objective keeps to its parabola."""
         near, most = self.near(x), np.abs(x)
-        gradient, sloped = near.gradient(x), self.functions.sloped
+        gradient = near.gradient(x)
         for _ in range(0 if self.functions.quadratic else _PROBES):
             step = np.clip(x - np.sign(x) * most / 4, self.lower, self.upper) - x
-            slopes = self.derivatives(x + step)[1]
-            there = sum_of(sloped[1][sloped[0] == 0], slopes[sloped[0] == 0], len(x))
+            there = self.gradient(x + step)
             allowed = np.abs(gradient) + abs(near.hessian) @ np.abs(step) / 2
             strays = (np.abs(there - near.gradient(x + step)) > allowed) & (allowed > 0)
             if not strays.any():

@@ -12,7 +12,7 @@ from equigrid.solvers.certifying.diagnosis import limits_cross
 from equigrid.solvers.multipliers.duals import with_choices_fixed
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME, Outcome, Status
-from equigrid.solvers.programs.program import Program, Vector, sum_of
+from equigrid.solvers.programs.program import Program, Vector
 from equigrid.solvers.smooth.convexity import is_convex
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import stacked
@@ -252,8 +252,7 @@ class _Callbacks:
         return self._p.values(self._within(x))[1:]
 
     def gradient(self, x: Vector) -> Vector:
-        columns = self._p.functions.sloped[1][~self._of_rows]
-        return sum_of(columns, self._derivatives(x)[1][~self._of_rows], len(x))
+        return self._p.gradient(self._within(x))
 
     def jacobianstructure(self) -> tuple[Vector, Vector]:
         function, column = self._p.functions.sloped

@@ -23,7 +23,7 @@ Symbolic: TypeAlias = Any
 _Operation: TypeAlias = tuple[int, bool]
 
 #: Stands in for an infinite slope, such as a root has at 0. That can only hold against a bound.
-STEEP = 1e12
+_STEEP = 1e12
 
 _FUNCTIONS = {
     "exp": casadi.exp,
@@ -48,9 +48,9 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
         self._place: dict[int, int] = {}
         self._known: dict[int, tuple[Any, Symbolic]] = {}
         self.owner: Any = None
-        #: The present owner's operations that not every argument allows: each with that argument as
-        #: written and as translated, and whether it may be negative.
-        self._limited: dict[_Operation, tuple[Any, Symbolic, bool]] = {}
+        #: The present owner's operations that not every argument allows: each as written, and
+        #: with that argument as translated.
+        self._limited: dict[_Operation, tuple[Any, Symbolic]] = {}
         self._poles: list[tuple[Any, Any, Symbolic]] = []
 
     def __call__(self, expression: Any, owner: Any) -> Symbolic:
@@ -61,11 +61,14 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
             self._note_cancelled(result)
         return result
 
+    def evaluate(self, expressions: Symbolic, point: Vector) -> Vector:
+        columns = self.uses(expressions)
+        return Evaluator([self.vector(columns)], [stacked([expressions])])(point[columns])[0]
+
     def refuse_poles(self, point: Vector) -> None:
         """A divisor that has cancelled, as in x / x, must still not be 0 at the answer."""
         for owner, written, argument in self._poles:
-            columns = self.uses(argument)
-            if not Evaluator([self.vector(columns)], [stacked([argument])])(point[columns])[0][0]:
+            if not self.evaluate(argument, point)[0]:
                 raise _undefined(owner, written, "is 0 at what would be the answer", "away from 0")
 
     def new(self, variable: Any = None) -> int:
@@ -166,14 +169,13 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
         else:
             return
         if parts[place].__class__ is not float:
-            key = parts[place].element_hash(), signed
-            self._limited[key] = node, parts[place], signed
+            self._limited[parts[place].element_hash(), signed] = node, parts[place]
 
     def _note_cancelled(self, result: Symbolic) -> None:
         """CasADi turns sqrt(x)**2 into x, and the model would then be defined where it is not."""
         limited, self._limited = self._limited, {}
-        for operation in limited.keys() - _operations(stacked([result])):
-            node, argument, signed = limited[operation]
+        for key, signed in limited.keys() - _operations(stacked([result])):
+            node, argument = limited[key, signed]
             written = node.args[isinstance(node, nodes.DivisionExpression)]
             if not signed and _least(written) < 0:
                 raise _undefined(self.owner, node, "can be negative", "at 0 or above")
@@ -271,6 +273,10 @@ def places_of(matrix: Symbolic) -> tuple[Any, Any]:
     """The row and the column of each stored entry."""
     rows, columns = matrix.sparsity().get_triplet()
     return np.array(rows, dtype=int), np.array(columns, dtype=int)
+
+
+def steep(slopes: Vector) -> Vector:
+    return np.where(np.isinf(slopes), np.copysign(_STEEP, slopes), slopes)
 
 
 def sparse(entries: Vector, places: tuple[Any, Any], shape: tuple[int, int]) -> Sparse:
