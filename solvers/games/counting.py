@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
-from typing import Any
 
 import casadi
 import numpy as np
@@ -18,7 +17,6 @@ from equigrid.solvers.games.search import Search
 from equigrid.solvers.options import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.intervals import Empty, Terms
-from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import stacked
 
 # Choices that agree to this share are one equilibrium.
@@ -193,17 +191,14 @@ def _is_strictly_monotone(s: Setting) -> bool:
         if not (is_alone and casadi.is_linear(body[1:, 0], x)) or problem.has_an_edge(s.bounds):
             return False
         slopes.append(casadi.gradient(body[0], a.vector(problem.columns)))
-    bends, none = casadi.jacobian(stacked(slopes), x), np.zeros(0)
-    entries: Any = casadi.densify(casadi.vec(bends + bends.T))
+    bends = casadi.jacobian(stacked(slopes), x)
+    terms = Terms(casadi.densify(casadi.vec(bends + bends.T)), x)
     lower, upper = (end[columns] for end in s.bounds)
-    terms = Terms(
-        Smooth(Functions(x, x[:0, 0], 0 * x[0], entries), none, none, lower, upper, none > 0)
-    )
     try:
         ranges = np.array(terms.ranges(list(zip(lower.tolist(), upper.tolist(), strict=True))))
     except Empty:
         return False
-    low, high = ranges[terms.outputs[1:]].T.reshape(2, len(columns), len(columns))
+    low, high = ranges[terms.outputs].T.reshape(2, len(columns), len(columns))
     np.fill_diagonal(high, low.diagonal())  # more on the diagonal does no harm
     if not np.all(np.abs([low, high]) < 1e100) or np.any(low.diagonal() <= 0):
         return False

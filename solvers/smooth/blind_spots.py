@@ -21,7 +21,7 @@ _Spot = tuple[int, Range, str]
 
 def blind_spot(p: Smooth, best: float = INF) -> str | None:
     """In words, one that may hold a feasible point with an objective below `best`."""
-    terms, at = Terms(p), p.origin
+    terms, at = Terms(p.functions.all, p.functions.inputs), p.origin
     bounds = zip((p.lower + at).tolist(), (p.upper + at).tolist(), strict=True)
     box = [(max(low, -1e20), min(high, 1e20)) for low, high in bounds]
     given = [(value, value) for value in p.given.tolist()]
@@ -30,7 +30,7 @@ def blind_spot(p: Smooth, best: float = INF) -> str | None:
         ranges = terms.ranges(box + given)
         for place, limit in zip(terms.outputs, limits, strict=True):
             ranges = _cut(ranges, place, limit)
-        ranges = terms.narrowed(ranges)
+        ranges = terms.narrowed(ranges, p)
         usual = terms.ranges([_usual(each) for each in ranges[: len(box)]] + given)
     except Empty:
         return None
@@ -45,7 +45,7 @@ def blind_spot(p: Smooth, best: float = INF) -> str | None:
         while open_:
             if (tries := tries - 1) < 0:
                 return why
-            if (halves := _halves(terms, open_.pop(), len(box))) is None:
+            if (halves := _halves(terms, open_.pop(), p)) is None:
                 return why
             open_ += halves
     return None
@@ -86,17 +86,17 @@ def _cut(ranges: list[Range], place: int, span: Range) -> list[Range]:
     return [*ranges[:place], (min(low, high), high), *ranges[place + 1 :]]
 
 
-def _halves(terms: Terms, ranges: list[Range], variables: int) -> list[list[Range]] | None:
+def _halves(terms: Terms, ranges: list[Range], p: Smooth) -> list[list[Range]] | None:
     """What is left of the ranges, cut where a variable spans the most orders of magnitude.
 
     None if it is as good as one point, which therefore cannot be ruled out.
     """
     try:
-        ranges = terms.narrowed(ranges)
+        ranges = terms.narrowed(ranges, p)
     except Empty:
         return []
-    spans = [(math.asinh(low), math.asinh(high)) for low, high in ranges[:variables]]
-    k = max(range(variables), key=lambda k: spans[k][1] - spans[k][0])
+    spans = [(math.asinh(low), math.asinh(high)) for low, high in ranges[: len(p.lower)]]
+    k = max(range(len(spans)), key=lambda k: spans[k][1] - spans[k][0])
     if spans[k][1] - spans[k][0] < 1e-3:
         return None
     low, high = ranges[k]

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from operator import methodcaller
 from typing import Any
 
-import casadi
-
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.problem import Smooth
-from equigrid.solvers.smooth.symbols import replay
+from equigrid.solvers.smooth.symbols import Symbolic, replay
 
 Range = tuple[float, float]
 INF = math.inf
@@ -33,16 +31,13 @@ class Term:
 
 
 class Terms(list[Term]):
-    """The terms of a program, each after its parts. The first are its variables, then the given."""
+    """The terms of some expressions, each after its parts. The first are the `symbols`."""
 
-    def __init__(self, p: Smooth) -> None:
-        f = p.functions
-        both = casadi.vertcat(f.x, f.given)
-        inputs = [_Node(self, self.add(Term("variable"))) for _ in range(both.numel())]
+    def __init__(self, expressions: Symbolic, symbols: Symbolic) -> None:
+        inputs = [_Node(self, self.add(Term("variable"))) for _ in range(symbols.numel())]
         named = {name: methodcaller("of", name) for name in ("exp", "log", "sin", "cos")}
-        #: The places of the objective, then the rows.
-        self.outputs = [self.place(each) for each in replay(f.all, both, inputs, named)]
-        self._p = p
+        #: The place of each expression.
+        self.outputs = [self.place(each) for each in replay(expressions, symbols, inputs, named)]
 
     def add(self, term: Term) -> int:
         self.append(term)
@@ -57,9 +52,9 @@ class Terms(list[Term]):
         self._forwards(found)
         return found
 
-    def narrowed(self, ranges: list[Range]) -> list[Range]:
+    def narrowed(self, ranges: list[Range], p: Smooth) -> list[Range]:
         """Without values that the other ranges, integrality or the pairs rule out."""
-        found, p = list(ranges), self._p
+        found = list(ranges)
         for _ in range(_PASSES):
             for k in reversed(range(len(self))):
                 for part, allowed in _undone(self[k], found[k], found):
@@ -84,7 +79,8 @@ def has_an_edge(p: Smooth, bounds: Sequence[Vector]) -> bool:
     where it has a value but no slope, or where it stops being defined."""
     if p.functions.quadratic:
         return False
-    terms, moves = Terms(p), [k < len(p.lower) for k in range(len(bounds[0]))]
+    terms = Terms(p.functions.all, p.functions.inputs)
+    moves = [k < len(p.lower) for k in range(len(bounds[0]))]
     ranges = terms.ranges(list(zip(bounds[0].tolist(), bounds[1].tolist(), strict=True)))
     for term in terms[len(moves) :]:
         moves.append(any(moves[part] for part in term.parts))

@@ -36,7 +36,7 @@ class Functions:
     """An objective and rows, of the variables `x` and of `given` symbols that are held."""
 
     def __init__(self, x: Symbolic, given: Symbolic, objective: Symbolic, rows: Symbolic) -> None:
-        self.x, self.given = x, given
+        self.x, self.given, self.inputs = x, given, casadi.vertcat(x, given)
         #: The objective, then the rows.
         self.all = stacked([objective, rows])
         # Apart, since a full row beside a full column would take a pass for each variable.
@@ -56,10 +56,9 @@ class Functions:
 
     @cached_property
     def slope_terms(self) -> Evaluator:
-        both = casadi.vertcat(self.x, self.given)
         gradient = casadi.gradient(self.all[0], self.x)
-        sizes = casadi.SX.sym("size", both.numel())
-        terms = casadi.mtimes(casadi.fabs(casadi.jacobian(gradient, both)), sizes)
+        sizes = casadi.SX.sym("size", self.inputs.numel())
+        terms = casadi.mtimes(casadi.fabs(casadi.jacobian(gradient, self.inputs)), sizes)
         return Evaluator([self.x, self.given, sizes], [stacked([terms + casadi.fabs(gradient)])])
 
 
@@ -200,6 +199,5 @@ class Smooth:
         if np.any(self.origin):
             starts = np.broadcast_to(self.origin, len(x)).tolist()
             values = [v + start if start else v for v, start in zip(values, starts, strict=True)]
-        both = casadi.vertcat(f.x, f.given)
-        objective, *rows = replay(f.all, both, [*values, *self.given.tolist()], functions)
+        objective, *rows = replay(f.all, f.inputs, [*values, *self.given.tolist()], functions)
         return [self.weight * objective, *rows]

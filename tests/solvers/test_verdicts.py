@@ -180,14 +180,14 @@ def test_the_ranges_of_terms_hold_every_feasible_point():
 
     for _ in range(200):
         p = Translated(Structure(model(lambda x, y: drawn(x, y, 3), (-2, 3), (0, 2)))).smooth
-        terms = Terms(p)
+        terms = Terms(p.functions.all, p.functions.inputs)
         for x in rng.uniform(p.lower, p.upper, (4, 2)):
             if abs(value := p.objective(x)) < 1e100:
                 ranges = terms.ranges([(-2, 3), (0, 2)])
                 low, high = ranges[terms.outputs[0]]
                 assert low - 1e-9 * abs(low) <= value <= high + 1e-9 * abs(high)
                 ranges[terms.outputs[0]] = value - 1e-6 * abs(value), value + 1e-6 * abs(value)
-                low, high = np.transpose(terms.narrowed(ranges)[:2])
+                low, high = np.transpose(terms.narrowed(ranges, p)[:2])
                 assert np.all((low - 1e-6 <= x) & (x <= high + 1e-6))
                 tried += 1
     assert tried > 300
