@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from equigrid.solvers.certifying.certificate import TOLERANCE, Certificate
-from equigrid.solvers.games.duality import Identities, made_convex
+from equigrid.solvers.games.duality import made_convex
 from equigrid.solvers.games.problems import Problem, Setting
 from equigrid.solvers.multipliers.duals import with_choices_fixed
 from equigrid.solvers.options import Options
@@ -24,21 +24,20 @@ from equigrid.solvers.solving.attempts import solve_program
 _SEARCHING = 0.85
 
 
-def as_a_program(problem: Problem, p: Smooth) -> tuple[Program, Program | None] | None:
+def as_a_program(problem: Problem, p: Smooth) -> tuple[Program | None, Program | None]:
     """If it is quadratic: as it stands, and with a convex objective if duality allows."""
     zero = np.zeros(len(p.lower))
     if not (p.functions.quadratic and p.defined(zero)):
-        return None
+        return None, None
     program = p.near(zero)
-    identities = Identities.of(program, problem)
-    return program, None if identities is None else made_convex(program, identities)
+    return program, made_convex(program, problem)
 
 
 def terms_by_duality(s: Setting) -> list[tuple[str, float]]:
     (leader,), a = s.leaders, s.algebra
     problem = s.problem(leader)
     p = problem.at(start_of(a.variables, *s.bounds))
-    convex = (as_a_program(problem, p) or (None, None))[1]
+    convex = as_a_program(problem, p)[1]
     if convex is None or convex.hessian.nnz > np.count_nonzero(convex.hessian.diagonal()):
         return []
     names = {k: f"the dual of {row.name}" for row, k in s.conditions[leader.followers].duals}
@@ -58,7 +57,7 @@ def best_choice(
 ) -> Outcome:
     """`known` gives a point at which the followers' conditions hold, to fall back on."""
     options = _within(options, _SEARCHING * options.seconds_left)
-    program, convex = as_a_program(problem, p) or (None, None)
+    program, convex = as_a_program(problem, p)
     parts = [] if program is None else (convex or program).independent_parts()
     if program is None or (convex is None and len(parts) == 1):
         found = solve_smooth(p, options, start).outcome
