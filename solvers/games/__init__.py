@@ -58,7 +58,8 @@ def solve(
     monotone system is seen to be one. With `counting` it says whether it is `unique`, if it can.
     """
     from equigrid.solvers.games.counting import Count
-    from equigrid.solvers.games.search import TOO_LATE, equilibrium, setting_of
+    from equigrid.solvers.games.problems import setting_of
+    from equigrid.solvers.games.search import TOO_LATE, equilibrium
 
     options = options or Options()
     if (setting := setting_of(model, options, partners or {})) is None:
@@ -75,7 +76,7 @@ def solve(
 def all_of(model: Any, options: Options, starts: int, seed: int) -> "Count | None":
     """None if the time ran out before the search began. The variables keep their values."""
     from equigrid.solvers.games.counting import Count
-    from equigrid.solvers.games.search import setting_of
+    from equigrid.solvers.games.problems import setting_of
 
     if (setting := setting_of(model, options, {})) is None:
         return None

@@ -6,9 +6,11 @@ from typing import Any
 
 import casadi
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
 from equigrid.solvers.complementarity.system import sides
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.algebra import Algebra, limits_of, values_of
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.sides import GameError
@@ -18,6 +20,7 @@ from equigrid.solvers.programs.program import Limits, Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked
+from equigrid.solvers.solving.choice import require_solver
 
 
 @dataclass(frozen=True)
@@ -209,3 +212,13 @@ class Setting:
                 f"{variable.local_name} >= 0)), or make it an Expression or a dual_of. "
                 "A Constraint that the players share does not set it."
             )
+
+
+def setting_of(model: Any, options: Options, partners: Mapping[str, str]) -> Setting | None:
+    """None if the time ran out."""
+    require_solver(options.solver)
+    try:
+        with PauseGC():
+            return within(options.seconds_left, lambda: Setting(model, partners))
+    except OutOfTime:
+        return None

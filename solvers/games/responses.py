@@ -8,9 +8,8 @@ import numpy as np
 
 from equigrid.solvers.certifying.certificate import TOLERANCE
 from equigrid.solvers.complementarity.system import violations
-from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.leading import best_choice
-from equigrid.solvers.games.problems import Problem, Setting
+from equigrid.solvers.games.problems import Problem, Setting, setting_of
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, read_game
 from equigrid.solvers.options import Options
@@ -21,7 +20,6 @@ from equigrid.solvers.smooth.models import start_of
 from equigrid.solvers.smooth.problem import Smooth
 from equigrid.solvers.smooth.solving import inside, solve_smooth
 from equigrid.solvers.smooth.symbols import sparse, stacked
-from equigrid.solvers.solving.choice import require_solver
 from equigrid.solvers.solving.origin import LEEWAY, terms_over
 
 #: best: proved to gain nothing. local: no gain was found, without proof. infeasible: its present
@@ -63,10 +61,7 @@ class Response:
 
 
 def at_present_values(model: Any, options: Options) -> list[Response]:
-    require_solver(options.solver)
-    try:
-        setting = within(options.seconds_left, lambda: Setting(model, {}))
-    except OutOfTime:
+    if (setting := setting_of(model, options, {})) is None:
         return [_unasked(player) for player in read_game(model).everyone()]
     a = setting.algebra
     players = list(setting.game.everyone())

@@ -1,18 +1,15 @@
 """Search for an equilibrium. A point is one if its conditions hold and no player gains afresh."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
 from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity import Found, newton
-from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer, failure
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.problems import Setting
@@ -22,7 +19,6 @@ from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.models import start_of
-from equigrid.solvers.solving.choice import require_solver
 
 TOO_LATE = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4
@@ -30,18 +26,6 @@ _TURNS, _INTEGER_TURNS = 100, 8
 # With less than this share of the time limit left, it was that which stopped a search.
 _LATE = 0.2
 _NEARLY, _CORNERS = 1e-2, 16
-
-
-def setting_of(model: Any, options: Options, partners: Mapping[str, str]) -> Setting | None:
-    """None if the time ran out."""
-    require_solver(options.solver)
-    try:
-        with PauseGC():
-            setting = within(options.seconds_left, lambda: Setting(model, partners))
-    except OutOfTime:
-        return None
-    setting.refuse_sharing_leaders()
-    return setting
 
 
 def equilibrium(setting: Setting, options: Options) -> tuple[Equilibrium, Candidate | None]:
@@ -66,6 +50,7 @@ def equilibrium(setting: Setting, options: Options) -> tuple[Equilibrium, Candid
 
 class Search:
     def __init__(self, setting: Setting, options: Options) -> None:
+        setting.refuse_sharing_leaders()
         self._setting, self._options = setting, options
         self._conditions = setting.conditions[setting.game]
         self._responder = Responder(setting, options)

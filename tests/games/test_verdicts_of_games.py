@@ -5,7 +5,7 @@ import pytest
 from known_games import maximise, minimise, players
 
 import equigrid
-from equigrid.solvers.games import responses, search
+from equigrid.solvers.games import problems
 from support import pglib_file
 
 
@@ -119,7 +119,6 @@ def test_a_bidder_on_a_grid_without_congestion():
 
 def test_a_game_is_not_built_once_the_time_is_up(monkeypatch):
     m = two_bidders(copies=False)
-    for module in (search, responses):
-        monkeypatch.setattr(module, "Setting", None)
+    monkeypatch.setattr(problems, "Setting", None)
     assert equigrid.equilibrium(m, time_limit=0).status == "time-limit"
     assert set(equigrid.best_responses(m, time_limit=0)["verdict"]) == {"unknown"}
