@@ -33,7 +33,7 @@ def attempts(system: System, start: Vector, options: Options, first: bool) -> It
     for search in (newton.search, interior.follow):
         with np.errstate(all="ignore"):
             end = search(system, start, options)
-        yield newton.settled(system, end, options, "newton")
+        yield newton.settled(system, end, options)
 
 
 def last_resort(system: System, start: Vector, options: Options) -> Found | None:

@@ -66,7 +66,7 @@ def _fischer(room: Vector, push: Vector) -> tuple[Vector, Vector, Vector]:
     return np.where(free, push, value), np.where(free, 0.0, by_room), np.where(free, 1.0, by_push)
 
 
-def settled(system: System, z: Vector, options: Options, solver: str) -> Found:
+def settled(system: System, z: Vector, options: Options, solver: str = "newton") -> Found:
     """Put on its bound whatever is pressed against one, and solve for the rest, until it rests."""
     z = np.clip(z, *system.box)
     best, last, setbacks = Found(z, system.judge(z), solver, at_rest=system.linear), np.inf, 0

@@ -7,6 +7,7 @@ its own. Each player's problem then stays small, and the work is linear in their
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi
@@ -132,8 +133,9 @@ class Algebra(Translator):
         counts = Counter(k for each in own for k in self.totals_in(each))
         return [k for k, count in counts.items() if count > 2]
 
-    def bounds(self) -> tuple[Limits, Mask]:
-        """Of every column, and which are integers."""
+    @cached_property
+    def domain(self) -> tuple[Limits, Mask]:
+        """The bounds of every column, and which are integers. Ask only once all have been made."""
         lower, upper = np.array([self.limits[k] for k in range(len(self.symbols))]).reshape(-1, 2).T
         real = [k for k, variable in enumerate(self.variables) if variable is not None]
         low, high, whole = bounds_of([self.variables[k] for k in real])

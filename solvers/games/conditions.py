@@ -10,13 +10,15 @@ import casadi
 import numpy as np
 
 from equigrid.solvers.certifying.certificate import Certificate
+from equigrid.solvers.complementarity import Found, newton
 from equigrid.solvers.complementarity.system import System, at_bound, least_step, violations
 from equigrid.solvers.games.algebra import Algebra, Row, entries, limits_of, values_of
 from equigrid.solvers.games.pairing import INF, Pair, Pairing
 from equigrid.solvers.games.sides import GameError
 from equigrid.solvers.games.structure import Player, Stage
+from equigrid.solvers.options import Options
 from equigrid.solvers.programs.compiler import bounds_of
-from equigrid.solvers.programs.program import Limits, Sparse, Vector
+from equigrid.solvers.programs.program import Sparse, Vector
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, places_of, sparse, stacked, steep
 
 # The share of its terms within which a constraint binds at a starting point.
@@ -77,25 +79,25 @@ class Conditions:
         self.lower, self.upper = limits_of(self.pairs)
         self.check_limits = limits_of(self.checks)
 
-    def system(self, point: Vector, bounds: Limits) -> System:
+    def system(self, point: Vector) -> System:
         """In the unknowns `columns`, with all else as it is in `point`."""
         count, given = len(self.pairs), point[self._used[len(self.pairs) :]]
-
-        def judge(z: Vector) -> Certificate:
-            return self._certificate(np.r_[z, given])
-
+        lower, upper = (end[self.columns] for end in self._algebra.domain[0])
         return System(
             values=lambda z: steep(self._evaluate(np.r_[z, given])[0][:count]),
             jacobian=lambda z: self._linearised(np.r_[z, given])[1][:count, :count],
-            judge=judge,
+            judge=lambda z: self._certificate(np.r_[z, given]),
             linear=self._derivatives[2],
             lower=self.lower,
             upper=self.upper,
-            box=(
-                np.maximum(bounds[0][self.columns], self.lower),
-                np.minimum(bounds[1][self.columns], self.upper),
-            ),
+            box=(np.maximum(lower, self.lower), np.minimum(upper, self.upper)),
         )
+
+    def exact(self, point: Vector, z: Vector, options: Options) -> Found:
+        """These values of the unknowns if they pass, or else what Newton's method makes of them."""
+        system = self.system(point)
+        found = Found(z, system.judge(z))
+        return found if found.ok else newton.settled(system, z, options)
 
     @property
     def has_a_market(self) -> bool:
@@ -110,12 +112,12 @@ class Conditions:
     def certificate(self, point: Vector) -> Certificate:
         return self._certificate(point[self._used])
 
-    def with_multipliers(self, point: Vector, bounds: Limits) -> Vector:
+    def with_multipliers(self, point: Vector) -> Vector:
         """With the multipliers that best explain its choices, which a user has no way to give."""
         a, point, levels, count = self._algebra, point.copy(), list(self._levels), len(self.pairs)
         if levels:
             bodies = a.evaluate(stacked(self._levels.values()), point)
-            point[levels] = np.clip(bodies, bounds[0][levels], bounds[1][levels])
+            point[levels] = np.clip(bodies, *(end[levels] for end in a.domain[0]))
         z = point[self._used]
         values, jacobian = self._linearised(z)
         if not np.isfinite(values).all():

@@ -9,7 +9,7 @@ from math import prod
 import casadi
 import numpy as np
 
-from equigrid.solvers.complementarity import Found, newton, pieces
+from equigrid.solvers.complementarity import pieces
 from equigrid.solvers.games.algebra import values_of
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer
 from equigrid.solvers.games.problems import Setting
@@ -60,7 +60,7 @@ class Count:
         self.found.append(known)
         if self.setting.leaders or self.setting.integer.any():
             return
-        if not self.conditions.system(known.point, self.setting.bounds).linear:
+        if not self.conditions.system(known.point).linear:
             self.complete = _is_strictly_monotone(self.setting)
         else:
             self._exhaust([known.point], _A_GLANCE)
@@ -72,7 +72,7 @@ class Count:
         whole = np.flatnonzero(s.integer).tolist()
         values = [(np.ceil(s.bounds[0][k]), np.floor(s.bounds[1][k])) for k in whole]
         is_few = prod(high - low + 1 for low, high in values) <= _MOST_WHOLE
-        is_linear = self.conditions.system(start, s.bounds).linear
+        is_linear = self.conditions.system(start).linear
         if first and not (is_linear or s.leaders or whole):
             self.complete = _is_strictly_monotone(s)
         elif is_linear and is_few and not s.leaders:
@@ -94,7 +94,7 @@ class Count:
 
     def _pieces(self, point: Vector, most: int) -> Iterator[tuple[Vector, list[Vector]]]:
         columns = self.conditions.columns
-        system, z = self.conditions.system(point, self.setting.bounds), point[columns]
+        system, z = self.conditions.system(point), point[columns]
         if not columns:
             yield point, [z]
             return
@@ -118,9 +118,7 @@ class Count:
         return False
 
     def _exact(self, point: Vector, z: Vector) -> Candidate:
-        system = self.conditions.system(point, self.setting.bounds)
-        found = Found(z, system.judge(z))
-        found = found if found.ok else newton.settled(system, z, self.options, "newton")
+        found = self.conditions.exact(point, z, self.options)
         return Candidate(self.search.moved(point, self.conditions.columns, found.z), found, [])
 
     def _add(self, new: Candidate) -> bool | None:

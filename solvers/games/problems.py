@@ -70,7 +70,7 @@ class Setting:
         self.conditions = {stage: Conditions(a, stage, partners) for stage in game.stages}
         for stage, conditions in self.conditions.items():
             conditions.join([p for p in stage.players if not p.leads])
-        self.bounds, self.integer = a.bounds()
+        self.bounds, self.integer = a.domain
         self._refuse_strays()
         self._shared = {p: rows for c in self.conditions.values() for p, rows in c.affected.items()}
         self._problems: dict[Player, Problem] = {}
@@ -93,7 +93,7 @@ class Setting:
     def settled(self, stage: Stage, point: Vector, options: Options) -> Vector | None:
         """With an answer of the players in this stage to all else, if one is found."""
         conditions, point = self.conditions[stage], point.copy()
-        system = conditions.system(point, self.bounds)
+        system = conditions.system(point)
         start = np.clip(point[conditions.columns], *system.box)
         for found in complementarity.attempts(system, start, options.using("auto"), True):
             if found.ok:

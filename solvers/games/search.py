@@ -57,7 +57,7 @@ class Search:
         self._everyone = list(setting.game.everyone())
 
     def candidates(self) -> Iterator[Candidate]:
-        start, bounds = self.start(), self._setting.bounds
+        start = self.start()
         if self._setting.leaders:
             yield from self._with_leaders(start)
             return
@@ -77,7 +77,7 @@ class Search:
                 point = self._responded(last.point if last.found.ok else point, self._everyone)
             else:
                 point = self.scattered(start, rng)
-        system = self._conditions.system(start, bounds)
+        system = self._conditions.system(start)
         columns = self._conditions.columns
         if not whole and (
             found := complementarity.last_resort(system, start[columns], self._options)
@@ -98,20 +98,20 @@ class Search:
 
     def _nearby(self, start: Vector) -> Iterator[Candidate]:
         """Values that are nearly an equilibrium are made exact, and not left for another one."""
-        c, bounds = self._conditions, self._setting.bounds
+        c = self._conditions
         chosen = (v for player in self._everyone for v in player.variables)
         if c.duals and all(variable.value is not None for variable in chosen):
-            point = c.with_multipliers(start, bounds)
-            system, z = c.system(point, bounds), point[c.columns]
+            point = c.with_multipliers(start)
+            system, z = c.system(point), point[c.columns]
             if system.judge(z).worst <= _NEARLY:
-                found = newton.settled(system, z, self._options, "newton")
+                found = newton.settled(system, z, self._options)
                 yield self.judged(self.moved(point, c.columns, found.z), found)
 
     def _from(
         self, point: Vector, first: bool, judged: bool = True, held: Sequence[int] = ()
     ) -> Iterator[Candidate]:
         columns = self._conditions.columns
-        system = self._conditions.system(point, self._setting.bounds)
+        system = self._conditions.system(point)
         start = np.clip(point[columns], *system.box)
         if held:
             low, high = (np.where(np.isin(columns, held), start, end) for end in system.box)
@@ -208,10 +208,7 @@ class Search:
 
     def _exact(self, followers: Conditions, point: Vector) -> Vector:
         """A leader's solve leaves dust, on which a condition fails whose terms should all be 0."""
-        if followers.certificate(point).ok:
-            return point
-        system = followers.system(point, self._setting.bounds)
-        found = newton.settled(system, point[followers.columns], self._options, "newton")
+        found = followers.exact(point, point[followers.columns], self._options)
         return self.moved(point, followers.columns, found.z) if found.ok else point
 
     def scattered(self, start: Vector, rng: np.random.Generator) -> Vector:
