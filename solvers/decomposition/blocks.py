@@ -43,6 +43,7 @@ class Blocks:
         #: The block whose own each row is, or -1.
         self.owner = np.where(self.linking, -1, highest)
         self._links = p.matrix[self.linking]
+        self._programs: dict[int, tuple[Indices, Program]] = {}
 
     def reduced(self, y: Vector) -> Vector:
         """The columns' costs, less what the linking rows pay them at these duals of all rows."""
@@ -76,11 +77,10 @@ class Blocks:
         return x, values
 
     def _own(self, k: int) -> tuple[Indices, Program]:
-        known = vars(self).setdefault("_programs", {})
-        if k not in known:
+        if k not in self._programs:
             columns = np.flatnonzero(self.block == k)
-            known[k] = columns, part_of(self.p, np.flatnonzero(self.owner == k), columns)
-        return known[k]
+            self._programs[k] = columns, part_of(self.p, np.flatnonzero(self.owner == k), columns)
+        return self._programs[k]
 
 
 def part_of(p: Program, rows: Indices, columns: Indices) -> Program:

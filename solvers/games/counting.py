@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 
@@ -26,18 +25,14 @@ _A_GLANCE, _A_SEARCH = 300, 50_000
 _MOST_WHOLE, _MOST_CURVED, _MOST_FOUND = 1024, 40, 100
 
 
-@dataclass
 class Count:
     """`complete` is true if there are no others, and `isolated` None where that is not known."""
 
-    setting: Setting
-    options: Options
-    found: list[Candidate] = field(default_factory=list)
-    complete: bool = False
-    isolated: bool | None = None
-
-    def __post_init__(self) -> None:
-        s, self.search = self.setting, Search(self.setting, self.options)
+    def __init__(self, s: Setting, options: Options) -> None:
+        self.setting, self.options, self.search = s, options, Search(s, options)
+        self.found: list[Candidate] = []
+        self.complete = False
+        self.isolated: bool | None = None
         self.conditions, self._refused = s.conditions[s.game], list[Vector]()
         #: Whether two points were taken for one although they differ by more than rounding.
         self._blurred = False
@@ -88,15 +83,15 @@ class Count:
         """The conditions are linear, so each equilibrium meets them."""
         with suppress(pieces.Unfinished):
             decided = [
-                self._is_decided(*each) for point in points for each in self._pieces(point, most)
+                self._is_decided(at, ends) for at in points for ends in self._pieces(at, most)
             ]
             self.complete = all(decided) and self.isolated is not False and not self._blurred
 
-    def _pieces(self, point: Vector, most: int) -> Iterator[tuple[Vector, list[Vector]]]:
+    def _pieces(self, point: Vector, most: int) -> Iterator[list[Vector]]:
         columns = self.conditions.columns
         system, z = self.conditions.system(point), point[columns]
         if not columns:
-            yield point, [z]
+            yield [z]
             return
         one = pieces.around(system, z) if system.judge(z).ok else None
         if one is None and len(columns) ** 2 > 10 * most:
@@ -104,7 +99,7 @@ class Count:
         for piece in [one] if one else pieces.by_cases(system, self.options, most):
             if most == _A_GLANCE and len(self.found) > 1:
                 raise pieces.Unfinished
-            yield point, pieces.ends_of(piece, np.isin(columns, self.watched), self.options)
+            yield pieces.ends_of(piece, np.isin(columns, self.watched), self.options)
 
     def _is_decided(self, point: Vector, ends: list[Vector]) -> bool:
         """Whether all that lies between these is known to be an equilibrium, or not to be."""

@@ -146,17 +146,17 @@ class Responder:
 
     def _solved(self, player: Player, p: Smooth, start: Vector, point: Vector) -> Outcome:
         """A leader's problem is dear, and is solved again only once the others have moved."""
-        given, outcome = self._last.get(player, (None, None))
-        if outcome is None or given is None or not np.array_equal(given, p.given):
-            if player.leads:
-                problem, known = self._setting.problem(player), partial(self._known, player, point)
-                outcome = best_choice(problem, p, self._whole, start, known)
-                self._last[player] = p.given, outcome
-            else:
-                outcome = solve_smooth(p, self._options, start).outcome
-            if outcome.status in ("local", "not-converged"):
-                # The status is settled, so there is no use in waiting as long for each of the rest.
-                self._options = replace(self._options, patience=min(self._options.patience, 0.5))
+        if player in self._last and np.array_equal(self._last[player][0], p.given):
+            return self._last[player][1]
+        if player.leads:
+            problem, known = self._setting.problem(player), partial(self._known, player, point)
+            outcome = best_choice(problem, p, self._whole, start, known)
+            self._last[player] = p.given, outcome
+        else:
+            outcome = solve_smooth(p, self._options, start).outcome
+        if outcome.status in ("local", "not-converged"):
+            # The status is settled, so there is no use in waiting as long for each of the rest.
+            self._options = replace(self._options, patience=min(self._options.patience, 0.5))
         return outcome
 
     def _known(self, leader: Player, point: Vector) -> Vector | None:
