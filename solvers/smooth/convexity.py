@@ -13,6 +13,7 @@ import numpy as np
 
 from equigrid.solvers.programs.program import Limits, semidefinite, symmetric
 from equigrid.solvers.smooth.problem import Smooth
+from equigrid.solvers.smooth.symbols import Arithmetic
 
 #: ("x", columns...) is their product, and so 1 without any. The others are named in `_bend`.
 Term = tuple[Any, ...]
@@ -37,7 +38,7 @@ def is_convex(p: Smooth) -> bool:
 
 
 @dataclass(frozen=True)
-class Shape:
+class Shape(Arithmetic):
     """A weighted sum of terms, in variables with these bounds."""
 
     terms: dict[Term, float]
@@ -123,21 +124,6 @@ class Shape:
 
     def unknown(self) -> "Shape":
         return self._opaque(0)
-
-    def __neg__(self) -> "Shape":
-        return self * -1.0
-
-    def __sub__(self, other: "Shape | float") -> "Shape":
-        return self + -other
-
-    def __rsub__(self, other: float) -> "Shape":
-        return -self + other
-
-    def __truediv__(self, other: "Shape | float") -> "Shape":
-        return self * (other**-1.0 if other else math.nan)
-
-    def __rtruediv__(self, other: float) -> "Shape":
-        return self**-1.0 * other
 
     __radd__, __rmul__ = __add__, __mul__
 

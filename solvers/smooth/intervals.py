@@ -8,7 +8,7 @@ from typing import Any
 
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.problem import Smooth
-from equigrid.solvers.smooth.symbols import Symbolic, replay
+from equigrid.solvers.smooth.symbols import Arithmetic, Symbolic, replay
 
 Range = tuple[float, float]
 INF = math.inf
@@ -91,7 +91,7 @@ def has_an_edge(p: Smooth, bounds: Sequence[Vector]) -> bool:
     return False
 
 
-class _Node:
+class _Node(Arithmetic):
     """Records the arithmetic that is done with it."""
 
     def __init__(self, terms: Terms, at: int) -> None:
@@ -109,21 +109,6 @@ class _Node:
 
     def __pow__(self, exponent: float) -> "_Node":
         return self.of("power", number=exponent)
-
-    def __neg__(self) -> "_Node":
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> "_Node":
-        return self + -other
-
-    def __rsub__(self, other: float) -> "_Node":
-        return -self + other
-
-    def __truediv__(self, other: Any) -> "_Node":
-        return self * other**-1
-
-    def __rtruediv__(self, other: float) -> "_Node":
-        return self**-1 * other
 
     __radd__, __rmul__ = __add__, __mul__
 

@@ -2,8 +2,9 @@
 
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import casadi
 import numpy as np
@@ -300,6 +301,32 @@ _ARITHMETIC: dict[int, Callable[..., Any]] = {
     casadi.OP_INV: lambda x: 1.0 / x,
 }
 _NAMED = {casadi.OP_EXP: "exp", casadi.OP_LOG: "log", casadi.OP_SIN: "sin", casadi.OP_COS: "cos"}
+
+
+class Arithmetic(ABC):
+    """The differences and quotients that `replay` asks for, from sums, products and powers."""
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Self: ...
+    @abstractmethod
+    def __mul__(self, other: Any) -> Self: ...
+    @abstractmethod
+    def __pow__(self, exponent: float) -> Self: ...
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Self:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Self:
+        return -self + other
+
+    def __truediv__(self, other: Any) -> Self:
+        return self * (other**-1.0 if other else math.nan)
+
+    def __rtruediv__(self, other: float) -> Self:
+        return self**-1.0 * other
 
 
 def replay(
