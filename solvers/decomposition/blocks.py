@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse as sp
 
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.programs.program import Indices, Mask, Program, Vector, rows_of
+from equigrid.solvers.programs.program import Indices, Mask, Products, Program, Vector, rows_of
 from equigrid.solvers.solving.attempts import solve_program
 
 
@@ -84,13 +83,8 @@ class Blocks:
 
 
 def part_of(p: Program, rows: Indices, columns: Indices) -> Program:
-    return Program(
-        p.cost[columns],
-        sp.csr_array(p.hessian[columns][:, columns]),
-        sp.csr_array(p.matrix[rows][:, columns]),
-        *(p.row_lower[rows], p.row_upper[rows], p.lower[columns], p.upper[columns]),
-        p.integer[columns],
-    )
+    """Of the rows' linear terms alone, since a product may reach beyond these columns."""
+    return replace(p, products=Products()).part(rows, columns)
 
 
 def relaxed(p: Program) -> Program:
