@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse as sp
 
 from equigrid.solvers.options import Options, SolverError
-from equigrid.solvers.programs.program import Indices, Mask, Program, Vector, rows_of
+from equigrid.solvers.programs.program import Indices, Mask, Products, Program, Vector, rows_of
 from equigrid.solvers.solving.attempts import solve_program
 
 
@@ -43,6 +42,7 @@ class Blocks:
         #: The block whose own each row is, or -1.
         self.owner = np.where(self.linking, -1, highest)
         self._links = p.matrix[self.linking]
+        self._programs: dict[int, tuple[Indices, Program]] = {}
 
     def reduced(self, y: Vector) -> Vector:
         """The columns' costs, less what the linking rows pay them at these duals of all rows."""
@@ -76,21 +76,15 @@ class Blocks:
         return x, values
 
     def _own(self, k: int) -> tuple[Indices, Program]:
-        known = vars(self).setdefault("_programs", {})
-        if k not in known:
+        if k not in self._programs:
             columns = np.flatnonzero(self.block == k)
-            known[k] = columns, part_of(self.p, np.flatnonzero(self.owner == k), columns)
-        return known[k]
+            self._programs[k] = columns, part_of(self.p, np.flatnonzero(self.owner == k), columns)
+        return self._programs[k]
 
 
 def part_of(p: Program, rows: Indices, columns: Indices) -> Program:
-    return Program(
-        p.cost[columns],
-        sp.csr_array(p.hessian[columns][:, columns]),
-        sp.csr_array(p.matrix[rows][:, columns]),
-        *(p.row_lower[rows], p.row_upper[rows], p.lower[columns], p.upper[columns]),
-        p.integer[columns],
-    )
+    """Of the rows' linear terms alone, since a product may reach beyond these columns."""
+    return replace(p, products=Products()).part(rows, columns)
 
 
 def relaxed(p: Program) -> Program:

@@ -7,6 +7,7 @@ its own. Each player's problem then stays small, and the work is linear in their
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi
@@ -17,7 +18,7 @@ from equigrid.solvers.games.structure import Game, Player
 from equigrid.solvers.programs.compiler import bounds_of
 from equigrid.solvers.programs.program import Limits, Mask, Vector
 from equigrid.solvers.smooth.models import rows_of
-from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, Translator, stacked
+from equigrid.solvers.smooth.symbols import Symbolic, Translator, stacked
 
 #: A sum becomes a total if its terms belong to more players than this.
 MANY = 12
@@ -132,8 +133,9 @@ class Algebra(Translator):
         counts = Counter(k for each in own for k in self.totals_in(each))
         return [k for k, count in counts.items() if count > 2]
 
-    def bounds(self) -> tuple[Limits, Mask]:
-        """Of every column, and which are integers."""
+    @cached_property
+    def domain(self) -> tuple[Limits, Mask]:
+        """The bounds of every column, and which are integers. Ask only once all have been made."""
         lower, upper = np.array([self.limits[k] for k in range(len(self.symbols))]).reshape(-1, 2).T
         real = [k for k, variable in enumerate(self.variables) if variable is not None]
         low, high, whole = bounds_of([self.variables[k] for k in real])
@@ -143,10 +145,6 @@ class Algebra(Translator):
         integer = np.zeros(len(lower), dtype=bool)
         integer[real] = whole
         return (lower, upper), integer
-
-    def evaluate(self, expressions: Symbolic, point: Vector) -> Vector:
-        columns = self.uses(expressions)
-        return Evaluator([self.vector(columns)], [stacked([expressions])])(point[columns])[0]
 
     def with_totals(self, point: Vector) -> Vector:
         point = point.copy()

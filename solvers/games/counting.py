@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import product
 from math import prod
-from typing import Any
 
 import casadi
 import numpy as np
 
-from equigrid.solvers.complementarity import Found, newton, pieces
+from equigrid.solvers.complementarity import pieces
 from equigrid.solvers.games.algebra import values_of
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer
 from equigrid.solvers.games.problems import Setting
@@ -18,7 +16,6 @@ from equigrid.solvers.games.search import Search
 from equigrid.solvers.options import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.intervals import Empty, Terms
-from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import stacked
 
 # Choices that agree to this share are one equilibrium.
@@ -28,18 +25,14 @@ _A_GLANCE, _A_SEARCH = 300, 50_000
 _MOST_WHOLE, _MOST_CURVED, _MOST_FOUND = 1024, 40, 100
 
 
-@dataclass
 class Count:
     """`complete` is true if there are no others, and `isolated` None where that is not known."""
 
-    setting: Setting
-    options: Options
-    found: list[Candidate] = field(default_factory=list)
-    complete: bool = False
-    isolated: bool | None = None
-
-    def __post_init__(self) -> None:
-        s, self.search = self.setting, Search(self.setting, self.options)
+    def __init__(self, s: Setting, options: Options) -> None:
+        self.setting, self.options, self.search = s, options, Search(s, options)
+        self.found: list[Candidate] = []
+        self.complete = False
+        self.isolated: bool | None = None
         self.conditions, self._refused = s.conditions[s.game], list[Vector]()
         #: Whether two points were taken for one although they differ by more than rounding.
         self._blurred = False
@@ -62,7 +55,7 @@ class Count:
         self.found.append(known)
         if self.setting.leaders or self.setting.integer.any():
             return
-        if not self.conditions.system(known.point, self.setting.bounds).linear:
+        if not self.conditions.system(known.point).linear:
             self.complete = _is_strictly_monotone(self.setting)
         else:
             self._exhaust([known.point], _A_GLANCE)
@@ -74,7 +67,7 @@ class Count:
         whole = np.flatnonzero(s.integer).tolist()
         values = [(np.ceil(s.bounds[0][k]), np.floor(s.bounds[1][k])) for k in whole]
         is_few = prod(high - low + 1 for low, high in values) <= _MOST_WHOLE
-        is_linear = self.conditions.system(start, s.bounds).linear
+        is_linear = self.conditions.system(start).linear
         if first and not (is_linear or s.leaders or whole):
             self.complete = _is_strictly_monotone(s)
         elif is_linear and is_few and not s.leaders:
@@ -90,15 +83,15 @@ class Count:
         """The conditions are linear, so each equilibrium meets them."""
         with suppress(pieces.Unfinished):
             decided = [
-                self._is_decided(*each) for point in points for each in self._pieces(point, most)
+                self._is_decided(at, ends) for at in points for ends in self._pieces(at, most)
             ]
             self.complete = all(decided) and self.isolated is not False and not self._blurred
 
-    def _pieces(self, point: Vector, most: int) -> Iterator[tuple[Vector, list[Vector]]]:
+    def _pieces(self, point: Vector, most: int) -> Iterator[list[Vector]]:
         columns = self.conditions.columns
-        system, z = self.conditions.system(point, self.setting.bounds), point[columns]
+        system, z = self.conditions.system(point), point[columns]
         if not columns:
-            yield point, [z]
+            yield [z]
             return
         one = pieces.around(system, z) if system.judge(z).ok else None
         if one is None and len(columns) ** 2 > 10 * most:
@@ -106,7 +99,7 @@ class Count:
         for piece in [one] if one else pieces.by_cases(system, self.options, most):
             if most == _A_GLANCE and len(self.found) > 1:
                 raise pieces.Unfinished
-            yield point, pieces.ends_of(piece, np.isin(columns, self.watched), self.options)
+            yield pieces.ends_of(piece, np.isin(columns, self.watched), self.options)
 
     def _is_decided(self, point: Vector, ends: list[Vector]) -> bool:
         """Whether all that lies between these is known to be an equilibrium, or not to be."""
@@ -120,9 +113,7 @@ class Count:
         return False
 
     def _exact(self, point: Vector, z: Vector) -> Candidate:
-        system = self.conditions.system(point, self.setting.bounds)
-        found = Found(z, system.judge(z))
-        found = found if found.ok else newton.settled(system, z, self.options, "newton")
+        found = self.conditions.exact(point, z, self.options)
         return Candidate(self.search.moved(point, self.conditions.columns, found.z), found, [])
 
     def _add(self, new: Candidate) -> bool | None:
@@ -193,17 +184,14 @@ def _is_strictly_monotone(s: Setting) -> bool:
         if not (is_alone and casadi.is_linear(body[1:, 0], x)) or problem.has_an_edge(s.bounds):
             return False
         slopes.append(casadi.gradient(body[0], a.vector(problem.columns)))
-    bends, none = casadi.jacobian(stacked(slopes), x), np.zeros(0)
-    entries: Any = casadi.densify(casadi.vec(bends + bends.T))
+    bends = casadi.jacobian(stacked(slopes), x)
+    terms = Terms(casadi.densify(casadi.vec(bends + bends.T)), x)
     lower, upper = (end[columns] for end in s.bounds)
-    terms = Terms(
-        Smooth(Functions(x, x[:0, 0], 0 * x[0], entries), none, none, lower, upper, none > 0)
-    )
     try:
         ranges = np.array(terms.ranges(list(zip(lower.tolist(), upper.tolist(), strict=True))))
     except Empty:
         return False
-    low, high = ranges[terms.outputs[1:]].T.reshape(2, len(columns), len(columns))
+    low, high = ranges[terms.outputs].T.reshape(2, len(columns), len(columns))
     np.fill_diagonal(high, low.diagonal())  # more on the diagonal does no harm
     if not np.all(np.abs([low, high]) < 1e100) or np.any(low.diagonal() <= 0):
         return False

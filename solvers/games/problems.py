@@ -6,9 +6,11 @@ from typing import Any
 
 import casadi
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
 from equigrid.solvers.complementarity.system import sides
+from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.algebra import Algebra, limits_of, values_of
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.sides import GameError
@@ -18,6 +20,7 @@ from equigrid.solvers.programs.program import Limits, Vector
 from equigrid.solvers.smooth.intervals import has_an_edge
 from equigrid.solvers.smooth.problem import Functions, Smooth
 from equigrid.solvers.smooth.symbols import Evaluator, Symbolic, stacked
+from equigrid.solvers.solving.choice import require_solver
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Setting:
         self.conditions = {stage: Conditions(a, stage, partners) for stage in game.stages}
         for stage, conditions in self.conditions.items():
             conditions.join([p for p in stage.players if not p.leads])
-        self.bounds, self.integer = a.bounds()
+        self.bounds, self.integer = a.domain
         self._refuse_strays()
         self._shared = {p: rows for c in self.conditions.values() for p, rows in c.affected.items()}
         self._problems: dict[Player, Problem] = {}
@@ -90,7 +93,7 @@ class Setting:
     def settled(self, stage: Stage, point: Vector, options: Options) -> Vector | None:
         """With an answer of the players in this stage to all else, if one is found."""
         conditions, point = self.conditions[stage], point.copy()
-        system = conditions.system(point, self.bounds)
+        system = conditions.system(point)
         start = np.clip(point[conditions.columns], *system.box)
         for found in complementarity.attempts(system, start, options.using("auto"), True):
             if found.ok:
@@ -209,3 +212,13 @@ class Setting:
                 f"{variable.local_name} >= 0)), or make it an Expression or a dual_of. "
                 "A Constraint that the players share does not set it."
             )
+
+
+def setting_of(model: Any, options: Options, partners: Mapping[str, str]) -> Setting | None:
+    """None if the time ran out."""
+    require_solver(options.solver)
+    try:
+        with PauseGC():
+            return within(options.seconds_left, lambda: Setting(model, partners))
+    except OutOfTime:
+        return None

@@ -1,18 +1,15 @@
 """Search for an equilibrium. A point is one if its conditions hold and no player gains afresh."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from equigrid.solvers import complementarity
 from equigrid.solvers.certifying.certificate import Certificate
 from equigrid.solvers.complementarity import Found, newton
-from equigrid.solvers.deadline import OutOfTime, within
 from equigrid.solvers.games.answers import Candidate, Equilibrium, answer, failure
 from equigrid.solvers.games.conditions import Conditions
 from equigrid.solvers.games.problems import Setting
@@ -22,7 +19,6 @@ from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import OUT_OF_TIME
 from equigrid.solvers.programs.program import Vector
 from equigrid.solvers.smooth.models import start_of
-from equigrid.solvers.solving.choice import require_solver
 
 TOO_LATE = Equilibrium("time-limit", notes=(OUT_OF_TIME,))
 _RESTARTS = 4
@@ -30,18 +26,6 @@ _TURNS, _INTEGER_TURNS = 100, 8
 # With less than this share of the time limit left, it was that which stopped a search.
 _LATE = 0.2
 _NEARLY, _CORNERS = 1e-2, 16
-
-
-def setting_of(model: Any, options: Options, partners: Mapping[str, str]) -> Setting | None:
-    """None if the time ran out."""
-    require_solver(options.solver)
-    try:
-        with PauseGC():
-            setting = within(options.seconds_left, lambda: Setting(model, partners))
-    except OutOfTime:
-        return None
-    setting.refuse_sharing_leaders()
-    return setting
 
 
 def equilibrium(setting: Setting, options: Options) -> tuple[Equilibrium, Candidate | None]:
@@ -66,13 +50,14 @@ def equilibrium(setting: Setting, options: Options) -> tuple[Equilibrium, Candid
 
 class Search:
     def __init__(self, setting: Setting, options: Options) -> None:
+        setting.refuse_sharing_leaders()
         self._setting, self._options = setting, options
         self._conditions = setting.conditions[setting.game]
         self._responder = Responder(setting, options)
         self._everyone = list(setting.game.everyone())
 
     def candidates(self) -> Iterator[Candidate]:
-        start, bounds = self.start(), self._setting.bounds
+        start = self.start()
         if self._setting.leaders:
             yield from self._with_leaders(start)
             return
@@ -92,7 +77,7 @@ class Search:
                 point = self._responded(last.point if last.found.ok else point, self._everyone)
             else:
                 point = self.scattered(start, rng)
-        system = self._conditions.system(start, bounds)
+        system = self._conditions.system(start)
         columns = self._conditions.columns
         if not whole and (
             found := complementarity.last_resort(system, start[columns], self._options)
@@ -113,20 +98,20 @@ class Search:
 
     def _nearby(self, start: Vector) -> Iterator[Candidate]:
         """Values that are nearly an equilibrium are made exact, and not left for another one."""
-        c, bounds = self._conditions, self._setting.bounds
+        c = self._conditions
         chosen = (v for player in self._everyone for v in player.variables)
         if c.duals and all(variable.value is not None for variable in chosen):
-            point = c.with_multipliers(start, bounds)
-            system, z = c.system(point, bounds), point[c.columns]
+            point = c.with_multipliers(start)
+            system, z = c.system(point), point[c.columns]
             if system.judge(z).worst <= _NEARLY:
-                found = newton.settled(system, z, self._options, "newton")
+                found = newton.settled(system, z, self._options)
                 yield self.judged(self.moved(point, c.columns, found.z), found)
 
     def _from(
         self, point: Vector, first: bool, judged: bool = True, held: Sequence[int] = ()
     ) -> Iterator[Candidate]:
         columns = self._conditions.columns
-        system = self._conditions.system(point, self._setting.bounds)
+        system = self._conditions.system(point)
         start = np.clip(point[columns], *system.box)
         if held:
             low, high = (np.where(np.isin(columns, held), start, end) for end in system.box)
@@ -223,10 +208,7 @@ class Search:
 
     def _exact(self, followers: Conditions, point: Vector) -> Vector:
         """A leader's solve leaves dust, on which a condition fails whose terms should all be 0."""
-        if followers.certificate(point).ok:
-            return point
-        system = followers.system(point, self._setting.bounds)
-        found = newton.settled(system, point[followers.columns], self._options, "newton")
+        found = followers.exact(point, point[followers.columns], self._options)
         return self.moved(point, followers.columns, found.z) if found.ok else point
 
     def scattered(self, start: Vector, rng: np.random.Generator) -> Vector:

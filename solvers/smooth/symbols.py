@@ -2,8 +2,9 @@
 
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import casadi
 import numpy as np
@@ -23,7 +24,7 @@ Symbolic: TypeAlias = Any
 _Operation: TypeAlias = tuple[int, bool]
 
 #: Stands in for an infinite slope, such as a root has at 0. That can only hold against a bound.
-STEEP = 1e12
+_STEEP = 1e12
 
 _FUNCTIONS = {
     "exp": casadi.exp,
@@ -48,9 +49,9 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
         self._place: dict[int, int] = {}
         self._known: dict[int, tuple[Any, Symbolic]] = {}
         self.owner: Any = None
-        #: The present owner's operations that not every argument allows: each with that argument as
-        #: written and as translated, and whether it may be negative.
-        self._limited: dict[_Operation, tuple[Any, Symbolic, bool]] = {}
+        #: The present owner's operations that not every argument allows: each as written, and
+        #: with that argument as translated.
+        self._limited: dict[_Operation, tuple[Any, Symbolic]] = {}
         self._poles: list[tuple[Any, Any, Symbolic]] = []
 
     def __call__(self, expression: Any, owner: Any) -> Symbolic:
@@ -61,11 +62,14 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
             self._note_cancelled(result)
         return result
 
+    def evaluate(self, expressions: Symbolic, point: Vector) -> Vector:
+        columns = self.uses(expressions)
+        return Evaluator([self.vector(columns)], [stacked([expressions])])(point[columns])[0]
+
     def refuse_poles(self, point: Vector) -> None:
         """A divisor that has cancelled, as in x / x, must still not be 0 at the answer."""
         for owner, written, argument in self._poles:
-            columns = self.uses(argument)
-            if not Evaluator([self.vector(columns)], [stacked([argument])])(point[columns])[0][0]:
+            if not self.evaluate(argument, point)[0]:
                 raise _undefined(owner, written, "is 0 at what would be the answer", "away from 0")
 
     def new(self, variable: Any = None) -> int:
@@ -166,14 +170,13 @@ class Translator(StreamBasedExpressionVisitor):  # type: ignore[misc]
         else:
             return
         if parts[place].__class__ is not float:
-            key = parts[place].element_hash(), signed
-            self._limited[key] = node, parts[place], signed
+            self._limited[parts[place].element_hash(), signed] = node, parts[place]
 
     def _note_cancelled(self, result: Symbolic) -> None:
         """CasADi turns sqrt(x)**2 into x, and the model would then be defined where it is not."""
         limited, self._limited = self._limited, {}
-        for operation in limited.keys() - _operations(stacked([result])):
-            node, argument, signed = limited[operation]
+        for key, signed in limited.keys() - _operations(stacked([result])):
+            node, argument = limited[key, signed]
             written = node.args[isinstance(node, nodes.DivisionExpression)]
             if not signed and _least(written) < 0:
                 raise _undefined(self.owner, node, "can be negative", "at 0 or above")
@@ -273,6 +276,10 @@ def places_of(matrix: Symbolic) -> tuple[Any, Any]:
     return np.array(rows, dtype=int), np.array(columns, dtype=int)
 
 
+def steep(slopes: Vector) -> Vector:
+    return np.where(np.isinf(slopes), np.copysign(_STEEP, slopes), slopes)
+
+
 def sparse(entries: Vector, places: tuple[Any, Any], shape: tuple[int, int]) -> Sparse:
     """A slope that is infinite or undefined, as a root's is at 0, is left out."""
     matrix = sp.csr_array((np.where(np.isfinite(entries), entries, 0.0), places), shape=shape)
@@ -294,6 +301,32 @@ _ARITHMETIC: dict[int, Callable[..., Any]] = {
     casadi.OP_INV: lambda x: 1.0 / x,
 }
 _NAMED = {casadi.OP_EXP: "exp", casadi.OP_LOG: "log", casadi.OP_SIN: "sin", casadi.OP_COS: "cos"}
+
+
+class Arithmetic(ABC):
+    """The differences and quotients that `replay` asks for, from sums, products and powers."""
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Self: ...
+    @abstractmethod
+    def __mul__(self, other: Any) -> Self: ...
+    @abstractmethod
+    def __pow__(self, exponent: float) -> Self: ...
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Self:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Self:
+        return -self + other
+
+    def __truediv__(self, other: Any) -> Self:
+        return self * (other**-1.0 if other else math.nan)
+
+    def __rtruediv__(self, other: float) -> Self:
+        return self**-1.0 * other
 
 
 def replay(
