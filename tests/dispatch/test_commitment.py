@@ -3,6 +3,7 @@
 import signal
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from small_commitments import as_case, least_cost, random_units
 
