@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 from equigrid import solvers
 from equigrid.models.dispatch import MODEL
@@ -16,7 +15,7 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, Hypothesis, answered
 from equigrid.verify.dispatch.accounts import Audit
-from equigrid.verify.dispatch.grid import Grid, least
+from equigrid.verify.dispatch.grid import Grid, least, least_miss
 from equigrid.verify.dispatch.point import net_cost
 from equigrid.verify.dispatch.probes import in_one_piece
 from equigrid.verify.dispatch.program import Program
@@ -135,8 +134,5 @@ def _missing_power(grid: Grid) -> tuple[str, float]:
     if lacking.any():
         unsupplied = ~np.isin(np.arange(islands), grid.island[grid.home])
         return "islands", float(np.where(unsupplied, demand, lacking)[lacking > 0].sum())
-    (matrix, sides), (low, high) = grid.equations, grid.bounds
-    give, ones = sp.eye_array(len(sides), grid.buses), np.ones(2 * grid.buses)
-    cost, elastic = np.r_[np.zeros(len(low)), ones], sp.hstack([matrix, give, -give])
-    best = least(cost, elastic, sides, np.r_[low, 0 * ones], np.r_[high, np.inf * ones])
-    return ("", 0.0) if best is None else ("lines", float(cost @ best))
+    best, missing = least_miss(*grid.equations, *grid.bounds, loose=slice(grid.buses))
+    return ("", 0.0) if best is None else ("lines", missing)

@@ -153,3 +153,14 @@ def least(cost: Vector, matrix: Sparse, sides: Vector, low: Vector, high: Vector
         if found.status in (0, 2):
             return found.x
     raise NoAnswer(f"A linear program of the check ended with: {found.message}")
+
+
+def least_miss(
+    matrix: Sparse, sides: Vector, low: Vector, high: Vector, loose: slice = slice(None)
+) -> tuple[Vector | None, float]:
+    """The point that misses the `loose` equations least, and by how much. It meets the others."""
+    give = sp.eye_array(len(sides), format="csc")[:, loose]
+    misses = np.ones(2 * give.shape[1])
+    cost, elastic = np.r_[np.zeros(len(low)), misses], sp.hstack([matrix, give, -give], "csr")
+    best = least(cost, elastic, sides, np.r_[low, 0 * misses], np.r_[high, np.inf * misses])
+    return (None, np.inf) if best is None else (best[: len(low)], float(cost @ best))

@@ -17,7 +17,7 @@ from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Sparse, Vector
 from equigrid.verify.accounts import TOLERANCE
 from equigrid.verify.claim import Comparison, NotApplicable
-from equigrid.verify.dispatch.grid import least
+from equigrid.verify.dispatch.grid import least_miss
 from equigrid.verify.dispatch.parts.part import BALANCE
 from equigrid.verify.dispatch.point import Found, Point
 from equigrid.verify.dispatch.program import Program
@@ -95,15 +95,9 @@ class Optimum(Point):
         touched, count = np.unique(rows.indices), rows.shape[0]
         low = np.fmax(t.vector(floor)[touched], -np.inf)
         high = np.maximum(np.fmin(t.vector(roof)[touched], np.inf), low)
-        one, misses = sp.eye_array(len(touched)), np.ones(2 * len(touched))
+        matrix = sp.hstack([rows[:, touched].T, -sp.eye_array(len(touched))])
         free = np.full(count, np.inf)
-        best = least(
-            np.r_[np.zeros(count + len(touched)), misses],
-            sp.hstack([rows[:, touched].T, -one, one, -one], "csr"),
-            np.zeros(len(touched)),
-            np.r_[-free, low, 0 * misses],
-            np.r_[free, high, np.inf * misses],
-        )
+        best, _ = least_miss(matrix, np.zeros(len(touched)), np.r_[-free, low], np.r_[free, high])
         return np.zeros(count) if best is None else best[:count] * self.money
 
     def costs(self, near: float) -> dict[str, Vector]:

@@ -14,7 +14,7 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import TOLERANCE, Ledger
 from equigrid.verify.claim import Comparison
 from equigrid.verify.dispatch.explanation.margin import Margin, Slope
-from equigrid.verify.dispatch.grid import least
+from equigrid.verify.dispatch.grid import least_miss
 from equigrid.verify.dispatch.parts.core import SHED
 from equigrid.verify.dispatch.parts.investment import Investment
 from equigrid.verify.dispatch.timetable import places
@@ -98,11 +98,6 @@ def _misfit(margin: Margin, rows: pd.DataFrame, way: int) -> float:
         picks.append(sp.csr_array((energy, at), (t.periods * count, len(x))))
         listed = (own["when"] * count + own["who"]).to_numpy(int)
         shares.append(np.bincount(listed, own["share"] * own["lasting"], t.periods * count))
-    pick = sp.vstack(picks)
-    miss = sp.eye_array(pick.shape[0])
-    matrix = sp.block_array([[t.matrix, None, None], [pick, miss, -miss]], format="csr")
     added = way * (np.arange(t.matrix.shape[0]) == margin.now * t.grid.buses + margin.bus)
-    misses = np.ones(2 * pick.shape[0])
-    cost, sides = np.r_[0 * x, misses], np.concatenate([added, *shares], dtype=float)
-    found = least(cost, matrix, sides, np.r_[floor, 0 * misses], np.r_[roof, np.inf * misses])
-    return np.inf if found is None else float(cost @ found)
+    matrix, sides = sp.vstack([t.matrix, *picks]), np.concatenate([added, *shares], dtype=float)
+    return least_miss(matrix, sides, floor, roof, loose=slice(len(added), None))[1]
