@@ -65,19 +65,27 @@ class Grid:
         ends = abs(self.incidence[:, lines])
         return connected_components(ends @ ends.T, directed=False)[1]
 
-    def power_flow(self, injected: Vector, lines: Mask, shift: Vector | float = 0.0) -> Vector:
-        """Over these lines, for each row of injections. The reference buses take up the balance.
-
-        A transport network is given equal reactances.
-        """
+    def susceptance(self, lines: Mask) -> Vector:
+        """0 for all other lines. A transport network is given equal reactances."""
         drop = np.where(lines, self.degrees_per_mw if self.is_dc else 1.0, np.inf)
         trace = 1e-8 * (np.abs(drop[lines]).max(initial=0.0) or 1.0)
-        susceptance, ends = 1 / np.where(drop == 0, trace, drop), self.incidence
-        others, angles = ~np.isin(np.arange(self.buses), self.reference), np.zeros(injected.shape)
+        return 1 / np.where(drop == 0, trace, drop)
+
+    def angles(self, injected: Vector, lines: Mask) -> Vector:
+        """Of the buses on these lines. The reference buses take up the balance."""
+        ends, angles = self.incidence, np.zeros(injected.shape)
+        others = abs(ends) @ lines > 0
+        others[self.reference] = False
         if others.any():
-            laplacian = (ends @ sp.diags_array(susceptance) @ ends.T).tocsr()[others][:, others]
-            sides = (injected + ends @ (susceptance * shift))[:, others]
-            angles[:, others] = splu(laplacian.tocsc()).solve(sides.T).T
+            laplacian = (ends @ sp.diags_array(self.susceptance(lines)) @ ends.T).tocsr()
+            factors = splu(laplacian[others][:, others].tocsc())
+            angles[..., others] = factors.solve(injected[..., others].T).T
+        return angles
+
+    def power_flow(self, injected: Vector, lines: Mask, shift: Vector | float = 0.0) -> Vector:
+        """Over these lines. `injected` may have a row for each period."""
+        susceptance, ends = self.susceptance(lines), self.incidence
+        angles = self.angles(injected + ends @ (susceptance * shift), lines)
         return (angles @ ends - shift) * susceptance
 
     @cached_property

@@ -77,6 +77,7 @@ class Margin:
         self.bus, self.listed = bus, float(whole.column("price")[period, bus])
         self.t, self.p, self.case = self.run.table, self.run.optimum, whole.table.case
         self.length, self.cap = float(self.t.hours[self.now, 0]), self.t.cap[self.now]
+        self.reference = int(self.t.grid.reference[self.t.grid.island[bus]])
         self.movers = {kind: mover for part in self.t.parts for kind, mover in part.movers.items()}
         self.names = {
             k: part.names(m.table) for part in self.t.parts for k, m in part.movers.items()

@@ -31,7 +31,7 @@ class Contingencies(Part):
         self.most = np.where(np.isnan(lines.emergency_limit), t.limit, lines.emergency_limit)
         watched, rows = grid.conducts & np.isfinite(self.most).any(axis=0), []
         for k in self.lost:
-            share = grid.power_flow(grid.incidence[:, [k]].toarray().T, self._without(k))[0]
+            share = grid.power_flow(grid.incidence[:, [k]].toarray()[:, 0], self._without(k))
             chosen = watched & self._without(k)
             if t.flow is not None:  # the rest are far from their limits, which `conditions` shows
                 after = np.abs(t.flow + t.flow[:, [k]] * share)
