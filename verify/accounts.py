@@ -10,7 +10,6 @@ from functools import cache
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from equigrid.data.errors import InputError
@@ -136,7 +135,8 @@ class Ledger:
         if not dot:
             return self.result.summary[figure]
         values = self.result.tables[table][column]
-        return values.to_numpy(object, na_value=None) if _is_loose(values) else values.to_numpy()
+        is_numeric = values.dtype.kind in "fiub"
+        return values.to_numpy() if is_numeric else values.to_numpy(object, na_value=None)
 
     def _has_the_shape(self, figure: str, expected: Any) -> bool:
         """A figure that is missing, or has the wrong number of rows, is a failed comparison."""
@@ -148,15 +148,12 @@ class Ledger:
         return rows == wanted
 
 
-def _is_loose(values: pd.Series) -> bool:
-    return values.dtype.kind not in "fiub"
-
-
-def evidence(ledgers: Sequence[Ledger], regime: str = "") -> Evidence:
-    """The remark names any figure that no comparison covers. A test keeps that list empty."""
+def evidence(ledgers: Sequence[Ledger], regime: str = "", remark: str = "") -> Evidence:
+    """The remark first names any figure that no comparison covers. A test keeps that list empty."""
     left = [f"{figure} of {ledger.run}" for ledger in ledgers for figure in ledger.unchecked]
-    remark = f"Not recomputed: {', '.join(dict.fromkeys(left))}." if left else ""
-    return Evidence([c for ledger in ledgers for c in ledger.comparisons], regime, remark)
+    if left:
+        remark = f"Not recomputed: {', '.join(dict.fromkeys(left))}. {remark}"
+    return Evidence([c for ledger in ledgers for c in ledger.comparisons], regime, remark.strip())
 
 
 def accounts_claim(

@@ -1,7 +1,5 @@
 """Every figure of a dispatch, from the inputs and the result tables alone."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -60,8 +58,7 @@ class Audit(Books):
             self.remark += audit_settlement(self)
 
     def evidence(self, *others: Ledger) -> Evidence:
-        found = evidence([self.ledger, *others], self.p.summary["regime"])
-        return replace(found, remark=f"{found.remark} {self.remark}".strip())
+        return evidence([self.ledger, *others], self.p.summary["regime"], self.remark)
 
     @property
     def is_congested(self) -> bool:
@@ -124,14 +121,17 @@ class Audit(Books):
             ledger.noted("is not unique at bus", bool(np.any(self.not_unique & priced)))
             return
         for title in ("buses", *self.ranged):
-            figure, ends = f"{title}.price", [f"{title}.price_low", f"{title}.price_high"]
-            inside = np.fmin(np.fmax(shown := ledger[figure], ledger[ends[0]]), ledger[ends[1]])
-            inside[np.isnan(shown)] = np.nan
-            ledger.include([p.prices(f"{figure} within its range", shown, inside, "==")], ends)
+            self.in_its_range(title, f"{title}.price within its range")
         why = "windows see periods that they drop" if looks_on else "the case is large"
         why = "a line's size is chosen" if builds_lines else why
         why = why if t.has_own_duals else "the prices are not the dispatch's own duals"
         self.remark = f"As {why}, a price's range is only checked to contain it." * optimal
+
+    def in_its_range(self, title: str, label: str) -> None:
+        figures = [f"{title}.{column}" for column in ("price", "price_low", "price_high")]
+        price, low, high = (self.ledger[figure] for figure in figures)
+        inside = np.where(np.isnan(price), np.nan, np.fmin(np.fmax(price, low), high))
+        self.ledger.include([self.p.prices(label, price, inside, "==")], figures)
 
     def book(self) -> None:
         self.layout("buses", "zone carrier")

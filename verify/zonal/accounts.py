@@ -21,6 +21,11 @@ from equigrid.verify.dispatch.program import Program
 from equigrid.verify.dispatch.timetable import places
 from equigrid.verify.zonal import stages
 
+_SCHEDULE = (
+    *("generators.scheduled", "storage.scheduled", "links.scheduled_flow"),
+    "buses.scheduled_consumption",
+)
+
 
 def recompute(case: Zonal, options: Options) -> Evidence:
     books = TwoStages(case, answered(solve(case, options)))
@@ -47,11 +52,7 @@ class TwoStages(Audit):
         price = p.column("zones", "price")
         live = np.tile(t.live, t.periods)
         ledger.equal("buses.zone_price", price[:, self.zone].ravel(), p.money, where=live)
-        low, high = (p.column("zones", f"price_{end}") for end in ("low", "high"))
-        inside = np.fmin(np.fmax(price, low), high)
-        ledger.include(
-            [p.prices("a zone's price within its range", price, inside + 0 * price, "==")], _RANGE
-        )
+        self.in_its_range("zones", "a zone's price within its range")
         #: What a MW that is scheduled at each bus is paid.
         self.zonal = np.nan_to_num(price)[:, self.zone] * t.hours
         self.seen = p.column("buses", "zone_price")
@@ -66,9 +67,8 @@ class TwoStages(Audit):
         self.scheduled = {title: p.column(title, "scheduled") for title in self.final}
         self.bought = p.column("buses", "scheduled_consumption")
         made = self.scheduled["generators"]
-        self.ledger.include(
-            [p.between("scheduled output", t.min_output, made, t.max_output)], _SCHEDULE
-        )
+        within = p.between("scheduled output", t.min_output, made, t.max_output)
+        self.ledger.include([within], _SCHEDULE)
         supply = sum(self.scheduled[k] @ grid.at(self.home[k]).T for k in self.home)
         supply = supply - self.bought - case.buses.shunt * t.live
         in_zone = 1.0 * (self.zone[:, None] == range(zones))
@@ -172,10 +172,3 @@ class TwoStages(Audit):
         price: Any = np.minimum(self.seen, self.t.cap).ravel()
         inside = np.fmin(np.fmax(price, rows["price_low"]), rows["price_high"]).to_numpy()
         ledger.include([p.prices("a zone's price against that dispatch's", inside, price, "==")])
-
-
-_RANGE = "zones.price", "zones.price_low", "zones.price_high"
-_SCHEDULE = (
-    *("generators.scheduled", "storage.scheduled", "links.scheduled_flow"),
-    "buses.scheduled_consumption",
-)

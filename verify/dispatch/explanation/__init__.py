@@ -62,10 +62,8 @@ def recompute(case: Dispatch, options: Options) -> Evidence:
         if case.over_time:
             ledger.same("period", label)
         _audit(ledger, Margin(run, t, bus))
-    found = evidence(ledgers, run.result.summary["regime"])
     sample = f"{len(probes)} of {table.load.size:,} prices are explained."
-    remark = f"{found.remark} {sample * (len(probes) < table.load.size)}".strip()
-    return Evidence(found.comparisons, found.regime, remark)
+    return evidence(ledgers, run.result.summary["regime"], sample * (len(probes) < table.load.size))
 
 
 def _probes(run: Run) -> list[tuple[int, int]]:
