@@ -1,13 +1,10 @@
 """The totals of a run, from its rows; and whether the parties to a comparison add up."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equigrid.data.result import Result
 from equigrid.models.comparing import compared
 from equigrid.models.model import get_model
 from equigrid.solvers import Options
@@ -55,8 +52,7 @@ def audit_places(books: Books, price: Vector) -> None:
         ledger.equal("line_totals.mean_flow", _mean(p.flow, t.hours, 0), p.power)
         ledger.equal("line_totals.peak_flow", abs(p.flow).max(axis=0), p.power)
         ledger.equal("line_totals.hours_congested", (full * t.hours).sum(axis=0))
-        start, end = (places(case.buses.name, case.lines.column(k)) for k in ("from_bus", "to_bus"))
-        rent = (nodal[:, end] - nodal[:, start]) * p.flow * t.hours
+        rent = (nodal[:, t.grid.end] - nodal[:, t.grid.start]) * p.flow * t.hours
         ledger.equal("line_totals.congestion_rent", rent.sum(axis=0), books.turnover)
 
 
@@ -87,13 +83,12 @@ def _mean(values: Vector, weight: Vector, axis: int | None) -> Any:
 
 
 def parties_claim(model: str, cases: Any, draw: Any) -> Claim[Any]:
-    compare = partial(_parties_add_up, get_model(model).solve)
-    return own_check(f"{model}/parties", _PARTIES, compare, cases, draw)
+    return own_check(f"{model}/parties", _PARTIES, _parties_add_up, cases, draw)
 
 
-def _parties_add_up(solve: Callable[..., Result], case: Any, options: Options) -> Evidence:
+def _parties_add_up(case: Any, options: Options) -> Evidence:
     """The change makes the first plant dearer, and carbon too, which leaves the case feasible."""
-    g, changes = case.generators, {}
+    g, solve, changes = case.generators, get_model(case.model).solve, {}
     if len(g):
         changes[f"generators.{g.name[0]}.marginal_cost"] = 1.5 * abs(g.marginal_cost[0]) + 1
     if g.emissions.any():

@@ -1,7 +1,5 @@
 """The reduction to one dispatch, against the game in which each player looks after itself."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
@@ -15,6 +13,7 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NoAnswer, answered
 from equigrid.verify.dispatch.parts.curves import Costs
 from equigrid.verify.dispatch.parts.emissions import Emissions
+from equigrid.verify.games import put, solve_directly
 from equigrid.verify.oligopoly.firms import Firms, Selling
 
 # Buses times periods, up to which best responses are found, and the game is solved directly.
@@ -53,8 +52,7 @@ def is_the_game(case: Oligopoly, options: Options) -> Evidence:
 def _directly(case: Oligopoly, ours: Pyomo, p: Selling, options: Options) -> list[Comparison]:
     """Demand on a curve and the sales of firms that move prices are the same in any equilibrium."""
     m = build_players(case)
-    if not (found := games.solve(m, options)).ok:
-        raise NoAnswer(" ".join([f"The game ended as {found.status}.", *found.notes]))
+    solve_directly(m, options, options.solver)
     buying = p.elastic.ravel() > 1e-6 * p.power
     price, reported = _values(m.price)[buying], p.price.ravel()[buying]
     return [
@@ -73,14 +71,14 @@ def _load(m: Pyomo, t: Firms, p: Selling) -> None:
     g, buyers, operator = t.case.generators, m.buyers, m.operator
     none = pd.DataFrame(columns=["generator", "accepted"])
     bids, offers = (p.tables.get(title, none) for title in ("bids", "offers"))
-    _set(m.price, np.nan_to_num(p.price))
-    _set(buyers.consumption, p.elastic)
-    _set(buyers.shed, p.shed[:, : len(buyers.shedding)])
-    _set_steps(buyers.bought, bids["accepted"])
-    _set(operator.flow, p.flow)
-    _set(operator.link_flow, p.column("links", "flow"))
+    put(m.price.values(), np.nan_to_num(p.price))
+    put(buyers.consumption.values(), p.elastic)
+    put(buyers.shed.values(), p.shed[:, : len(buyers.shedding)])
+    _put_steps(buyers.bought, bids["accepted"])
+    put(operator.flow.values(), p.flow)
+    put(operator.link_flow.values(), p.column("links", "flow"))
     if t.grid.is_dc:
-        _set(operator.angle, p.angle)
+        put(operator.angle.values(), p.angle)
     if t.case.emission_cap is not None:
         m.permit_price.set_value(p.summary["emission_price"])
     on_curves = Costs(t.case).at(p.output) - g.fixed_cost
@@ -88,24 +86,18 @@ def _load(m: Pyomo, t: Firms, p: Selling) -> None:
     for name in dict.fromkeys(t.firm_names):
         firm = m.firm[name or FRINGE]
         generators, stores = np.split(t.firm_names == name, [len(g)])
-        _set(firm.output, p.output[:, generators])
-        _set(firm.curve_cost, on_curves[:, [g.name.index(i) for i in firm.curved]])
-        _set_steps(
-            firm.sold, offers["accepted"][offers["generator"].isin(np.array(g.name)[generators])]
-        )
+        put(firm.output.values(), p.output[:, generators])
+        put(firm.curve_cost.values(), on_curves[:, [g.name.index(i) for i in firm.curved]])
+        own = offers["generator"].isin(np.array(g.name)[generators])
+        _put_steps(firm.sold, offers["accepted"][own])
         for column in ("charge", "discharge", "spill", "energy"):
-            _set(firm.component(column), p.column("storage", column)[:, stores])
-    _set(m.expected, _values(m.sales))
+            put(firm.component(column).values(), p.column("storage", column)[:, stores])
+    put(m.expected.values(), _values(m.sales))
 
 
-def _set(variable: Any, values: Vector) -> None:
-    for each, value in zip(variable.values(), values.ravel().tolist(), strict=True):
-        each.set_value(value, skip_validation=True)
-
-
-def _set_steps(variable: Any, accepted: pd.Series) -> None:
+def _put_steps(variable: Pyomo, accepted: pd.Series) -> None:
     """A result leaves out the steps that are empty."""
     filled = np.array([step.ub > 0 for step in variable.values()], dtype=bool)
     values = np.zeros(len(filled))
     values[filled] = accepted
-    _set(variable, values)
+    put(variable.values(), values)
