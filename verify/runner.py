@@ -100,7 +100,8 @@ class _Trial:
     def __init__(self, claim: Claim[Any], options: Options, case: Case | None) -> None:
         self.claim, self.options, self.case = claim, options, case
         self.stop: Exception | None = None
-        self._failed_hypothesis: str | None = None
+        #: The last hypothesis that a listed case broke.
+        self._unmet: str | None = None
 
     def is_settled(self, finding: Finding) -> bool:
         """No missing answer could undo a counterexample, or mend a proof."""
@@ -110,10 +111,10 @@ class _Trial:
     def finding(self, search: int, seed: int) -> Finding:
         claim = self.claim
         listed, drawn = list(self._listed()), list(self._drawn(search, seed))
-        if not (listed or drawn or self._failed_hypothesis is not None or self.stop):
+        if not (listed or drawn or self._unmet is not None or self.stop):
             remedy = "ask for a search (--search N)" if claim.draw else "give it cases, or draw"
             raise BrokenClaim(f"Claim {claim.id} has no case to be checked on: {remedy}.")
-        return self._told(_verdict(claim, self.case, listed, drawn, self._failed_hypothesis))
+        return self._told(self._verdict(listed, drawn))
 
     def proved(self, finding: Finding) -> Finding:
         is_open = finding.verdict == "holds" or (self.stop and not finding.cases)
@@ -133,7 +134,7 @@ class _Trial:
                 try:
                     yield self._examined(case)
                 except NotApplicable as broken:
-                    self._failed_hypothesis = str(broken)
+                    self._unmet = str(broken)
 
     def _drawn(self, count: int, seed: int) -> Iterator[Checked]:
         for number in range(count if self.claim.draw else 0):
@@ -175,44 +176,35 @@ class _Trial:
         except MemoryError:
             self.stop = self.stop or NoAnswer("There is not enough memory.")
 
+    def _verdict(self, listed: list[Checked], drawn: list[Checked]) -> Finding:
+        claim, is_given, checked = self.claim, self.case is not None, listed + drawn
+        if not checked:
+            return Finding(claim, "not-applicable", is_given, failed_hypothesis=self._unmet)
 
-def _verdict(
-    claim: Claim[Any],
-    case: Case | None,
-    listed: list[Checked],
-    drawn: list[Checked],
-    failed_hypothesis: str | None,
-) -> Finding:
-    checked = listed + drawn
-    if not checked:
+        failing = list(filter(_fails, checked))
+        if failing:
+            shown = min(failing, key=lambda pair: rows_of(pair[0]))
+        else:
+            shown = max(checked, key=lambda pair: max(map(strain, pair[1].comparisons)))
+        verdict = "refuted" if failing else "holds"
+        found = list(filter(_fails, drawn)) if failing else []
+        origin = "given" if is_given else "own"
+        if any(shown is pair for pair in found):
+            origin = "search"
         return Finding(
-            claim, "not-applicable", case is not None, failed_hypothesis=failed_hypothesis
+            claim,
+            verdict,
+            # A statement that is false in general may still be true of the user's case.
+            ok=verdict == claim.expected or (is_given and verdict == "holds"),
+            evidence=shown[1],
+            cases=len(checked),
+            failures=len(failing),
+            regimes=dict(Counter(e.regime for _, e in drawn or checked if e.regime).most_common()),
+            failed_hypothesis=self._unmet,
+            counterexample=shown[0] if failing else None,
+            origin=origin if failing else None,
+            runners_up=[pair for pair in found if pair is not shown][:_RUNNERS_UP],
         )
-
-    failing = list(filter(_fails, checked))
-    if failing:
-        shown = min(failing, key=lambda pair: rows_of(pair[0]))
-    else:
-        shown = max(checked, key=lambda pair: max(map(strain, pair[1].comparisons)))
-    verdict = "refuted" if failing else "holds"
-    found = list(filter(_fails, drawn)) if failing else []
-    origin = "own" if case is None else "given"
-    if any(shown is pair for pair in found):
-        origin = "search"
-    return Finding(
-        claim,
-        verdict,
-        # A statement that is false in general may still be true of the user's case.
-        ok=verdict == claim.expected or (case is not None and verdict == "holds"),
-        evidence=shown[1],
-        cases=len(checked),
-        failures=len(failing),
-        regimes=dict(Counter(e.regime for _, e in drawn or checked if e.regime).most_common()),
-        failed_hypothesis=failed_hypothesis,
-        counterexample=shown[0] if failing else None,
-        origin=origin if failing else None,
-        runners_up=[pair for pair in found if pair is not shown][:_RUNNERS_UP],
-    )
 
 
 def _fails(checked: Checked) -> bool:

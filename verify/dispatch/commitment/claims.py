@@ -1,5 +1,7 @@
 """The theorems on prices under commitment."""
 
+from functools import partial
+
 import numpy as np
 
 from equigrid.models.dispatch.inputs import Dispatch
@@ -110,36 +112,30 @@ def _own_cases() -> list[Dispatch]:
     return [case for case in cases() if case.window is None and case.pricing == "fixed"]
 
 
+_theorem = partial(Claim[Dispatch], hypotheses=_HYPOTHESES, cases=_own_cases, draw=draw)
+
 CLAIMS = insisting(
-    Claim[Dispatch](
+    _theorem(
         id="dispatch/commitment-prices",
         citation="O'Neill, Sotkiewicz, Hobbs, Rothkopf and Stewart, Efficient market-clearing "
         "prices in markets with nonconvexities",
         statement="Take the prices with the schedule held, and add one on each generator's being "
         "on in each period, which may be negative. Then nobody gains by another choice.",
-        hypotheses=_HYPOTHESES,
         compare=_with_commitment_prices,
-        cases=_own_cases,
-        draw=draw,
     ),
-    Claim[Dispatch](
+    _theorem(
         id="dispatch/lost-opportunity",
         citation=_GRIBIK,
         statement="Under each rule, the lost opportunity of all together is the cost, net of "
         "demand's worth, less the Lagrangian at the same prices.",
-        hypotheses=_HYPOTHESES,
         compare=_lagrangian,
-        cases=_own_cases,
-        draw=draw,
     ),
-    Claim[Dispatch](
+    _theorem(
         id="dispatch/convex-hull",
         citation=_GRIBIK,
         statement="No prices leave less lost opportunity than the convex hull's: not those of the "
         "other two rules, nor any near its own.",
         hypotheses=[*_HYPOTHESES, Hypothesis("no committable one has a cost_slope", _is_linear)],
         compare=_least_lost,
-        cases=_own_cases,
-        draw=draw,
     ),
 )

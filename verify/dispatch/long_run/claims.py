@@ -1,7 +1,6 @@
 """Peak-load pricing on one bus, from the load's duration and with no program."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,19 +22,13 @@ _ALLOWED = {
 }
 
 
-@dataclass(frozen=True)
 class Screen:
     """Each technology's cost of a MW, for the run and for each hour that it runs."""
 
-    t: Timetable
-    fixed: Vector
-    running: Vector
-
-    @classmethod
-    def of(cls, case: Dispatch) -> "Screen":
-        t, g = Timetable(case), case.generators
-        running = g.marginal_cost + case.carbon_price * g.emissions
-        return cls(t, g.capital_cost * t.hours.sum() / 8760, running)
+    def __init__(self, case: Dispatch) -> None:
+        self.t, g = Timetable(case), case.generators
+        self.fixed = g.capital_cost * self.t.hours.sum() / 8760
+        self.running = g.marginal_cost + case.carbon_price * g.emissions
 
     def sizes(self, shedding: float, paid: Vector | float = 0.0) -> tuple[Vector, Vector]:
         """The least and the most of each, as slices of load may cost two kinds the same."""
@@ -58,7 +51,7 @@ class Screen:
 
 
 def _screening(case: Dispatch, options: Options) -> Evidence:
-    screen, result = Screen.of(case), answered(solve(case, options))
+    screen, result = Screen(case), answered(solve(case, options))
     price, firm = result.summary["capacity_price"], case.generators.firm_share
     ends = screen.sizes(float(screen.t.cap.max()), price * firm * screen.t.hours.sum() / 8760)
     comparisons = [screen.against("sizes against the screening curves", result, ends)]
@@ -71,7 +64,7 @@ def _screening(case: Dispatch, options: Options) -> Evidence:
 
 
 def _shortage(case: Dispatch, options: Options) -> Evidence:
-    screen, result = Screen.of(case), answered(solve(case, options))
+    screen, result = Screen(case), answered(solve(case, options))
     t, size = screen.t, result.tables["capacity"]["size"].to_numpy()
     near, hours = 1e-7 * t.load.max(), t.hours[:, 0]
     if not np.any(size > near):
@@ -91,18 +84,15 @@ def _shortage(case: Dispatch, options: Options) -> Evidence:
 
 
 def _right_target(case: Dispatch, options: Options) -> Evidence:
-    screen, uncapped = Screen.of(case), case.replace(price_cap=None, capacity_target=None)
+    screen, uncapped = Screen(case), case.replace(price_cap=None, capacity_target=None)
     free = answered(solve(uncapped, options))
     target = float(free.tables["capacity"]["size"].sum())
     mended = answered(solve(case.replace(capacity_target=target), options))
+    sizes, costs = screen.sizes(case.shed_cost or 0), (free.summary["cost"], mended.summary["cost"])
     return Evidence(
         [
-            screen.against(
-                "sizes against those without a cap", mended, screen.sizes(case.shed_cost or 0)
-            ),
-            Comparison(
-                "the cost against that without a cap", free.summary["cost"], mended.summary["cost"]
-            ),
+            screen.against("sizes against those without a cap", mended, sizes),
+            Comparison("the cost against that without a cap", *costs),
         ],
         "capacity has a price" if mended.summary["capacity_price"] > 0 else "the cap does no harm",
     )
@@ -126,7 +116,7 @@ def _all_can_be_built(case: Dispatch, options: Options) -> bool:
 def _has_a_high_cap(case: Dispatch, options: Options) -> bool:
     if case.price_cap is None or case.shed_cost is None:
         return False
-    return bool(np.all(Screen.of(case).running < case.price_cap))
+    return bool(np.all(Screen(case).running < case.price_cap))
 
 
 _HYPOTHESES = (
