@@ -65,19 +65,27 @@ class Grid:
         ends = abs(self.incidence[:, lines])
         return connected_components(ends @ ends.T, directed=False)[1]
 
-    def power_flow(self, injected: Vector, lines: Mask, shift: Vector | float = 0.0) -> Vector:
-        """Over these lines, for each row of injections. The reference buses take up the balance.
-
-        A transport network is given equal reactances.
-        """
+    def susceptance(self, lines: Mask) -> Vector:
+        """0 for all other lines. A transport network is given equal reactances."""
         drop = np.where(lines, self.degrees_per_mw if self.is_dc else 1.0, np.inf)
         trace = 1e-8 * (np.abs(drop[lines]).max(initial=0.0) or 1.0)
-        susceptance, ends = 1 / np.where(drop == 0, trace, drop), self.incidence
-        others, angles = ~np.isin(np.arange(self.buses), self.reference), np.zeros(injected.shape)
+        return 1 / np.where(drop == 0, trace, drop)
+
+    def angles(self, injected: Vector, lines: Mask) -> Vector:
+        """Of the buses on these lines. The reference buses take up the balance."""
+        ends, angles = self.incidence, np.zeros(injected.shape)
+        others = abs(ends) @ lines > 0
+        others[self.reference] = False
         if others.any():
-            laplacian = (ends @ sp.diags_array(susceptance) @ ends.T).tocsr()[others][:, others]
-            sides = (injected + ends @ (susceptance * shift))[:, others]
-            angles[:, others] = splu(laplacian.tocsc()).solve(sides.T).T
+            laplacian = (ends @ sp.diags_array(self.susceptance(lines)) @ ends.T).tocsr()
+            factors = splu(laplacian[others][:, others].tocsc())
+            angles[..., others] = factors.solve(injected[..., others].T).T
+        return angles
+
+    def power_flow(self, injected: Vector, lines: Mask, shift: Vector | float = 0.0) -> Vector:
+        """Over these lines. `injected` may have a row for each period."""
+        susceptance, ends = self.susceptance(lines), self.incidence
+        angles = self.angles(injected + ends @ (susceptance * shift), lines)
         return (angles @ ends - shift) * susceptance
 
     @cached_property
@@ -153,3 +161,14 @@ def least(cost: Vector, matrix: Sparse, sides: Vector, low: Vector, high: Vector
         if found.status in (0, 2):
             return found.x
     raise NoAnswer(f"A linear program of the check ended with: {found.message}")
+
+
+def least_miss(
+    matrix: Sparse, sides: Vector, low: Vector, high: Vector, loose: slice = slice(None)
+) -> tuple[Vector | None, float]:
+    """The point that misses the `loose` equations least, and by how much. It meets the others."""
+    give = sp.eye_array(len(sides), format="csc")[:, loose]
+    misses = np.ones(2 * give.shape[1])
+    cost, elastic = np.r_[np.zeros(len(low)), misses], sp.hstack([matrix, give, -give], "csr")
+    best = least(cost, elastic, sides, np.r_[low, 0 * misses], np.r_[high, np.inf * misses])
+    return (None, np.inf) if best is None else (best[: len(low)], float(cost @ best))
