@@ -315,6 +315,6 @@ def test_a_built_model_is_one_piece_whatever_its_case_s_window():
 
 def test_a_quadratic_constraint_is_refused_by_name():
     m = equigrid.build("commitment-two-plants")
-    m.added = pyo.Constraint(expr=sum(b.output["B"] ** 2 for b in m.period.values()) <= 9)
+    m.added = pyo.Constraint(expr=m.output["B"] ** 2 <= 9)
     with pytest.raises(equigrid.InputError, match="constraint that is quadratic"):
         equigrid.solve(m)
