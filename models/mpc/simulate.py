@@ -14,8 +14,13 @@ from equigrid.models.mpc.equilibrium.game import METHOD, play_rounds, settle
 from equigrid.models.mpc.formulation import build
 from equigrid.models.mpc.inputs import Mpc
 from equigrid.models.mpc.reporting import stability
-from equigrid.models.mpc.reporting.plans import AFTER_EXACT, Games, tabulate_plans
-from equigrid.models.mpc.reporting.tables import columns_of, tabulate
+from equigrid.models.mpc.reporting.tables import (
+    AFTER_EXACT,
+    Games,
+    columns_of,
+    tabulate,
+    tabulate_plans,
+)
 from equigrid.models.mpc.window.market import Window
 from equigrid.models.mpc.window.outcome import Play
 from equigrid.solvers import Options

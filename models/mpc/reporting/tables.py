@@ -1,4 +1,4 @@
-"""The tables and summary that a solve and a simulation share."""
+"""The tables and summary that a solve and a simulation share, and a simulation's plans."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,6 +19,10 @@ UNITS = {
     **dict.fromkeys(("max_price_gap", "price_floor", "shed_cost"), "currency/MWh"),
     **dict.fromkeys(("bid_slope", "slope_floor"), SLOPE_UNIT),
 }
+#: A period's games by name, each with whether it is certified.
+Games = Mapping[str, tuple[Play, bool]]
+#: The one game whose window begins in the next period.
+AFTER_EXACT = "after exact"
 
 
 def columns_of(play: Play) -> dict[str, Vector]:
@@ -95,3 +99,27 @@ def _regime(columns: Mapping[str, Vector], below_floor: bool) -> str:
     if "emphasis" in columns and (columns["emphasis"] > 1 + 1e-9).any():
         return "held at the efficiency floor"
     return "ramps bind" if columns["tight_ramps"].any() else "ramps slack"
+
+
+def tabulate_plans(labels: Sequence[str], steps: Sequence[Games]) -> pd.DataFrame:
+    """Every game that a simulation solves, over the whole of its window."""
+    periods, parts = np.array(labels, object), []
+    for k, games in enumerate(steps):
+        for name, (play, certified) in games.items():
+            t, i = np.indices(play.output.T.shape).reshape(2, -1)
+            parts.append(
+                {
+                    "period": np.full(len(t), labels[k], object),
+                    "game": np.full(len(t), name, object),
+                    "clearing": np.full(len(t), play.market.clearing, object),
+                    "certified": np.full(len(t), certified),
+                    "planned_period": periods[k + (name == AFTER_EXACT) + t],
+                    "demand": play.market.demand[t],
+                    "price": play.price[t],
+                    "emphasis": play.emphasis[t],
+                    "supplier": np.array(play.market.names, object)[i],
+                    "output": play.output[i, t],
+                    "bid_slope": play.bids[i, t],
+                }
+            )
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
