@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -166,7 +167,7 @@ def _result(
     notes = [f"{stop} after {len(steps):,} of {len(case.demand):,} periods."] if stop else []
     if not steps:
         return Result(case.model, status, solver, notes=tuple(notes))
-    labels, gaps = case.demand.period[: len(steps)], steps[0].gaps
+    labels = case.demand.period[: len(steps)]
     columns = {name: np.array([step.row[name] for step in steps]).T for name in steps[0].row}
     columns = stability.with_states(columns, case.efficiency_floor)
     summary, tables, remarks = tabulate(market, labels, columns)
@@ -176,8 +177,6 @@ def _result(
     summary["shed_cost"] = market.shed_cost
     for name in ("nominal_margin", "robust_margin"):
         summary[f"min_relative_{name}"] = float(columns[f"relative_{name}"].min())
-    for step in steps:
-        gaps = gaps.worst_with(step.gaps)
 
     uncertified = ~columns["certified"].astype(bool)
     if uncertified.any():
@@ -206,5 +205,6 @@ def _result(
             f"Period {listed(labels, unknown)} has no stability margin: no equilibrium was found "
             "for the game without errors that it is measured against."
         )
+    gaps = reduce(Gaps.worst_with, (step.gaps for step in steps))
     certificate = gaps.as_dict(market.names, ok=not uncertified.any())
     return Result(case.model, status, solver, summary, tables, certificate, (*notes, *remarks))

@@ -25,14 +25,11 @@ _BIDS_REPLACED = (
 
 def solve(case: Mpc, options: Options, model: Pyomo | None = None) -> Result:
     market = Window.of(case)
-    if model is not None:
-        market = pyomo_clearing.market_in(model, market)
-        _check_parameters(case, market)
     try:
-        if model is not None:
-            result = _solve_model(case, market, options, model)
-            return replace(result, notes=(*result.notes, _BIDS_REPLACED))
-        return _out_of_reach(case, market) or _solve_market(case, market, options, None)
+        if model is None:
+            return _out_of_reach(case, market) or _solve_market(case, market, options, None)
+        result = _solve_model(case, pyomo_clearing.market_in(model, market), options, model)
+        return replace(result, notes=(*result.notes, _BIDS_REPLACED))
     except pyomo_clearing.NoClearing as failure:
         return _without_clearing(case, failure.solution)
 
@@ -80,6 +77,7 @@ def _solve_market(case: Mpc, market: Window, options: Options, model: Pyomo | No
 
 
 def _solve_model(case: Mpc, market: Window, options: Options, m: Pyomo) -> Result:
+    _check_parameters(case, market)
     price = market.competitive_price()
     bids, ones = market.best_bids(price)[0], np.ones(len(price))
     start = Play(market, bids, market.ideal(bids)[1], price, ones, ones)
@@ -127,17 +125,10 @@ def _out_of_reach(case: Mpc, market: Window) -> Result | None:
 def _unsettled(case: Mpc, play: Play, options: Options) -> Result:
     """Clear the last bids, so that the gap is what a player could really gain."""
     market = play.market
-    result = _refused(
-        case,
-        certify(settle(market, options, play.price, play.emphasis, play.bids)),
-        METHOD,
-        options,
-    )
-    if (
-        market.clearing == "standard"
-        or result.status == "time-limit"
-        or not play.breaks_floor.any()
-    ):
+    cleared = settle(market, options, play.price, play.emphasis, play.bids)
+    result = _refused(case, certify(cleared), METHOD, options)
+    floor_broken = market.clearing != "standard" and play.breaks_floor.any()
+    if not floor_broken or result.status == "time-limit":
         return result
     note = (
         f"The efficiency floor {market.efficiency_floor:g} was not held in period "

@@ -62,7 +62,7 @@ def certify(play: Play) -> Gaps:
     if not len(price):
         return Gaps(Certificate(0.0, 0.0, 0.0), 0.0, np.zeros(len(q)), 0.0)
     size, step = market.typical_output, np.diff(q, prepend=market.initial_output)
-    surplus = (q.sum(axis=0) - market.demand) / size
+    surplus = play.surplus / size
     lacking = np.where(price >= market.shed_cost, 0.0, -surplus)
     limits = q - market.max_output, market.min_output - q
     speeds = step - market.ramp_up, -step - market.ramp_down

@@ -7,6 +7,7 @@ from equigrid.models.model import Expression, Pyomo, Relation
 from equigrid.models.mpc.formulation import add_ramps, as_market, mutable, with_outputs
 from equigrid.models.mpc.inputs import SLOPE_UNIT, Mpc
 from equigrid.models.mpc.window.market import Window
+from equigrid.models.parts import assign
 
 
 def build_game(case: Mpc | Window) -> Pyomo:
@@ -113,4 +114,4 @@ def _start_without_ramps(m: Pyomo, market: Window) -> None:
     offer = np.clip(bids * price, market.min_output, market.max_output)
     starts = (m.price, price), (m.bid_slope, bids), (m.asked, offer / bids)
     for variable, values in (*starts, (m.offer, offer), (m.output, offer)):
-        variable.set_values(dict(zip(variable, values.ravel().tolist(), strict=True)))
+        assign(variable, values)

@@ -28,10 +28,6 @@ class Trial(Play):
     stretch: Vector  # d(price)/d(the search's coordinate)
 
     @cached_property
-    def surplus(self) -> Vector:
-        return self.output.sum(axis=0) - self.market.demand
-
-    @cached_property
     def _allowed_and_spent(self) -> tuple[Vector, Vector]:
         """The sides of (14d). Valuing the surplus keeps `spent` falling as its weight rises."""
         tiny = self.market.negligible_cost

@@ -28,7 +28,6 @@ AFTER_EXACT = "after exact"
 def columns_of(play: Play) -> dict[str, Vector]:
     """What is reported of each period, which runs along the last axis."""
     market = play.market
-    surplus = play.output.sum(axis=0) - market.demand
     rising, falling, _, _ = ramps.tight(market, play.output)
     span = market.max_output - market.min_output
     held = (rising & (market.ramp_up < span)) | (falling & (market.ramp_down < span))
@@ -37,7 +36,7 @@ def columns_of(play: Play) -> dict[str, Vector]:
         "price": play.price,
         "ideal_price": play.ideal[0],
         "efficiency": play.efficiency,
-        "surplus": np.where(surplus > 1e-8 * market.typical_output, surplus, 0.0),
+        "surplus": np.where(play.surplus > 1e-8 * market.typical_output, play.surplus, 0.0),
         **({"shed": market.shed(play.output)} if market.sheds else {}),
         "tight_ramps": held.sum(axis=0),
         **({} if market.clearing == "standard" else {"emphasis": play.emphasis}),

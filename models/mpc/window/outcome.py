@@ -28,6 +28,10 @@ class Play:
         return self.base * self.emphasis
 
     @cached_property
+    def surplus(self) -> Vector:
+        return self.output.sum(axis=0) - self.market.demand
+
+    @cached_property
     def ideal(self) -> tuple[Vector, Vector]:
         """The prices and outputs of (5) at the same bids."""
         return self.market.ideal(self.bids)
