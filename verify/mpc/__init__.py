@@ -6,19 +6,9 @@ from equigrid.models.mpc.inputs import Mpc
 from equigrid.solvers import Options
 from equigrid.verify.accounts import accounts_claim
 from equigrid.verify.claim import Claim, Hypothesis
-from equigrid.verify.mpc import formulations, players, properties, theorems
+from equigrid.verify.mpc import cases, formulations, players, properties, theorems
 from equigrid.verify.mpc.accounts import audit
-from equigrid.verify.mpc.cases import (
-    calm,
-    draw,
-    draw_any,
-    draw_mild,
-    draw_with_error,
-    every_regime,
-    held,
-    uneven,
-    without_ramps,
-)
+from equigrid.verify.mpc.cases import calm, held, uneven, without_ramps
 from equigrid.verify.own_cases import insisting
 
 _PAPER = "Zavala and Anitescu, Stability and Robustness of Wholesale Electricity Markets"
@@ -70,7 +60,7 @@ CLAIMS = insisting(
         hypotheses=[_POSITIVE],
         compare=properties.supplier_problem,
         cases=_examples,
-        draw=draw,
+        draw=cases.draw,
     ),
     Claim[Mpc](
         id="mpc/property-2.2",
@@ -80,7 +70,7 @@ CLAIMS = insisting(
         hypotheses=[_POSITIVE, _WITHIN],
         compare=properties.ideal_problem,
         cases=_examples,
-        draw=draw,
+        draw=cases.draw,
     ),
     Claim[Mpc](
         id="mpc/property-2.3",
@@ -90,7 +80,7 @@ CLAIMS = insisting(
         hypotheses=[_POSITIVE],
         compare=properties.pointwise_cost,
         cases=_examples,
-        draw=draw,
+        draw=cases.draw,
     ),
     Claim[Mpc](
         id="mpc/property-2.4",
@@ -101,7 +91,7 @@ CLAIMS = insisting(
         hypotheses=[_POSITIVE],
         compare=properties.sensitivity,
         cases=lambda: [uneven((96.4, 123.3, 104.7)), without_ramps(uneven((104.2, 109.5)))],
-        draw=draw_mild,
+        draw=cases.draw_mild,
     ),
     Claim[Mpc](
         id="mpc/theorem-4.3",
@@ -111,7 +101,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=theorems.infinite_horizon,
         cases=lambda: [held("stabilised"), held("summarising")],
-        draw=draw_mild,
+        draw=cases.draw_mild,
     ),
     Claim[Mpc](
         id="mpc/theorem-4.5",
@@ -121,7 +111,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=theorems.finite_horizon,
         cases=lambda: [calm()],
-        draw=draw_mild,
+        draw=cases.draw_mild,
     ),
     Claim[Mpc](
         id="mpc/theorem-5.1",
@@ -131,7 +121,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=theorems.robustness,
         cases=_with_errors,
-        draw=draw_with_error,
+        draw=cases.draw_with_error,
     ),
     Claim[Mpc](
         id="mpc/theorem-5.1-identity",
@@ -141,7 +131,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=partial(theorems.proof_identity, printed=True),
         cases=_with_errors,
-        draw=draw_with_error,
+        draw=cases.draw_with_error,
         expected="refuted",
     ),
     Claim[Mpc](
@@ -151,7 +141,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=partial(theorems.proof_identity, printed=False),
         cases=_with_errors,
-        draw=draw_with_error,
+        draw=cases.draw_with_error,
     ),
     Claim[Mpc](
         id="mpc/theorem-5.2",
@@ -162,7 +152,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=theorems.no_ramps_in_the_limit,
         cases=_without_ramps,
-        draw=draw_with_error,
+        draw=cases.draw_with_error,
     ),
     Claim[Mpc](
         id="mpc/theorem-5.2-corrected",
@@ -172,7 +162,7 @@ CLAIMS = insisting(
         hypotheses=_LOOP,
         compare=theorems.no_ramps,
         cases=_without_ramps,
-        draw=draw_with_error,
+        draw=cases.draw_with_error,
     ),
     Claim[Mpc](
         id="mpc/competitive-limit",
@@ -186,7 +176,7 @@ CLAIMS = insisting(
         ],
         compare=properties.competitive_limit,
         cases=_examples,
-        draw=draw,
+        draw=cases.draw,
     ),
     Claim[Mpc](
         id="mpc/formulations",
@@ -195,7 +185,7 @@ CLAIMS = insisting(
         "the paper's equations and no others: they take the same values at a random point.",
         compare=formulations.formulations,
         cases=_each_clearing,
-        draw=draw_any,
+        draw=cases.draw_any,
     ),
     Claim[Mpc](
         id="mpc/changed-model",
@@ -204,7 +194,7 @@ CLAIMS = insisting(
         "constraint, gives an equilibrium of the changed game.",
         compare=formulations.changed_model,
         cases=_each_clearing,
-        draw=draw_mild,
+        draw=cases.draw_mild,
     ),
     Claim[Mpc](
         id="mpc/second-opinion",
@@ -213,8 +203,8 @@ CLAIMS = insisting(
         "the Pyomo model does no better than our search.",
         compare=formulations.named_solver,
         cases=lambda: [calm(), held("stabilised", horizon=6)],
-        draw=draw_mild,
+        draw=cases.draw_mild,
     ),
     players.CLAIM,
-    accounts_claim("mpc", audit, every_regime, draw_any),
+    accounts_claim("mpc", audit, cases.every_regime, cases.draw_any),
 )

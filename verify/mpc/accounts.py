@@ -12,7 +12,8 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, NotApplicable, answered
-from equigrid.verify.mpc.loop import Loop, shortened
+from equigrid.verify.mpc.closed_forms import prices
+from equigrid.verify.mpc.loop import Loop
 from equigrid.verify.mpc.window import Plan, Rules
 
 _FLOOR_PRICED = "priced by the floors"
@@ -24,7 +25,7 @@ def audit(case: Mpc, options: Options) -> Evidence:
         remarks.append("`solve` found no equilibrium under (14d), so it has no figures to check.")
     else:
         ledgers.append(solved(case, result, options))
-    loop = Loop(shortened(case), options)
+    loop = Loop(case, options)
     if not loop.result.ok:
         raise NotApplicable("the simulation finds an equilibrium in every period")
     ledgers.append(_simulated(loop))
@@ -38,7 +39,8 @@ def solved(case: Mpc, result: Result, options: Options) -> Ledger:
     ledger, rules, s = Ledger(result), Rules(case), case.suppliers
     climbed = s.initial_output + np.outer(1 + np.arange(len(case.demand)), rules.up)
     short = case.demand.demand - np.minimum(climbed, s.max_output).sum(axis=1)
-    late = np.flatnonzero(short > 1e-12 * rules.size)
+    unmet = short > 1e-12 * rules.size
+    late = np.flatnonzero(unmet)
     if len(late) or result.status == "infeasible":
         ledger.require("demand is out of reach", len(late) > 0, result.status == "infeasible")
         ledger.same("regime", "out of reach")
@@ -46,12 +48,7 @@ def solved(case: Mpc, result: Result, options: Options) -> Ledger:
             ledger.equal("shortfall", short[t], rules.size)
             ledger.noted(f"Period {case.demand.period[t]} is {short[t]:g} MW short", True)
             ledger.noted("suppliers' capacity is", bool((climbed[t] >= s.max_output).all()))
-            _lists(
-                ledger,
-                case,
-                "out of reach in period {}.",
-                (short > 1e-12 * rules.size) & (len(late) > 1),
-            )
+            _lists(ledger, case, "out of reach in period {}.", unmet & (len(late) > 1))
         return ledger
 
     plan = Plan.applied(rules, answered(result))
@@ -72,15 +69,12 @@ def equilibrium(
     ledger: Ledger, plan: Plan, floor_priced: bool = False, cap: Vector | float = np.inf
 ) -> None:
     """The conditions of an equilibrium over all periods, and the figures that follow from it."""
+    emphasis = [] if plan.clearing == "standard" else ["periods.emphasis"]
+    decided = ["periods.price", "offers.output", "offers.bid_slope", *emphasis]
     for label, miss in (plan.misses(cap) | plan.bid_error(plan.price)).items():
-        ledger.require(label, 0, miss, "<=", covers=_decisions(plan))
+        ledger.require(label, 0, miss, "<=", covers=decided)
     _figures(ledger, plan, floor_priced)
     _certificate(ledger, plan.forgone_profit())
-
-
-def _decisions(plan: Plan) -> list[str]:
-    emphasis = [] if plan.clearing == "standard" else ["periods.emphasis"]
-    return ["periods.price", "offers.output", "offers.bid_slope", *emphasis]
 
 
 def _is_floor_priced(plan: Plan, result: Result, options: Options) -> bool:
@@ -92,7 +86,7 @@ def _is_floor_priced(plan: Plan, result: Result, options: Options) -> bool:
     def move(factor: float) -> float:
         floors = {name: factor * getattr(rules, name) for name in ("slope_floor", "price_floor")}
         other = solve(rules.case.replace(**floors), options)
-        price = other.tables["periods"]["price"].to_numpy() if other.ok else np.nan
+        price = prices(other) if other.ok else np.nan
         return float(np.max(np.abs(price - plan.price) / (plan.price + rules.typical_price)))
 
     halved = move(0.5)
@@ -154,7 +148,7 @@ def _simulated(loop: Loop) -> Ledger:
     ledger, case, rules, plan = Ledger(loop.result, "simulate"), loop.case, loop.rules, loop.applied
     _plans(ledger, loop)
     _figures(ledger, plan)
-    played = [game.plan for game in loop.named("played")]
+    played = [games["played"].plan for games in loop.games]
     _each(ledger, "periods.price", [p.price[0] for p in played], rules.typical_price)
     _each(ledger, "offers.bid_slope", np.ravel([p.bids[0] for p in played]), rules.slope_floor)
     ledger.equal("offers.output", np.ravel([p.output[0] for p in played]), rules.size)

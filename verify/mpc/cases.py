@@ -92,6 +92,10 @@ def _unwilling() -> Mpc:
     return Mpc.create(suppliers=suppliers, demand={"demand": [36.2, 43.9, 95.3]}, horizon=2)
 
 
+def first_periods(case: Mpc, count: int = 6) -> Mpc:
+    return case.replace(demand=case.demand.frame().iloc[:count])
+
+
 def without_ramps(case: Mpc) -> Mpc:
     s = case.suppliers
     span = s.max_output - s.min_output

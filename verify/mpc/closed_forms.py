@@ -10,6 +10,10 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import NotApplicable
 
 
+def prices(result: Result) -> Vector:
+    return result.tables["periods"]["price"].to_numpy()
+
+
 def offers(result: Result, column: str) -> Vector:
     """A row for each period, as everywhere in this file."""
     return result.tables["offers"][column].to_numpy().reshape(len(result.tables["periods"]), -1)

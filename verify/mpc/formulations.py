@@ -16,11 +16,11 @@ from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.accounts import Ledger
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
+from equigrid.verify.games import put
 from equigrid.verify.mpc import closed_forms
 from equigrid.verify.mpc.accounts import equilibrium
+from equigrid.verify.mpc.cases import first_periods
 from equigrid.verify.mpc.window import Plan, Rules
-
-_MOST_PERIODS = 6
 
 
 class _Point:
@@ -41,8 +41,7 @@ class _Point:
         variable = self.m.component(name)
         entries = [entry for entry in variable.values() if not entry.fixed]
         values = self._rng.uniform(1, 9, len(entries))
-        for entry, value in zip(entries, values.tolist(), strict=True):
-            entry.set_value(value, skip_validation=True)
+        put(entries, values)
         shape = (len(self.m.suppliers), -1) if variable.dim() == 2 else (-1,)
         for side, (theory, none) in enumerate([(low, -np.inf), (high, np.inf)]):
             bounds = [none if e.bounds[side] is None else e.bounds[side] for e in entries]
@@ -154,10 +153,6 @@ def _game(case: Mpc) -> list[Comparison]:
         rising * up + falling * down,
     )
     return point.finish(sum(product.sum() for product in products))
-
-
-def first_periods(case: Mpc) -> Mpc:
-    return case.replace(demand=case.demand.frame().iloc[:_MOST_PERIODS])
 
 
 def formulations(case: Mpc, options: Options) -> Evidence:

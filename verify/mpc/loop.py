@@ -13,17 +13,17 @@ from equigrid.models.mpc.simulate import simulate
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, simulated
+from equigrid.verify.mpc.cases import first_periods
 from equigrid.verify.mpc.window import Plan, Rules
 
 _MOST_PERIODS, _MOST_ROWS = 1000, 2_000_000
 
 
-def shortened(case: Mpc) -> Mpc:
+def _shortened(case: Mpc) -> Mpc:
     """As many of the first periods as a table of plans can hold."""
     games = 2 + (1 if case.gaming == "complete" else case.gaming)
     rows = games * min(case.horizon, len(case.demand)) * len(case.suppliers)
-    periods = int(np.clip(_MOST_ROWS // rows, 2, _MOST_PERIODS))
-    return case.replace(demand=case.demand.frame().iloc[:periods])
+    return first_periods(case, int(np.clip(_MOST_ROWS // rows, 2, _MOST_PERIODS)))
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class Loop:
     """Runs the case. `games` holds each period's by name, in the order of the table."""
 
     def __init__(self, case: Mpc, options: Options) -> None:
-        self.case, self.rules = case, Rules(case, shedding=True)
+        self.case = case = _shortened(case)
+        self.rules = Rules(case, shedding=True)
         self.result = simulated(simulate(case.replace(record_plans=True), options))
         self.applied = Plan.applied(self.rules, self.result)
         self.games: list[dict[str, Game]] = [{} for _ in range(len(case.demand))]
@@ -53,23 +54,14 @@ class Loop:
         for first, end in pairwise([0, *edges, len(period)]):
             k, name = place[period[first]], game[first]
             later = name == "after exact"
-            plan = Plan(
-                self.rules,
-                table["clearing"][first],
-                self.games[k]["exact"].plan.output[0] if later else before[k],
-                *(table[column][first:end:count] for column in ("demand", "price", "emphasis")),
-                *(
-                    table[column][first:end].reshape(-1, count)
-                    for column in ("bid_slope", "output")
-                ),
-            )
+            initial = self.games[k]["exact"].plan.output[0] if later else before[k]
+            by_period = (table[c][first:end:count] for c in ("demand", "price", "emphasis"))
+            offers = (table[c][first:end].reshape(-1, count) for c in ("bid_slope", "output"))
+            plan = Plan(self.rules, table["clearing"][first], initial, *by_period, *offers)
             self.games[k][name] = Game(name, k, k + later, bool(table["certified"][first]), plan)
 
     def __iter__(self) -> Iterator[Game]:
         return (game for games in self.games for game in games.values())
-
-    def named(self, name: str) -> list[Game]:
-        return [games[name] for games in self.games]
 
     def demand_of(self, game: Game) -> Vector:
         """The true demand, or for a game that is played its forecast."""
@@ -128,23 +120,16 @@ class Loop:
         rows = []
         for k, games in enumerate(self.games):
             exact, reached = factors(k, "exact"), games["played"].plan.factors[0]
-            rows.append(
-                (
-                    exact[0],
-                    1 - exact.prod(),
-                    exact[0] * (1 - exact[1:].prod()),
-                    exact[0] * (1 - factors(k, "after exact").prod()),
-                    reached * (1 - factors(k + 1, "exact").prod()),
-                )
-            )
-        names = (
-            "exact state",  # bar(delta)_{k+1}
-            "now",  # V_T(delta_k, m_k)
-            "tail",  # V_{T-1}(bar(delta)_{k+1}, m_k)
-            "foreseen",  # V_T(bar(delta)_{k+1}, m_{k+1})
-            "reached",  # V_T(delta_{k+1}, m_{k+1})
-        )
-        return dict(zip(names, np.array(rows).T, strict=True))
+            foreseen, following = factors(k, "after exact"), factors(k + 1, "exact")
+            row = {
+                "exact state": exact[0],  # bar(delta)_{k+1}
+                "now": 1 - exact.prod(),  # V_T(delta_k, m_k)
+                "tail": exact[0] * (1 - exact[1:].prod()),  # V_{T-1}(bar(delta)_{k+1}, m_k)
+                "foreseen": exact[0] * (1 - foreseen.prod()),  # V_T(bar(delta)_{k+1}, m_{k+1})
+                "reached": reached * (1 - following.prod()),  # V_T(delta_{k+1}, m_{k+1})
+            }
+            rows.append(row)
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     @cached_property
     def terms(self) -> dict[str, Vector]:

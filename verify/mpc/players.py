@@ -23,13 +23,12 @@ from equigrid.verify.claim import (
 )
 from equigrid.verify.mpc import cases
 from equigrid.verify.mpc.closed_forms import offers
-from equigrid.verify.mpc.formulations import first_periods
 
 _MOST_SUPPLIERS = 20
 
 
 def _is_the_game(case: Mpc, options: Options) -> Evidence:
-    case = first_periods(case)
+    case = cases.first_periods(case)
     result = solve(case, options)
     if result.status == "not-converged":
         raise NotApplicable("the model finds an equilibrium")
@@ -77,11 +76,8 @@ def _prices(m: Pyomo, options: Options) -> list[Comparison]:
     So it is with the weights that stand in for (14d). This spoils the game `m`.
     """
     o, price = m.operator, games.taken(m.price.values())
-    weight, duals, slack = (
-        np.ones(len(price)),
-        [price / m.seen_price[1]()],
-        [price * _room(o.balance)],
-    )
+    weight = np.ones(len(price))
+    duals, slack = [price / m.seen_price[1]()], [price * _room(o.balance)]
     if hasattr(m, "weight"):
         weight = games.taken(m.weight.values())
         duals.append(games.taken(m.stability_dual.values()) / weight)

@@ -46,10 +46,8 @@ def supplier_problem(case: Mpc, options: Options) -> Evidence:
         prices = _full_cost(case)[i] * np.array([0.05, 0.6, 2])
         m = build_supplier(case, i, prices)
         solution = answered(solvers.solve(m, options))
-        best, offered = (
-            closed_forms.supply(case, prices)[:, i],
-            prices * solution.values(m.bid_slope),
-        )
+        best = closed_forms.supply(case, prices)[:, i]
+        offered = prices * solution.values(m.bid_slope)
         m.price[1] = 0
         at_zero = solvers.solve(m, options)
         if at_zero.status != "infeasible":
@@ -107,10 +105,7 @@ def pointwise_cost(case: Mpc, options: Options) -> Evidence:
 def sensitivity(case: Mpc, options: Options) -> Evidence:
     case = _first_periods(case)
     result, s, rng = answered(solve(case, options)), case.suppliers, np.random.default_rng(0)
-    price, output = (
-        result.tables["periods"]["price"].to_numpy(),
-        closed_forms.offers(result, "output"),
-    )
+    price, output = closed_forms.prices(result), closed_forms.offers(result, "output")
     more_demand = case.demand.demand * rng.uniform(-1, 1, len(price))
     more_cost = price.min() * rng.uniform(-1, 1, len(s))
     slope, binding = closed_forms.price_derivative(case, price, output, more_demand, more_cost)
@@ -120,9 +115,7 @@ def sensitivity(case: Mpc, options: Options) -> Evidence:
             demand={"demand": case.demand.demand + step * more_demand},
             suppliers=s.given() | {"marginal_cost": s.marginal_cost + step * more_cost},
         )
-        return (
-            answered(solve(moved, options)).tables["periods"]["price"].to_numpy() - price
-        ) / step
+        return (closed_forms.prices(answered(solve(moved, options))) - price) / step
 
     return Evidence(
         [

@@ -9,8 +9,8 @@ from equigrid.models.mpc.inputs import Mpc
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison, Evidence, NotApplicable, answered
-from equigrid.verify.mpc.cases import without_ramps
-from equigrid.verify.mpc.loop import Loop, shortened
+from equigrid.verify.mpc.cases import first_periods, without_ramps
+from equigrid.verify.mpc.loop import Loop
 from equigrid.verify.mpc.window import GIVES_WAY
 
 _FEASIBLE = "the game (11) and (14) has a feasible solution at every step"
@@ -22,9 +22,7 @@ class _Run:
 
     def __init__(self, case: Mpc, options: Options) -> None:
         clearing = "summarising" if case.clearing == "standard" else case.clearing
-        self.loop = loop = Loop(
-            shortened(case.replace(clearing=clearing, gaming="complete")), options
-        )
+        self.loop = loop = Loop(case.replace(clearing=clearing, gaming="complete"), options)
         answered(loop.result)
         self.regime = f"{clearing}, {loop.result.summary['regime']}"
         self.kept = loop.states[:-1] > 1e-200  # later states underflow
@@ -72,8 +70,8 @@ def _foreseeing(case: Mpc) -> Mpc:
 
 def _to_the_end(case: Mpc) -> Mpc:
     """T = infinity, as far as finite data can have it."""
-    demand = case.demand.frame().iloc[:_MOST_FORESEEN]
-    return case.replace(demand=demand, horizon=len(demand))
+    case = first_periods(case, _MOST_FORESEEN)
+    return case.replace(horizon=len(case.demand))
 
 
 def infinite_horizon(case: Mpc, options: Options) -> Evidence:
