@@ -7,6 +7,7 @@ import numpy as np
 
 from equigrid.models.loading import load_as
 from equigrid.models.vpp.inputs import Vpp
+from equigrid.solvers.programs.program import Indices, Vector
 from equigrid.verify.vpp.pairs import Pair
 
 _RULES = ("energy", "price", "utility")
@@ -138,47 +139,44 @@ def swept() -> list[Vpp]:
     return [uneven([1, 8], 3, 6.2, fairness="price"), turning, many]
 
 
-def draw(rng: np.random.Generator, classes: int | None = None) -> Vpp:
-    """Any rule, with market prices from below every threshold to above every saturation."""
+def _draw_classes(rng: np.random.Generator, classes: int | None) -> tuple[Vector, Indices]:
+    """The capacity and the count of each."""
     classes = classes or int(rng.integers(1, 7))
     capacity = np.exp(rng.uniform(-1.2, 2.0, classes)).round(3)
-    count = rng.integers(1, 6, classes) if rng.random() < 0.6 else np.ones(classes, dtype=int)
+    return capacity, rng.integers(1, 6, classes) if rng.random() < 0.6 else np.ones(classes, int)
+
+
+def _draw_rules(rng: np.random.Generator, wanted: Any) -> dict[str, Any]:
+    """A fairness rule, and perhaps a limit below or near the energy that is `wanted` without."""
+    limit = wanted * rng.choice([rng.uniform(0.1, 1), rng.uniform(0.85, 1.15)])
+    return {
+        "max_energy": round(limit, 4) if rng.random() < 0.65 else None,
+        "fairness": str(rng.choice(_RULES)),
+        "alpha": float(np.clip(rng.uniform(-0.05, 1.1), 0, 1).round(3)),
+    }
+
+
+def draw(rng: np.random.Generator, classes: int | None = None) -> Vpp:
+    """Any rule, with market prices from below every threshold to above every saturation."""
+    capacity, count = _draw_classes(rng, classes)
     slope, largest = round(float(np.exp(rng.uniform(-2, 1))), 3), capacity.max()
     saturation = round(slope * largest * rng.uniform(1.01, 2), 4)
     margin = largest * rng.uniform(-1.1, 1.4) * rng.choice([0.25, 1])
-    wanted = count @ np.clip((margin + capacity) / 2, 0, capacity)
-    limit = wanted * rng.choice([rng.uniform(0.1, 1), rng.uniform(0.85, 1.15)])
-    return market(
-        capacity.tolist(),
-        round(saturation + slope * margin, 4),
-        round(limit, 4) if rng.random() < 0.65 else None,
-        count.tolist(),
-        cost_slope=slope,
-        saturation_price=saturation,
-        fairness=str(rng.choice(_RULES)),
-        alpha=float(np.clip(rng.uniform(-0.05, 1.1), 0, 1).round(3)),
-    )
+    keys = _draw_rules(rng, count @ np.clip((margin + capacity) / 2, 0, capacity))
+    keys |= {"cost_slope": slope, "saturation_price": saturation, "count": count.tolist()}
+    return market(capacity.tolist(), round(saturation + slope * margin, 4), **keys)
 
 
 def draw_curves(rng: np.random.Generator, classes: int | None = None) -> Vpp:
     """As `draw`, with a curve for each class. Their ranges of price may overlap or lie apart."""
-    classes = classes or int(rng.integers(1, 7))
-    capacity = np.exp(rng.uniform(-1.2, 2.0, classes)).round(3)
-    count = rng.integers(1, 6, classes) if rng.random() < 0.6 else np.ones(classes, dtype=int)
-    slope = np.exp(rng.uniform(-2, 1, classes)).round(3)
-    threshold = (rng.uniform(0, 1, classes) * rng.choice([1, 4, 12])).round(3)
+    capacity, count = _draw_classes(rng, classes)
+    slope = np.exp(rng.uniform(-2, 1, len(count))).round(3)
+    threshold = (rng.uniform(0, 1, len(count)) * rng.choice([1, 4, 12])).round(3)
     dearest = np.max(threshold + 2 * slope * capacity)
     price = threshold.min() + (dearest - threshold.min()) * rng.uniform(-0.03, 1.2)
-    wanted = count @ np.clip((price - threshold) / (2 * slope), 0, capacity)
-    limit = wanted * rng.choice([rng.uniform(0.1, 1), rng.uniform(0.85, 1.15)])
+    keys = _draw_rules(rng, count @ np.clip((price - threshold) / (2 * slope), 0, capacity))
     own = {"capacity": capacity, "count": count, "cost_slope": slope, "threshold": threshold}
-    return Vpp.create(
-        consumers=own,
-        market_price=round(price, 4),
-        max_energy=round(limit, 4) if rng.random() < 0.65 else None,
-        fairness=str(rng.choice(_RULES)),
-        alpha=float(np.clip(rng.uniform(-0.05, 1.1), 0, 1).round(3)),
-    )
+    return Vpp.create(consumers=own, market_price=round(price, 4), **keys)
 
 
 def draw_either(rng: np.random.Generator, classes: int | None = None) -> Vpp:
