@@ -43,7 +43,7 @@ def audit(case: Vpp, result: Result, run: str = "solve") -> Ledger:
     ledger, people = Ledger(result, run), Consumers(case)
     price, energy = ledger["consumers.price"], ledger["consumers.energy"]
     utility, count, sizes = ledger["consumers.utility"], people.count, people.sizes
-    largest, money, gap = people.capacity.max(), money_size(people), people.allowed_gap
+    largest, money, gap = people.capacity.max(), people.money_size, people.allowed_gap
     ledger.same("consumers.name", case.consumers.name)
     ledger.equal("consumers.energy", people.energy(price), largest)
     ledger.equal("consumers.utility", people.utility(price), sizes["utility"])
@@ -74,7 +74,7 @@ def audit(case: Vpp, result: Result, run: str = "solve") -> Ledger:
     ledger.equal("social_welfare", profit + total, money)
     ledger.equal("nash_welfare", count @ np.log(utility) if state.all() else -np.inf, count.sum())
 
-    best = Search(people, gap, people.limit).best()
+    best = Search(people).best()
     if result.status == "optimal":
         ledger.require("profit against that of a search", best, profit, ">=", money)
         _limit_price(ledger, people, profit)
@@ -88,31 +88,23 @@ def audit(case: Vpp, result: Result, run: str = "solve") -> Ledger:
     return ledger
 
 
-def money_size(people: Consumers) -> float:
-    margin = np.maximum(people.case.market_price - people.b, 0.0) + people.a * people.capacity
-    return float(people.count @ (margin * people.capacity))
-
-
 def _limit_price(ledger: Ledger, people: Consumers, profit: float) -> None:
     """It lies between the slopes of the best profit for a little more and a little less energy."""
     limit, step = people.limit, 1e-5 * people.total
-    size = money_size(people) / people.total
+    size = people.money_size / people.total
     if limit > ledger["total_energy"] + step:
         ledger.equal("limit_price", 0, size)
         return
-    more, here, less = (
-        Search(people, people.allowed_gap, limit + change).best() for change in (step, 0, -step)
-    )
+    more, here, less = (Search(people, more=change).best() for change in (step, 0, -step))
     slopes = (more - here) / step, np.nan_to_num((here - less) / step, nan=np.inf)
     # With the limit at 0, or with many peaks of which the search has missed the highest, there are
     # no two slopes to compare with.
-    missed = here < profit - 1e-6 * money_size(people)
+    missed = here < profit - 1e-6 * people.money_size
     if "limit_gain" in ledger:
         low, high = (0, np.inf) if missed else (slopes[0], slopes[0])
         ledger.within("limit_gain", low, high, size, 1e-3)
-    ledger.within(
-        "limit_price", 0 if missed else min(slopes), np.inf if missed else max(slopes), size, 1e-3
-    )
+    low, high = (0, np.inf) if missed else (min(slopes), max(slopes))
+    ledger.within("limit_price", low, high, size, 1e-3)
 
 
 def _regime(ledger: Ledger, people: Consumers, state: Vector, precision: float) -> str:
@@ -140,7 +132,7 @@ def _regime(ledger: Ledger, people: Consumers, state: Vector, precision: float) 
 
 def _partitions(ledger: Ledger, people: Consumers, profit: float) -> None:
     every = list(product(STATES, repeat=len(people.count)))
-    rows, money = ledger.result.tables["partitions"], money_size(people)
+    rows, money = ledger.result.tables["partitions"], people.money_size
     ledger.same("partitions.states", [", ".join(states) for states in every])
     ledger.require("the best partition's profit", profit, rows["profit"].max(), scale=money)
     solved = rows["status"].isin(["optimal", "local"])
@@ -151,10 +143,7 @@ def _partitions(ledger: Ledger, people: Consumers, profit: float) -> None:
     for k in np.unique(tried).tolist():
         status, reported, where = rows["status"][k], rows["profit"][k], rows["states"][k]
         # A solver's tolerance may admit a partition that is barely infeasible, or the reverse.
-        tight, exact, wide = (
-            Search(people, people.allowed_gap, people.limit, every[k], room)
-            for room in (-1e-7, 0.0, 1e-7)
-        )
+        tight, exact, wide = (Search(people, every[k], room) for room in (-1e-7, 0.0, 1e-7))
         if status == "infeasible":
             ledger.require(f"{where} is infeasible", True, tight.floors() is None)
         elif solved[k]:

@@ -18,7 +18,6 @@ from equigrid.verify.vpp.pairs import (
     Pair,
     Point,
     PricePair,
-    Regime,
     UtilityPair,
     curves,
     profit_only,
@@ -117,7 +116,8 @@ def regimes_of(rule: type[Pair]) -> Callable[[Vpp, Options], Evidence]:
         if len(found) == len(regimes):
             ends = [stretch.end for stretch in found]
             comparisons.append(Comparison("the borders in alpha", [*borders, 1.0], ends))
-        return Evidence(comparisons, pair.optimum(case.alpha).regime, _listed(regimes))
+        listed = ", ".join(f"{regime.name} to {regime.end:.6g}" for regime in regimes)
+        return Evidence(comparisons, pair.optimum(case.alpha).regime, f"In alpha: {listed}.")
 
     return compare
 
@@ -132,10 +132,6 @@ def _at(pair: Pair, alpha: float, got: Computed, case: Vpp) -> list[Comparison]:
         Comparison(f"price {where}", price, got.price, scale=price_size),
         Comparison(f"utility {where}", pair.utility(point), got.utility, scale=utility_size),
     ]
-
-
-def _listed(regimes: list[Regime]) -> str:
-    return "In alpha: " + ", ".join(f"{r.name} to {r.end:.6g}" for r in regimes) + "."
 
 
 def less_flexible_gets_less(case: Vpp, options: Options) -> Evidence:
@@ -219,7 +215,7 @@ def band_bound(case: Vpp, options: Options) -> Evidence:
     band, people = _whatever_the_bound(solve(case.replace(method="band"), options)), Consumers(case)
     bound, price = band.summary["profit_bound"], band.tables["consumers"]["price"].to_numpy()
     size, gap, rule = max(bound, 1e-6 * _sizes(case)[2]), people.allowed_gap, case.fairness
-    found = Search(people, gap, people.limit).best()
+    found = Search(people).best()
     spread, sold = np.ptp(people.measure(price, rule)), people.count @ people.energy(price)
     comparisons = [
         Comparison("the models' profit", bound, model.summary["profit"], 1e-7, "<=", size),

@@ -12,7 +12,7 @@ from equigrid.models.vpp.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify.accounts import evidence
 from equigrid.verify.claim import Evidence, answered
-from equigrid.verify.vpp.accounts import audit, money_size
+from equigrid.verify.vpp.accounts import audit
 from equigrid.verify.vpp.pairs import curves
 from equigrid.verify.vpp.search import Consumers, Search
 
@@ -42,10 +42,10 @@ def other_models(case: Vpp, options: Options) -> Evidence:
         states = ["partial" if size > people.capacity.min() else "idle" for size in people.capacity]
         fix_states(m, states)
         held, consumers = solve(other, options, m), Consumers(case)
-        best = Search(consumers, consumers.allowed_gap, consumers.limit, states).best()
+        best = Search(consumers, states).best()
         if not np.isnan(best):
             relation: Literal["==", "<="] = "==" if held.status == "optimal" else "<="
-            profit, size = held.summary.get("profit", np.nan), money_size(consumers)
+            profit, size = held.summary.get("profit", np.nan), consumers.money_size
             ledgers[0].require("profit with the states fixed", best, profit, relation, size, 1e-4)
     if case.has_partitions and options.solver in ("auto", "gurobi", "scip"):
         whole = answered(solve(case.replace(method="mixed-integer"), options))

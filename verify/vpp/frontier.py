@@ -13,7 +13,7 @@ from equigrid.models.vpp.solve import solve
 from equigrid.solvers import Options
 from equigrid.verify.accounts import Ledger, evidence
 from equigrid.verify.claim import Evidence, answered
-from equigrid.verify.vpp.accounts import audit, money_size
+from equigrid.verify.vpp.accounts import audit
 from equigrid.verify.vpp.search import Consumers
 
 _WELFARE = ("profit", "total_utility", "nash_welfare", "social_welfare")
@@ -40,7 +40,7 @@ def swept_tables(case: Vpp, options: Options) -> Evidence:
     sides = np.repeat(rows["end"][:-1], 2).tolist()
     ledger.equal(f"frontier.{key}", sorted([*values, *sides]), end)
     for name in _WELFARE:
-        size = people.count.sum() if name == "nash_welfare" else money_size(people)
+        size = people.count.sum() if name == "nash_welfare" else people.money_size
         ledger.equal(f"frontier.{name}", [at(x).summary[name] for x in xs], size)
     ranks = np.linspace(0, len(people.count) - 1, _MOST_DRAWN).round().astype(int)
     shown = np.unique(np.argsort(people.capacity, kind="stable")[ranks])

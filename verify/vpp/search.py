@@ -6,6 +6,7 @@ its peaks. What this finds is a fair offer, so no optimum earns less. It proves 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Consumers:
             "price": float(1.001 * self.b.max() - self.threshold.min()),
             "utility": float(np.max(self.a * self.capacity**2)) / 2,
         }
+        margin = np.maximum(case.market_price - self.b, 0.0) + self.a * self.capacity
+        self.money_size = float(self.count @ (margin * self.capacity))
 
     def energy(self, price: Vector) -> Vector:
         return np.clip((price - self.threshold) / self.a, 0, self.capacity)
@@ -56,31 +59,31 @@ class Consumers:
         beyond = measure / self.capacity - self.a * self.capacity / 2
         return np.where(beyond > 0, self.b + beyond, self.threshold + np.sqrt(2 * self.a * measure))
 
-    @property
+    @cached_property
     def allowed_gap(self) -> float:
         """g in (5)."""
         case = self.case
-        if case.fairness == "none" or case.max_gap is not None:
-            return np.inf if case.fairness == "none" else float(case.max_gap or 0.0)
+        if case.fairness == "none":
+            return np.inf
+        if case.max_gap is not None:
+            return float(case.max_gap)
         price = self.threshold + self.a * profit_only(case)[0]
         return (1 - case.alpha) * float(np.ptp(self.measure(price, case.fairness)))
 
 
 class Search:
-    """`states` holds each class to one, and `room` widens the limit and the band by a share."""
+    """`states` holds each class to one, and `room` widens the limit and the band by a share.
+
+    `more` is added to the limit, in kWh.
+    """
 
     def __init__(
-        self,
-        people: Consumers,
-        gap: float,
-        limit: float,
-        states: Sequence[str] = (),
-        room: float = 0,
+        self, people: Consumers, states: Sequence[str] = (), room: float = 0, more: float = 0
     ) -> None:
         self.people, self.rule = people, people.case.fairness.replace("none", "energy")
         size, held = people.sizes[self.rule], np.array(states or ["any"])
-        self.gap = max(gap + room * size, 0.0)
-        self.limit = limit + room * people.total
+        self.gap = max(people.allowed_gap + room * size, 0.0)
+        self.limit = people.limit + more + room * people.total
         ends = [people.threshold, people.b]
         self.lowest = np.select([held == "partial", held == "saturated"], ends, 0 * ends[0])
         self.highest = np.select([held == "idle", held == "partial"], ends, np.inf + ends[0])
@@ -118,10 +121,8 @@ class Search:
             grid = left[:, None] + np.outer(right - left, steps)
             profits = self._profits(grid.ravel()).reshape(grid.shape)
             rows, k = np.arange(len(grid)), profits.argmax(axis=1)
-            left, right = (
-                grid[rows, np.maximum(k - 1, 0)],
-                grid[rows, np.minimum(k + 1, _REFINED - 1)],
-            )
+            left = grid[rows, np.maximum(k - 1, 0)]
+            right = grid[rows, np.minimum(k + 1, _REFINED - 1)]
             best = max(best, float(profits.max()))
         return best
 
