@@ -22,10 +22,8 @@ def charts(case: Vpp, result: Result) -> list[Chart]:
         return []
     market = Portfolio(case)
     tables = {"profit only": Outcome(market, market.profit_only).consumers()}
-    if case.fairness != "none":
-        tables[f"{case.fairness} fairness"] = result.tables["consumers"]
-    else:
-        tables["profit only"] = result.tables["consumers"]
+    rule = "profit only" if case.fairness == "none" else f"{case.fairness} fairness"
+    tables[rule] = result.tables["consumers"]
     order = np.argsort(market.capacity, kind="stable")
 
     def panel(column: str) -> Panel:

@@ -130,18 +130,15 @@ def _solve_given(case: Vpp, options: Options, m: Pyomo) -> Result:
     if hasattr(m, "allowed_gap"):
         market.allowed_gap = float(pyo.value(m.allowed_gap))
     solved = _solve_any_size(m, market, options)
-    result = _by_solver(market, solved, None)
-    if solved.offer is not None:
-        added = solved.solution.objective - result.summary["profit"]
-        if abs(added) > 1e-6 * (abs(market.most_profit) or 1.0):
-            note = (
-                f"The changed objective adds {added:g}, which is in neither profit nor a utility."
-            )
-            result = replace(result, notes=(*result.notes, note))
-    if case.method != "band":
-        return result
-    note = "The band method cannot see changes to a Pyomo model, so a solver was used."
-    return replace(result, notes=(*result.notes, note))
+    result, notes = _by_solver(market, solved, None), []
+    added = 0.0 if solved.offer is None else solved.solution.objective - result.summary["profit"]
+    if abs(added) > 1e-6 * (abs(market.most_profit) or 1.0):
+        notes.append(
+            f"The changed objective adds {added:g}, which is in neither profit nor a utility."
+        )
+    if case.method == "band":
+        notes.append("The band method cannot see changes to a Pyomo model, so a solver was used.")
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def _solve_any_size(m: Pyomo, market: Portfolio, options: Options) -> Solved:

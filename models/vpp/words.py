@@ -28,9 +28,7 @@ _MEASURES = {"energy": "shares of capacity sold", "price": "prices", "utility": 
 
 def story(case: Vpp, result: Result) -> Iterator[str]:
     s, consumers = result.summary, result.tables["consumers"]
-    low, high = (
-        rounded(float(end)) for end in (consumers["price"].min(), consumers["price"].max())
-    )
+    low, high = rounded(float(consumers["price"].min())), rounded(float(consumers["price"].max()))
     yield (
         f"The aggregator offers {low if low == high else f'{low} to {high}'} a kWh, buys "
         f"{rounded(s['total_energy'])} kWh and earns {rounded(s['profit'])}, while the consumers "

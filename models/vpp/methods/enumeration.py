@@ -141,16 +141,14 @@ def _offer(m: Pyomo, market: Portfolio, solution: Solution, changed: bool) -> Of
         energy = np.minimum(energy, np.sqrt(2 * (lowest + market.allowed_gap) / market.slope))
     limit_price = 0.0 if case.max_energy is None else float(solution.duals(m.limit)[0])
     offer = market.offer(energy, premium, limit_price, _PRECISION)
-    if (
-        case.has_partitions
-        and not changed
-        and market.count @ energy >= market.limit * (1 - _PRECISION)
-    ):
+    if not case.has_partitions:
+        return offer
+    if changed:
+        return offer if _accepts(m, offer.price) else replace(offer, price=solution.values(m.price))
+    if market.count @ energy >= market.limit * (1 - _PRECISION):
         # A partition's dual leaves out consumers who would change state, as all do at a limit of 0.
         least, most = limit_prices(market, offer)
         offer = replace(offer, limit_price=max(min(limit_price, most), least))
-    if changed and case.has_partitions and not _accepts(m, offer.price):
-        return replace(offer, price=solution.values(m.price))
     return offer
 
 

@@ -189,16 +189,9 @@ def _paths(case: Vpp, key: str, outcomes: dict[float, Outcome]) -> pd.DataFrame:
     order = np.argsort(case.consumers.capacity, kind="stable")
     ranks = np.linspace(0, len(order) - 1, min(len(order), _MOST_DRAWN)).round().astype(int)
     shown = sorted(order[ranks].tolist())
-    rows = [
-        (
-            x,
-            case.consumers.name[i],
-            o.offer.price[i],
-            o.offer.energy[i],
-            o.utility[i],
-            STATES[o.state[i]],
-        )
-        for x, o in outcomes.items()
-        for i in shown
-    ]
+    names, rows = case.consumers.name, []
+    for x, outcome in outcomes.items():
+        price, energy, utility = outcome.offer.price, outcome.offer.energy, outcome.utility
+        for i in shown:
+            rows.append((x, names[i], price[i], energy[i], utility[i], STATES[outcome.state[i]]))
     return pd.DataFrame(rows, columns=[key, "name", "price", "energy", "utility", "state"])
