@@ -1,11 +1,10 @@
 """Algorithm 1, one interval at a time, under the event trigger (20)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from equigrid.models.fairplay.allocation import lottery
-from equigrid.models.fairplay.allocation.decisions import Decisions
 from equigrid.models.fairplay.allocation.requests import Backlog, Demand, batches, generated, tabled
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
 from equigrid.models.fairplay.grid.market import PowerSystem
@@ -35,6 +34,20 @@ def _slots_at_once(case: FairPlay) -> int:
         return 0
     within = table.duration[table.earliest_start + table.duration <= case.horizon]
     return int(np.sort(within)[::-1][next(batches(len(within)), slice(0))].sum())
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What a run decided in one interval, for a case with `record_decisions`."""
+
+    #: The requests in the order of the lottery, and the interval in which each starts, or NaN.
+    drawn: Indices
+    starts: Vector
+    #: The operator's, in MW by node and tier.
+    demand: Vector
+    allocation: Vector
+    fixed_point: Vector
+    flow: Vector
 
 
 class Run:

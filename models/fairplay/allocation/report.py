@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from equigrid.models.fairplay.allocation.decisions import tabulate_decisions
 from equigrid.models.fairplay.allocation.intervals import Run
 from equigrid.models.fairplay.allocation.requests import batches
 from equigrid.models.fairplay.inputs import Requests
@@ -119,12 +118,35 @@ def history(run: Run, done: int) -> pd.DataFrame:
 
 def decisions(run: Run, done: int) -> dict[str, pd.DataFrame]:
     """A generated request is named by its number."""
-    table = run.case.requests
-    if table is None:
+    case, log = run.case, run.decisions[:done]
+    if case.requests is None:
         names = [str(number + 1) for number in range(len(run.requests))]
     else:
-        names = [table.name[row] for row in run.table_rows]
-    return tabulate_decisions(run.case, run.requests, names, run.decisions[:done])
+        names = [case.requests.name[row] for row in run.table_rows]
+    nodes, tiers = np.array(case.buses.name, object), np.array(case.tiers.name, object)
+    ids = np.concatenate([interval.drawn for interval in log])
+    drawn = run.requests[ids]
+    draws = {
+        "interval": np.repeat(np.arange(len(log)), [len(interval.drawn) for interval in log]),
+        "request": np.array(names, object)[ids],
+        "node": nodes[drawn.node],
+        "tier": tiers[drawn.tier],
+        "power": drawn.power,
+        "duration": drawn.duration,
+        "earliest_start": drawn.earliest,
+        "start": np.concatenate([interval.starts for interval in log]),
+    }
+    t, node, tier = np.indices((len(log), len(nodes), len(tiers))).reshape(3, -1)
+    operator = {"interval": t, "node": nodes[node], "tier": tiers[tier]}
+    for name in ("demand", "allocation", "fixed_point"):
+        operator[name] = np.ravel([getattr(interval, name) for interval in log])
+    flows = {
+        "interval": np.repeat(np.arange(len(log)), len(case.lines)),
+        "line": np.tile(np.array(case.lines.name, object), len(log)),
+        "flow": np.ravel([interval.flow for interval in log]),
+    }
+    tables = {"draws": draws, "operator": operator, "flows": flows}
+    return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
 
 def requests(run: Run, done: int, table: Requests) -> pd.DataFrame:
