@@ -9,7 +9,7 @@ import numpy as np
 from equigrid.data.result import Result
 from equigrid.models.fairplay.allocation import report
 from equigrid.models.fairplay.allocation.intervals import Run
-from equigrid.models.fairplay.grid.polytope import Stopped
+from equigrid.models.fairplay.grid.polytope import Stopped, keep_time
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.models.model import Interrupted, listed
 from equigrid.solvers import TOLERANCE, Options, require_solver
@@ -31,8 +31,7 @@ def simulate(case: FairPlay, options: Options) -> Result:
             runs.append(Run(case.replace(fairness_exponent=0), options, twin=runs[0]))
         for done in range(case.horizon):
             options.progress(done, case.horizon)
-            if options.seconds_left <= 0:
-                raise Stopped("time-limit", "The time limit was reached.")
+            keep_time(options)
             for run in runs:
                 run.step()
     except Stopped as stop:

@@ -9,7 +9,7 @@ from equigrid.models.fairplay.allocation.requests import Backlog, Demand, batche
 from equigrid.models.fairplay.allocation.scarcity import Scarcity
 from equigrid.models.fairplay.grid.market import PowerSystem
 from equigrid.models.fairplay.grid.operator import Operator, State
-from equigrid.models.fairplay.grid.polytope import TOLERANCE, Stopped
+from equigrid.models.fairplay.grid.polytope import TOLERANCE, keep_time
 from equigrid.models.fairplay.inputs import FairPlay
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Indices, Mask, Vector
@@ -74,7 +74,7 @@ class Run:
         arrivals, self._rng = np.random.default_rng(case.seed).spawn(2)
         if case.requests is None:
             self.requests: Demand = (
-                twin.requests if twin else generated(market, flexible, arrivals, self._keep_time)
+                twin.requests if twin else generated(market, flexible, arrivals, options)
             )
         else:
             table, rows = tabled(market, case.requests)
@@ -88,7 +88,7 @@ class Run:
         self.booked_in, self.start = np.full((2, len(self.requests)), -1, dtype=np.int32)
 
         #: Essential load, bookings, and every request that is still to come at its earliest start.
-        self.demand = self.essential + self.requests.at_earliest(intervals, nodes, self._keep_time)
+        self.demand = self.essential + self.requests.at_earliest(intervals, nodes, options)
         self.essential_served, self.flexible, self.generation = np.zeros((3, intervals, nodes))
         self.deficit, self.shortage, self.memory, self.ratio = np.zeros((4, intervals, nodes))
         self.requested, self.unserved, self.loading, self.residual = np.zeros((4, intervals))
@@ -114,8 +114,7 @@ class Run:
         self._serve_essential(slots.stop)
         firm = self.essential_served[slots] + self.flexible[slots]
         wanted = self._booked[t] + queue.at_once(nodes, len(case.tiers))
-        self.state = State(self.supply[t], self.essential_served[t], wanted)
-        best = self._operate(t, memory)
+        best = self._operate(t, State(self.supply[t], self.essential_served[t], wanted), memory)
 
         self.demand[slots] += queue.load(np.where(new, -1, 0), len(firm), nodes)
         self.requested[t] = self.demand[t].sum()
@@ -144,10 +143,6 @@ class Run:
             self.decisions.append(Decisions(ids, begins, wanted, self.allocation, best, flow))
         self.done = t + 1
 
-    def _keep_time(self) -> None:
-        if self.options.seconds_left <= 0:
-            raise Stopped("time-limit", "The time limit was reached.")
-
     def _queue(self, t: int) -> tuple[Indices, Demand, Mask]:
         """The requests to decide, with windows that end within the run, and which are new."""
         ids, left = np.arange(self._first[t], self._first[t + 1]), len(self.supply) - t
@@ -169,14 +164,14 @@ class Run:
             )
             self._essential_until = t + 1
 
-    def _operate(self, t: int, memory: Vector) -> Vector:
+    def _operate(self, t: int, state: State, memory: Vector) -> Vector:
         """K steps of (14) if the state has moved by delta (20). Returns the fixed point."""
-        case, state, base = self.case, self.state, self.market.base
+        case, base = self.case, self.market.base
         powers = np.concatenate([state.supply, state.essential, state.demand.ravel()])
-        self.point = np.concatenate([powers / base, memory])
+        point = np.concatenate([powers / base, memory])
         last, best = self._triggered_at, self.operator.fixed_point(state)
-        if last is None or np.linalg.norm(self.point - last) >= case.trigger_threshold:
-            self.triggered[t], self._triggered_at = True, self.point
+        if last is None or np.linalg.norm(point - last) >= case.trigger_threshold:
+            self.triggered[t], self._triggered_at = True, point
             self.allocation = self.operator.iterate(self.allocation, state, case.iterations)[-1]
             islands, rounding = self.polytope.islands, TOLERANCE * self.market.size
             # Only supply and lines may ration, not the curvature of (15).
@@ -195,7 +190,7 @@ class Run:
         most = np.bincount(queue.node, queue.power, firm.shape[1])
         parts = self.scarcity.parts(self.demand[slots], supply)
         while True:
-            self._keep_time()
+            keep_time(self.options)
             slack = polytope.slack(firm, supply) + 1e-12 * self.market.size
             room, slack, rows = slack[:, :count], slack[:, count:], polytope.rows[count:]
             room[0] = np.minimum(room[0], self._released - polytope.islands @ firm[0])

@@ -8,7 +8,7 @@ import numpy as np
 from equigrid import solvers
 from equigrid.models.fairplay.formulation import build_projection
 from equigrid.models.fairplay.grid.market import PowerSystem
-from equigrid.models.fairplay.grid.polytope import TOLERANCE, Polytope, Stopped
+from equigrid.models.fairplay.grid.polytope import TOLERANCE, Polytope, Stopped, keep_time
 from equigrid.models.model import Pyomo
 from equigrid.models.parts import assign
 from equigrid.solvers import Options
@@ -67,8 +67,7 @@ class Operator:
         upper, path = state.demand[nodes, tiers], np.zeros((steps, *state.demand.shape))
         pull = push.max() / self.market.case.tiers.weight.max()
         for _ in range(_MOST_ROUNDS):
-            if self.options.seconds_left <= 0:
-                raise Stopped("time-limit", "The time limit was reached.")
+            keep_time(self.options)
             rows = self.polytope.rows[:, nodes]
             room = self.polytope.slack(state.essential, state.supply)
             live = np.maximum(rows, 0) @ upper > room

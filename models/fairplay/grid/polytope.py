@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from equigrid.models.fairplay.grid.market import PowerSystem
-from equigrid.solvers import Status
+from equigrid.solvers import Options, Status
 from equigrid.solvers.backends.highs import quiet_highs
 from equigrid.solvers.programs.program import Mask, Vector
 
@@ -29,6 +29,11 @@ class Stopped(Exception):
     def __init__(self, status: Status, reason: str) -> None:
         super().__init__(reason)
         self.status = status
+
+
+def keep_time(options: Options) -> None:
+    if options.seconds_left <= 0:
+        raise Stopped("time-limit", "The time limit was reached.")
 
 
 @dataclass(frozen=True)
