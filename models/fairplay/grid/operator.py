@@ -66,19 +66,26 @@ class Operator:
         nodes, tiers = np.nonzero(state.demand)
         upper, path = state.demand[nodes, tiers], np.zeros((steps, *state.demand.shape))
         pull = push.max() / self.market.case.tiers.weight.max()
+        shift, tolerance = push[tiers], TOLERANCE * self.market.size / 100
         for _ in range(_MOST_ROUNDS):
             keep_time(self.options)
             rows = self.polytope.rows[:, nodes]
             room = self.polytope.slack(state.essential, state.supply)
             live = np.maximum(rows, 0) @ upper > room
-            prices = self.polytope.prices[live] * pull
-            points = self._steps(
-                start[nodes, tiers], kept, push[tiers], upper, rows[live], room[live], prices, steps
-            )
+            rows, room, prices = rows[live], room[live], self.polytope.prices[live] * pull
+            point, points = start[nodes, tiers], np.empty((steps, len(nodes)))
+            for step in range(steps):
+                nearest = project(kept * point + shift, upper, rows, room, prices, tolerance)
+                if nearest is None:
+                    break
+                points[step:] = nearest
+                if np.array_equal(nearest, point):
+                    break
+                point = nearest
             if pull:
                 self.polytope.prices[:] = 0
                 self.polytope.prices[live] = prices / pull
-            if points is None:
+            if nearest is None:
                 break
             path[:, nodes, tiers] = points
             loads = state.essential + path[self._corners(points)].sum(axis=2)
@@ -87,29 +94,6 @@ class Operator:
         for step in range(steps):
             start = path[step] = self.project_in_pyomo(kept * start + push, state)
         return path
-
-    def _steps(
-        self,
-        point: Vector,
-        kept: float,
-        push: Vector,
-        upper: Vector,
-        rows: Vector,
-        room: Vector,
-        prices: Vector,
-        steps: int,
-    ) -> Vector | None:
-        points = np.empty((steps, len(point)))
-        tolerance = TOLERANCE * self.market.size / 100
-        for step in range(steps):
-            nearest = project(kept * point + push, upper, rows, room, prices, tolerance)
-            if nearest is None:
-                return None
-            points[step:] = nearest
-            if np.array_equal(nearest, point):
-                break
-            point = nearest
-        return points
 
     def _corners(self, points: Vector) -> Indices:
         """The steps to check: the polytope is convex, so one between its neighbours needs none."""
