@@ -1,6 +1,7 @@
 """Claims about the Fair Play automatic market maker."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +67,7 @@ CLAIMS = insisting(
         statement="The proof's h(e) = rho * Pr(i | c) is at least c_h * e, with c_h from (26). "
         "This is a slip of print in a constant: the proof has one more factor.",
         hypotheses=assumptions.LEMMA_1,
-        compare=chance.lemma_1,
+        compare=partial(chance.lemma_1, corrected=False),
         cases=lambda: [cases.remark_6()],
         expected="refuted",
     ),
@@ -76,7 +77,7 @@ CLAIMS = insisting(
         statement="The same holds with epsilon_b^(alpha_f - 1) in the place of w_min in (26): the "
         "proof carries that factor, and within a tier the weights cancel.",
         hypotheses=[assumptions.SCORES],
-        compare=chance.lemma_1_corrected,
+        compare=partial(chance.lemma_1, corrected=True),
         cases=cases.lotteries,
         draw=cases.draw,
     ),

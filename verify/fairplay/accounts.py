@@ -21,7 +21,7 @@ from equigrid.verify.fairplay.clearing import (
     shared_figures,
     solved,
 )
-from equigrid.verify.fairplay.setting import Setting
+from equigrid.verify.fairplay.setting import Request, Setting
 
 _MOST_REQUESTS = 300_000
 _DECIDED = ("operator.allocation", "operator.fixed_point", "flows.flow", "draws.start")
@@ -63,10 +63,7 @@ def _recorded(books: Books, options: Options) -> Ledger:
     draws = [(t, r) for t, drawn in enumerate(books.drawn) for r, _ in drawn]
     ledger.same("draws.interval", [t for t, _ in draws])
     ledger.same("draws.request", [r.name for _, r in draws])
-    ledger.same("draws.node", [case.buses.name[r.node] for _, r in draws])
-    ledger.same("draws.tier", [case.tiers.name[r.tier] for _, r in draws])
-    ledger.equal("draws.power", [r.power for _, r in draws], s.size)
-    ledger.same("draws.duration", [r.duration for _, r in draws])
+    _described(ledger, "draws", [r for _, r in draws], s)
     ledger.same("draws.earliest_start", [r.earliest for _, r in draws])
     ledger.same("operator.interval", np.repeat(range(s.horizon), s.nodes * s.tiers))
     by_node_and_tier(ledger, case, "operator", s.horizon)
@@ -82,7 +79,7 @@ def _recorded(books: Books, options: Options) -> Ledger:
 
 
 def _figures(ledger: Ledger, books: Books, every: int | None) -> None:
-    s, tables = books.setting, books.result.tables
+    s = books.setting
     shared_figures(ledger, s)
     demand = books.essential + books.wanted.sum(axis=2)
     deficit = s.deficit(demand, books.supply)
@@ -97,10 +94,8 @@ def _figures(ledger: Ledger, books: Books, every: int | None) -> None:
     ledger.equal("max_loading", s.grid.loading(peak).max(initial=0))
 
     refused = any(start is None for drawn in books.drawn for _, start in drawn)
-    cut, congested = (
-        books.served < books.essential - 1e-10 * s.size,
-        tables["intervals"]["congested"],
-    )
+    cut = books.served < books.essential - 1e-10 * s.size
+    congested = books.result.tables["intervals"]["congested"]
     short = cut.any()
     regime = "essential load short" if short else "scarce" if refused else "ample"
     ledger.same("intervals.congested", congested.to_numpy())
@@ -202,17 +197,21 @@ def _history(ledger: Ledger, books: Books, deficit: Vector, every: int) -> None:
 
 
 def _requests(ledger: Ledger, books: Books) -> None:
-    case, s = books.case, books.setting
+    s = books.setting
     starts = {r: start for drawn in books.drawn for r, start in drawn if start is not None}
     outcomes = dict.fromkeys(s.requests, "refused")
     for r, start in starts.items():
         outcomes[r] = "served" if start <= r.earliest + r.window else "served late"
     ledger.same("requests.name", [r.name for r in s.table])
-    ledger.same("requests.node", [case.buses.name[r.node] for r in s.table])
-    ledger.same("requests.tier", [case.tiers.name[r.tier] for r in s.table])
-    ledger.equal("requests.power", [r.power for r in s.table], s.size)
-    ledger.same("requests.duration", [r.duration for r in s.table])
+    _described(ledger, "requests", s.table, s)
     ledger.same("requests.outcome", [outcomes.get(r, "left out") for r in s.table])
     ledger.equal("requests.start", [starts.get(r, np.nan) for r in s.table])
     left = len(s.table) - len(s.requests)
     ledger.noted(f"cannot end within the run: {left:,} of", left > 0)
+
+
+def _described(ledger: Ledger, table: str, requests: list[Request], s: Setting) -> None:
+    ledger.same(f"{table}.node", [s.case.buses.name[r.node] for r in requests])
+    ledger.same(f"{table}.tier", [s.case.tiers.name[r.tier] for r in requests])
+    ledger.equal(f"{table}.power", [r.power for r in requests], s.size)
+    ledger.same(f"{table}.duration", [r.duration for r in requests])

@@ -15,16 +15,13 @@ from equigrid.verify.fairplay.reference import Conditions
 from equigrid.verify.fairplay.setting import Request, Setting
 
 
-def recorded(case: FairPlay) -> FairPlay:
-    return case.replace(record_decisions=True, record_every=1, compare=False)
-
-
 class Books:
     """Runs the case. Arrays have a row for each interval, and energy is in MW times intervals."""
 
     def __init__(self, case: FairPlay, options: Options) -> None:
         self.case, self.setting = case, Setting(case)
-        self.result = answered(simulate(recorded(case), options))
+        recorded = case.replace(record_decisions=True, record_every=1, compare=False)
+        self.result = answered(simulate(recorded, options))
         s = self.setting
         self.supply, self.essential, _ = s.run
         shape = s.horizon, s.nodes, s.tiers

@@ -32,7 +32,7 @@ def _within(label: str, chance: Vector, low: Vector, high: Vector) -> list[Compa
     ]
 
 
-def _drift(case: FairPlay, corrected: bool) -> Evidence:
+def lemma_1(case: FairPlay, options: Options, corrected: bool) -> Evidence:
     """The proof's worst case: one node has deficit e, and the rest of the queue deficit 1."""
     alpha, epsilon = case.fairness_exponent, case.fairness_baseline
     queue = int(np.clip(case.requests_per_node * len(case.buses) // len(case.tiers), 2, 100))
@@ -65,14 +65,6 @@ def _drift(case: FairPlay, corrected: bool) -> Evidence:
         remark=f"With rho = {_RHO} and a queue of {queue}, (26) gives c_h = {printed:.3g}, and the "
         f"proof's steps {carried:.3g}. At e = 1, h = rho/{queue} = {_RHO / queue:.3g}. {_INTERVAL}",
     )
-
-
-def lemma_1(case: FairPlay, options: Options) -> Evidence:
-    return _drift(case, corrected=False)
-
-
-def lemma_1_corrected(case: FairPlay, options: Options) -> Evidence:
-    return _drift(case, corrected=True)
 
 
 def theorem_5c(case: FairPlay, options: Options) -> Evidence:

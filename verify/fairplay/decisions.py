@@ -109,11 +109,8 @@ def _bookings(books: Books, t: int) -> tuple[Vector, Vector]:
     """
     s, grid, drawn = books.setting, books.setting.grid, books.drawn[t]
     end = min(t + max((r.window + r.duration for r, _ in drawn), default=1), s.horizon)
-    firm, undecided, supply = (
-        books.served[t:end].copy(),
-        0 * books.served[t:end],
-        books.supply[t:end],
-    )
+    firm, supply = books.served[t:end].copy(), books.supply[t:end]
+    undecided = np.zeros_like(firm)
     most = grid.by_island(supply)
     most[0] = books.released[t]
 

@@ -39,10 +39,8 @@ class Grid:
             self.conducts = (x != 0) | (r == 0)
             self.reactance = np.degrees((r**2 + x**2) / np.where(x, x, 1)) / case.base_mva
         elif self.dc:
-            self.reactance, self.shift = (
-                np.degrees(x * lines.tap) / case.base_mva,
-                lines.phase_shift,
-            )
+            self.reactance = np.degrees(x * lines.tap) / case.base_mva
+            self.shift = lines.phase_shift
         self.rating = lines.limit
         self.limit = np.where(self.conducts, case.loading_limit * lines.limit, 0)
         self.angles = np.array([lines.min_angle, lines.max_angle])
@@ -123,10 +121,8 @@ class Grid:
     def least_loading(self, load: Vector, supply: Vector) -> float:
         """The least that any dispatch can make the worst flow, as a share of its usable limit."""
         rated, width = np.flatnonzero(np.isfinite(self.limit)), self.laws.shape[1]
-        flows, limit = (
-            sp.eye_array(self.lines, width, k=self.nodes).tocsr()[rated],
-            self.limit[rated],
-        )
+        flows = sp.eye_array(self.lines, width, k=self.nodes).tocsr()[rated]
+        limit = self.limit[rated]
         solution = least(
             np.r_[np.zeros(width), 1],
             np.r_[self.bounds(supply), [[0, np.inf]]],

@@ -23,6 +23,7 @@ from equigrid.verify.claim import Comparison, Evidence, NoAnswer, NotApplicable,
 from equigrid.verify.fairplay.books import Books
 from equigrid.verify.fairplay.reference import Conditions, Reference, conditions_of
 from equigrid.verify.fairplay.setting import Setting
+from equigrid.verify.games import put
 
 TABLE_I = {"mu": 0.01, "L": 0.5, "eta": 0.15, "q": 0.946, "step_bound": 0.16, "L_star": 18.5}
 _MOST_REMEMBERED, _MOST_TRACKED, _MOST_STEPS = 1000, 100, 2000
@@ -220,8 +221,7 @@ def table_1_corrected(case: FairPlay, options: Options) -> Evidence:
     # A quadratic's second difference is its curvature, here along a random direction.
     direction, potentials = bench.rng.uniform(-1, 1, len(m.allocation)), []
     for multiple in (-bench.setting.base, 0, bench.setting.base):
-        for entry, value in zip(m.allocation.values(), multiple * direction, strict=True):
-            entry.set_value(value, skip_validation=True)
+        put(m.allocation.values(), multiple * direction)
         potentials.append(pyo.value(m.potential) / bench.setting.base)
     curvature = np.diff(potentials, 2) / (direction @ direction)
     distance = bench.norm(bench.path(bench.x.demand, 60)[1:] - bench.fixed)

@@ -90,9 +90,8 @@ class Periods(Table):
 
     def _sets(self, row: int) -> tuple[bool, bool]:
         """Whether the row sets supply, and whether demand."""
-        return bool(self.swing[row]) or not np.isnan(self.supply[row]), not np.isnan(
-            self.demand[row]
-        )
+        supply = bool(self.swing[row]) or not np.isnan(self.supply[row])
+        return supply, not np.isnan(self.demand[row])
 
     def _overridden(self, rows: list[int]) -> list[int]:
         """Of one node's rows, those whose every interval later ones set again."""
