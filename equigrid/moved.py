@@ -75,6 +75,8 @@ MOVED = {
     "models.dispatch.reporting.summary": "models.dispatch.reporting.tables",
     "models.dispatch.tables.curves": "models.dispatch.parts.curves.points",
     "models.dispatch.tables.traders": "models.dispatch.parts.storage",
+    "models.fairplay.allocation.decisions": "models.fairplay.allocation.report",
+    "models.mpc.reporting.plans": "models.mpc.reporting.tables",
     "models.fairplay.reporting": "models.fairplay",
     "models.nash.reporting": "models.nash",
     "models.oligopoly.reporting": "models.oligopoly",
