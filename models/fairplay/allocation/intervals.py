@@ -1,6 +1,7 @@
 """Algorithm 1, one interval at a time, under the event trigger (20)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -72,9 +73,10 @@ class Run:
 
         # Separate streams, so that Fair Play on and off see the same requests.
         arrivals, self._rng = np.random.default_rng(case.seed).spawn(2)
+        in_time = partial(keep_time, options)
         if case.requests is None:
             self.requests: Demand = (
-                twin.requests if twin else generated(market, flexible, arrivals, options)
+                twin.requests if twin else generated(market, flexible, arrivals, in_time)
             )
         else:
             table, rows = tabled(market, case.requests)
@@ -88,7 +90,7 @@ class Run:
         self.booked_in, self.start = np.full((2, len(self.requests)), -1, dtype=np.int32)
 
         #: Essential load, bookings, and every request that is still to come at its earliest start.
-        self.demand = self.essential + self.requests.at_earliest(intervals, nodes, options)
+        self.demand = self.essential + self.requests.at_earliest(intervals, nodes, in_time)
         self.essential_served, self.flexible, self.generation = np.zeros((3, intervals, nodes))
         self.deficit, self.shortage, self.memory, self.ratio = np.zeros((4, intervals, nodes))
         self.requested, self.unserved, self.loading, self.residual = np.zeros((4, intervals))

@@ -2,16 +2,14 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from equigrid.models.fairplay.grid.market import PowerSystem
-from equigrid.models.fairplay.grid.polytope import keep_time
 from equigrid.models.fairplay.inputs import Requests
-from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Indices, Vector
 
 _BATCH = 50_000
@@ -47,11 +45,11 @@ class Demand:
         cells = np.bincount(self.node * tiers + self.tier, self.power, nodes * tiers)
         return cells.reshape(nodes, tiers).astype(float, copy=False)
 
-    def at_earliest(self, slots: int, nodes: int, options: Options) -> Vector:
+    def at_earliest(self, slots: int, nodes: int, keep_time: Callable[[], None]) -> Vector:
         """`load` for all the requests of a run, each at its earliest start."""
         load = np.zeros(slots * nodes)
         for part in batches(len(self)):
-            keep_time(options)
+            keep_time()
             some = self[part]
             np.add.at(load, *some._cells(some.earliest, some.node, nodes))
         return load.reshape(slots, nodes)
@@ -85,7 +83,7 @@ def tabled(market: PowerSystem, table: Requests) -> tuple[Demand, Indices]:
 
 
 def generated(
-    market: PowerSystem, mean_load: Vector, rng: np.random.Generator, options: Options
+    market: PowerSystem, mean_load: Vector, rng: np.random.Generator, keep_time: Callable[[], None]
 ) -> Demand:
     """Requests that on average draw `mean_load`, by interval and node."""
     case, by_rank = market.case, np.argsort(market.rank)
@@ -95,7 +93,7 @@ def generated(
     node, tier, duration, earliest = narrow
     power = np.empty(count)
     for part in batches(count):
-        keep_time(options)
+        keep_time()
         interval, place = np.divmod(cells[np.arange(part.start, part.stop) // each], len(by_rank))
         earliest[part], node[part] = interval, by_rank[place]
         # One row of numbers a request, so that a longer run begins with the same requests.
