@@ -1,9 +1,12 @@
 """The paper's quantities from a case's data alone, with no code of the model's."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
+from equigrid.models.nash.inputs import Nash
 from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.claim import NoAnswer, NotApplicable
 from equigrid.verify.dispatch.grid import Grid, least
@@ -12,18 +15,12 @@ from equigrid.verify.dispatch.grid import Grid, least
 class Market(Grid):
     """Problems (4) and (5) as the paper has them, for costs that are strictly convex."""
 
-    @property
-    def power(self) -> float:
-        return float(np.abs(self.demand).sum()) or 1.0
+    def __init__(self, case: Nash, limit: Vector | None = None) -> None:
+        super().__init__(case, limit)
+        self.c, self.q = case.generators.marginal_cost, case.generators.cost_slope
+        self.power = float(np.abs(self.demand).sum()) or 1.0
 
-    @property
-    def c(self) -> Vector:
-        return self.case.generators.marginal_cost
-
-    @property
-    def q(self) -> Vector:
-        return self.case.generators.cost_slope
-
+    @cached_property
     def optimum(self) -> Vector:
         """P*: clear at one price, split at the most overloaded cut, and repeat on either side."""
         output, load = np.zeros(len(self.c)), self.demand.copy()
@@ -63,11 +60,20 @@ class Market(Grid):
         )
         return found.x[: len(surplus)] > 0.5
 
-    def producing(self, output: Vector) -> Mask:
-        return output > 1e-7 * self.power
+    @property
+    def producing(self) -> Mask:
+        return self.optimum > 1e-7 * self.power
 
-    def marginal_cost(self, output: Vector) -> Vector:
-        return self.c + self.q * output
+    @property
+    def marginal_cost(self) -> Vector:
+        """At the optimum."""
+        return self.c + self.q * self.optimum
+
+    @property
+    def regime(self) -> str:
+        prices = self.marginal_cost[self.producing]
+        spread = "congested" if np.ptp(prices) > 1e-7 * prices.max() else "one price"
+        return f"{spread}, {'all produce' if self.producing.all() else 'some idle'}"
 
     def payoffs(self, bids: Vector, output: Vector) -> Vector:
         """(6), without fixed costs."""

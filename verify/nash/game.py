@@ -14,15 +14,9 @@ from equigrid.verify.nash.hypotheses import MARKET, PAPER, RIVALS, market_of
 _FACTORS, _MOST_TRIED = (0.5, 0.999, 1.001, 3.0), 8
 
 
-def regime(market: Market, output: Vector) -> str:
-    producing = market.producing(output)
-    prices = market.marginal_cost(output)[producing]
-    spread = "congested" if np.ptp(prices) > 1e-7 * prices.max() else "one price"
-    return f"{spread}, {'all produce' if producing.all() else 'some idle'}"
-
-
-def tried_deviations(market: Market, bids: Vector, output: Vector, near: float) -> list[Comparison]:
+def tried_deviations(market: Market, bids: Vector, near: float) -> list[Comparison]:
     """Both steps of the proof, efficiency and no deviation, on clearing LPs solved here."""
+    output = market.optimum
     present, money = market.payoffs(bids, output), float(bids @ output)
     gains, overbid = [], []
     for i in np.argsort(-output)[:_MOST_TRIED].tolist():
@@ -41,8 +35,7 @@ def tried_deviations(market: Market, bids: Vector, output: Vector, near: float) 
 
 def _interval(case: Nash, options: Options) -> Evidence:
     market = market_of(case)
-    output = market.optimum()
-    cost, producing = market.marginal_cost(output), market.producing(output)
+    output, cost, producing = market.optimum, market.marginal_cost, market.producing
     price, size = float(cost[producing].max()), float(cost @ output)
     comparisons = []
     for idle_bid in ("cost", "price"):
@@ -64,16 +57,16 @@ def _interval(case: Nash, options: Options) -> Evidence:
             Comparison("bid_low of a producer", cost[producing], low[producing], scale=price),
             Comparison("bid_low against the nodal price", nodal, low, scale=price),
             *comparisons,
-            *tried_deviations(market, inside, output, 1e-6),
+            *tried_deviations(market, inside, 1e-6),
         ],
-        regime(market, output),
+        market.regime,
     )
 
 
 def _uniqueness(case: Nash, options: Options) -> Evidence:
     market, result = market_of(case), answered(solve(case, options))
-    output, found = market.optimum(), result.tables["generators"]
-    cost, nodal = market.marginal_cost(output), result.tables["buses"]["price"].to_numpy()
+    cost, found = market.marginal_cost, result.tables["generators"]
+    nodal = result.tables["buses"]["price"].to_numpy()
     bids = {name: found[name] for name in ("bid", "bid_low", "bid_high")}
     return Evidence(
         [
@@ -83,15 +76,14 @@ def _uniqueness(case: Nash, options: Options) -> Evidence:
             ),
             Comparison("reported as unique", 1, result.summary["unique"]),
         ],
-        regime(market, output),
+        market.regime,
     )
 
 
 def _positivity(case: Nash, options: Options) -> Evidence:
     market, tables = market_of(case), answered(solve(case, options)).tables
-    output = market.optimum()
     # Power reaches a bus only from one that is no dearer, and a producer's cost has risen from 0.
-    floor = float(market.marginal_cost(output)[market.producing(output)].min())
+    floor = float(market.marginal_cost[market.producing].min())
     prices, bids = tables["buses"]["price"], tables["generators"]["bid_low"]
     return Evidence(
         [
@@ -101,14 +93,13 @@ def _positivity(case: Nash, options: Options) -> Evidence:
                 "prices and bids that are not positive", 0, np.sum(np.r_[prices, bids] <= 0)
             ),
         ],
-        regime(market, output),
+        market.regime,
     )
 
 
-def _all_produce(case: Nash, options: Options) -> bool:
-    market = market_of(case)
-    return bool(market.producing(market.optimum()).all())
-
+_ALL_PRODUCE = Hypothesis[Nash](
+    "every generator produces", lambda case, _: bool(market_of(case).producing.all())
+)
 
 CLAIMS = (
     Claim[Nash](
@@ -126,7 +117,7 @@ CLAIMS = (
         citation=f"{PAPER}, Corollary 4.2",
         statement="If every generator produces, bidding the marginal cost, which is the nodal "
         "price, is the only efficient Nash equilibrium.",
-        hypotheses=[*MARKET, RIVALS, Hypothesis("every generator produces", _all_produce)],
+        hypotheses=[*MARKET, RIVALS, _ALL_PRODUCE],
         compare=_uniqueness,
         cases=lambda: markets()[:3],
         draw=draw_market,

@@ -17,7 +17,7 @@ def market_of(case: Nash) -> Market:
 
 def _has_rivals(case: Nash, options: Options) -> bool:
     market = market_of(case)
-    return 1 not in np.bincount(market.home[market.producing(market.optimum())])
+    return 1 not in np.bincount(market.home[market.producing])
 
 
 CONNECTED = Hypothesis[Nash](

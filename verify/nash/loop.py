@@ -12,7 +12,7 @@ from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotAp
 from equigrid.verify.nash.cases import after_events, draw_loop, loops, six_bus, undamped_leaves
 from equigrid.verify.nash.closed_forms import Market
 from equigrid.verify.nash.equations import swing
-from equigrid.verify.nash.game import regime, tried_deviations
+from equigrid.verify.nash.game import tried_deviations
 from equigrid.verify.nash.hypotheses import (
     EDGE_DISJOINT,
     FIXED_LOADS,
@@ -49,8 +49,8 @@ def history(result: Result, table: str, column: str, stage: int | None = None) -
 
 def _efficient(case: Nash, market: Market, result: Result, near: float = _NEAR) -> list[Comparison]:
     """Definition 5.1 for the last state, by way of Proposition 4.1."""
-    output, found = market.optimum(), result.tables["generators"]
-    cost, price = market.marginal_cost(output), result.tables["buses"]["price"].to_numpy()
+    output, found = market.optimum, result.tables["generators"]
+    cost, price = market.marginal_cost, result.tables["buses"]["price"].to_numpy()
     money, lines = float(cost[output > 0].max()), result.tables["lines"]
     supply = np.bincount(market.home, output, len(price)) - market.demand
     frequency = history(result, "bus", "frequency")[-1]
@@ -78,10 +78,9 @@ def _require_rest(result: Result) -> None:
 def _equilibrium(case: Nash, options: Options) -> Evidence:
     result = run_of(case, options, events=[], duration=None, disturbance=0.2, tolerance=1e-3)
     _require_rest(result)
-    market = market_of(case)
-    bids, output = result.tables["generators"]["bid"].to_numpy(), market.optimum()
-    comparisons = _efficient(case, market, result) + tried_deviations(market, bids, output, _NEAR)
-    return Evidence(comparisons, regime(market, output))
+    market, bids = market_of(case), result.tables["generators"]["bid"].to_numpy()
+    comparisons = _efficient(case, market, result) + tried_deviations(market, bids, _NEAR)
+    return Evidence(comparisons, market.regime)
 
 
 def _lyapunov(case: Nash, result: Result, factor: float) -> Vector:
@@ -122,14 +121,8 @@ def _convergence(case: Nash, options: Options) -> Evidence:
     if falls.holds:
         _require_rest(result)
     energy = _lyapunov(case, result, case.frequency_gain**-2)
-    return Evidence(
-        [
-            *_efficient(case, market, result),
-            _never_rises("V against its last value", energy),
-            falls,
-        ],
-        regime(market, market.optimum()),
-    )
+    recomputed = _never_rises("V against its last value", energy)
+    return Evidence([*_efficient(case, market, result), recomputed, falls], market.regime)
 
 
 def _printed_scaling(case: Nash, options: Options) -> Evidence:

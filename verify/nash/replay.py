@@ -25,15 +25,16 @@ def _replay(case: Nash, options: Options) -> Evidence:
     peak = result.summary["peak_frequency_deviation"]
     for stage, (time, printed) in enumerate(_PRINTED_OUTPUTS.items(), start=1):
         market = Market(after_events(case, before=time))
-        best = market.optimum()
         row = np.argmin(np.abs(history(result, "bus", "time", stage)[:, 0] - time))
         output, bids = (history(result, "generator", c, stage)[row] for c in ("output", "bid"))
         frequency = history(result, "bus", "frequency", stage)[row]
         comparisons += [
-            Comparison(f"MW against the optimum at {time} s", best, output, 0.02, scale=1),
+            Comparison(
+                f"MW against the optimum at {time} s", market.optimum, output, 0.02, scale=1
+            ),
             # The paper reads its figures off a run that has not quite settled either.
             Comparison(f"MW against the printed at {time} s", printed, output, 0.04, scale=1),
-            Comparison(f"bids at {time} s", market.marginal_cost(best), bids, 1e-3),
+            Comparison(f"bids at {time} s", market.marginal_cost, bids, 1e-3),
             Comparison(f"frequency at {time} s, against its peak", 0, frequency, 0.01, scale=peak),
         ]
     virtual, physical = (
