@@ -82,10 +82,6 @@ def markets() -> list[Nash]:
     return [*states, two_areas(), two_rings().replace(tightening="paper")]
 
 
-def loops() -> list[Nash]:
-    return [two_areas()]
-
-
 def triangle(strength: float, load: float = 1.7071) -> Nash:
     """Thermal limits of 1. The load takes all that the limits (16) let through: 2 x 0.8536."""
     return Nash.create(

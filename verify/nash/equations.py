@@ -24,6 +24,10 @@ class State(NamedTuple):
     flow: Vector
     price: Vector
 
+    @property
+    def last(self) -> "State":
+        return State(*(part[-1] for part in self))
+
 
 def swing(case: Nash) -> tuple[Vector, Vector]:
     """M and A."""
@@ -33,6 +37,21 @@ def swing(case: Nash) -> tuple[Vector, Vector]:
     )
     own = given["inertia"].to_numpy(float), given["damping"].to_numpy(float)
     return np.where(np.isnan(own[0]), inertia, own[0]), np.nan_to_num(own[1], nan=case.damping)
+
+
+def lyapunov(
+    case: Nash, s: State, rest: State, strength: Vector, inertia: Vector, factor: float
+) -> Vector:
+    """V about `rest`, with `factor` on the market's terms."""
+    square = State(*((now - still) ** 2 / 2 for now, still in zip(s, rest, strict=True)))
+    bend = np.cos(rest.across) - np.cos(s.across) - (s.across - rest.across) * np.sin(rest.across)
+    market = (
+        case.tau_bid * square.bid.sum(axis=-1)
+        + case.tau_output * square.output.sum(axis=-1)
+        + case.tau_flow * square.flow.sum(axis=-1)
+        + case.tau_price * square.price.sum(axis=-1)
+    )
+    return bend @ strength + square.frequency @ inertia + factor * market
 
 
 class Loop:
@@ -110,19 +129,9 @@ class Loop:
         return float(run.t[-1]), np.clip(run.y[:, -1], self.low, self.high)
 
     def lyapunov(self, s: State) -> Vector:
-        """V about `rest`, with the market's terms over sigma^2."""
-        case, at_rest = self.case, self.rest.across
-        square = State(*((now - rest) ** 2 / 2 for now, rest in zip(s, self.rest, strict=True)))
-        bend = np.cos(at_rest) - np.cos(s.across) - (s.across - at_rest) * np.sin(at_rest)
-        market = (
-            case.tau_bid * square.bid.sum(axis=-1)
-            + case.tau_output * square.output.sum(axis=-1)
-            + case.tau_flow * square.flow.sum(axis=-1)
-            + case.tau_price * square.price.sum(axis=-1)
-        )
-        return (
-            bend @ self.strength + square.frequency @ self.inertia + market / case.frequency_gain**2
-        )
+        """With the market's terms over sigma^2."""
+        factor = self.case.frequency_gain**-2
+        return lyapunov(self.case, s, self.rest, self.strength, self.inertia, factor)
 
     def distance(self, s: State) -> float:
         """The largest miss of (13), as a share of the market's size in MW or in money."""

@@ -35,6 +35,21 @@ _EFFORT, _MOST_STEPS, _LONGEST_STEP = 1000, 8, 5.0
 _EVEN, _PATIENCE = 20.0, 100
 
 
+def history(result: Result, figure: str, stage: int | None = None) -> Vector:
+    """A row for each moment of a stage, by default the last."""
+    table, column = figure.split(".")
+    rows, moments = result.tables[table], result.tables["lyapunov"]["stage"]
+    stage = stage or moments.max()
+    return (
+        rows[column][rows["stage"] == stage].to_numpy(float).reshape((moments == stage).sum(), -1)
+    )
+
+
+def states_of(result: Result, stage: int | None = None) -> State:
+    degrees, *others = (history(result, figure, stage) for figure in _STATE)
+    return State(np.radians(degrees), *others)
+
+
 def can_simulate(case: Nash) -> bool:
     smooth = np.all(case.generators.cost_slope > 0) and not len(case.cost_points)
     return bool(smooth) and case.shed_cost is None and len(Grid(case).reference) == 1
@@ -55,12 +70,12 @@ def audit(case: Nash, result: Result, options: Options) -> Ledger:
     _labels(ledger, loops, times)
     if not all(comparison.holds for comparison in ledger.comparisons):
         return ledger  # the histories cannot be read as states
-    stages = [_states(ledger, number, len(t)) for number, t in enumerate(times, start=1)]
+    stages = [states_of(result, number) for number in range(1, len(times) + 1)]
     _starts(ledger, case, loops, stages)
     for loop, stage, recorded in zip(loops, stages, times, strict=True):
         _motion(ledger, loop, np.hstack(stage), recorded)
     _derived(ledger, loops, stages)
-    _ending(ledger, case, loops[-1], State(*(part[-1] for part in stages[-1])), horizon)
+    _ending(ledger, case, loops[-1], stages[-1].last, horizon)
     ledger.noted("Nothing happens", not moments and not case.disturbance)
     ledger.noted("were left out", len(moments) < len(np.unique(case.events.time)))
     return ledger
@@ -110,15 +125,6 @@ def _labels(ledger: Ledger, loops: list[Loop], times: list[Vector]) -> None:
     ledger.same("stages.stage", numbers)
     ledger.equal("stages.start", [t[0] for t in times])
     ledger.equal("stages.end", [t[-1] for t in times])
-
-
-def _states(ledger: Ledger, number: int, moments: int) -> State:
-    def part(figure: str) -> Vector:
-        values = ledger[figure][ledger[figure.split(".")[0] + ".stage"] == number]
-        return values.reshape(moments, len(values) // moments)
-
-    degrees, *others = map(part, _STATE)
-    return State(np.radians(degrees), *others)
 
 
 def _starts(ledger: Ledger, case: Nash, loops: list[Loop], stages: list[State]) -> None:

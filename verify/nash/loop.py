@@ -9,10 +9,11 @@ from equigrid.models.nash.simulate import simulate
 from equigrid.solvers import Options
 from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis, NotApplicable, simulated
-from equigrid.verify.nash.cases import after_events, draw_loop, loops, six_bus, undamped_leaves
+from equigrid.verify.nash.cases import after_events, draw_loop, six_bus, two_areas, undamped_leaves
 from equigrid.verify.nash.closed_forms import Market
-from equigrid.verify.nash.equations import swing
+from equigrid.verify.nash.equations import lyapunov, swing
 from equigrid.verify.nash.game import tried_deviations
+from equigrid.verify.nash.histories import history, states_of
 from equigrid.verify.nash.hypotheses import (
     EDGE_DISJOINT,
     FIXED_LOADS,
@@ -40,20 +41,13 @@ def run_of(case: Nash, options: Options, **changes: object) -> Result:
     return simulated(result)
 
 
-def history(result: Result, table: str, column: str, stage: int | None = None) -> Vector:
-    """A row for each moment of a stage, by default the last."""
-    rows, moments = result.tables[f"{table}_history"], result.tables["lyapunov"]["stage"]
-    stage = stage or moments.max()
-    return rows[column][rows["stage"] == stage].to_numpy().reshape((moments == stage).sum(), -1)
-
-
 def _efficient(case: Nash, market: Market, result: Result, near: float = _NEAR) -> list[Comparison]:
     """Definition 5.1 for the last state, by way of Proposition 4.1."""
     output, found = market.optimum, result.tables["generators"]
     cost, price = market.marginal_cost, result.tables["buses"]["price"].to_numpy()
     money, lines = float(cost[output > 0].max()), result.tables["lines"]
     supply = np.bincount(market.home, output, len(price)) - market.demand
-    frequency = history(result, "bus", "frequency")[-1]
+    frequency = history(result, "bus_history.frequency")[-1]
     moved = [
         market.incidence @ lines[kind].to_numpy() for kind in ("virtual_flow", "physical_flow")
     ]
@@ -68,8 +62,8 @@ def _efficient(case: Nash, market: Market, result: Result, near: float = _NEAR) 
 
 def _require_rest(result: Result) -> None:
     """A run that gives up while it still moves may only be slow, and refutes nothing."""
-    parts = ("generator", "output"), ("generator", "bid"), ("line", "angle")
-    histories = [history(result, *part) for part in parts]
+    figures = "generator_history.output", "generator_history.bid", "line_history.angle"
+    histories = [history(result, figure) for figure in figures]
     still = all(np.allclose(rows[-1], rows[-2], 1e-9, 1e-12) for rows in histories)
     if not (still or (result.certificate or {})["distance"] <= _NEAR / 100):
         raise NotApplicable(_TOO_SLOW)
@@ -85,21 +79,8 @@ def _equilibrium(case: Nash, options: Options) -> Evidence:
 
 def _lyapunov(case: Nash, result: Result, factor: float) -> Vector:
     """V over the last stage, about its final state, with `factor` on the market's terms."""
-
-    def squared(table: str, column: str) -> Vector:
-        values = history(result, table, column)
-        return (values - values[-1]) ** 2 / 2
-
-    phi = np.radians(history(result, "line", "angle"))
-    bend = np.cos(phi[-1]) - np.cos(phi) - (phi - phi[-1]) * np.sin(phi[-1])
-    market = (
-        case.tau_bid * squared("generator", "bid").sum(axis=1)
-        + case.tau_output * squared("generator", "output").sum(axis=1)
-        + case.tau_flow * squared("line", "virtual_flow").sum(axis=1)
-        + case.tau_price * squared("bus", "price").sum(axis=1)
-    )
-    kinetic = squared("bus", "frequency") @ result.tables["buses"]["inertia"].to_numpy()
-    return bend @ result.tables["lines"]["strength"].to_numpy() + kinetic + factor * market
+    s, strength = states_of(result), result.tables["lines"]["strength"].to_numpy()
+    return lyapunov(case, s, s.last, strength, result.tables["buses"]["inertia"].to_numpy(), factor)
 
 
 def _never_rises(label: str, energy: Vector) -> Comparison:
@@ -154,8 +135,7 @@ def _keeps_falling(case: Nash, options: Options) -> Evidence:
     result = run_of(case, options, duration=duration, tolerance=1e-3)
     if result.ok:
         return Evidence(_efficient(case, market_of(after_events(case)), result, 1e-2), "settles")
-    rows = result.tables["lyapunov"]
-    energy = rows["lyapunov"][rows["stage"] == rows["stage"].max()].to_numpy()
+    energy = history(result, "lyapunov.lyapunov").ravel()
     label = "share of V that outlasts the second half of an unsettled run"
     kept = Comparison(label, 0.999, energy[-1] / energy[len(energy) // 2], 1e-6, "<=")
     if kept.holds or not _has_twins(case):
@@ -190,7 +170,7 @@ CLAIMS = (
         "optimal and the bids are an efficient Nash equilibrium.",
         hypotheses=[*MARKET, RIVALS, _SOME_DAMPED],
         compare=_equilibrium,
-        cases=loops,
+        cases=lambda: [two_areas()],
         draw=draw_loop,
     ),
     Claim[Nash](
@@ -201,7 +181,7 @@ CLAIMS = (
         "with the market's terms scaled by 1 / sigma^2.",
         hypotheses=[*_STANDING, _DAMPED],
         compare=_convergence,
-        cases=lambda: [six_bus(), *loops()],
+        cases=lambda: [six_bus(), two_areas()],
         draw=draw_loop,
     ),
     Claim[Nash](

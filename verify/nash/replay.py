@@ -7,8 +7,9 @@ from equigrid.solvers import Options
 from equigrid.verify.claim import Claim, Comparison, Evidence, Hypothesis
 from equigrid.verify.nash.cases import after_events, six_bus
 from equigrid.verify.nash.closed_forms import Market
+from equigrid.verify.nash.histories import history, states_of
 from equigrid.verify.nash.hypotheses import PAPER
-from equigrid.verify.nash.loop import history, run_of
+from equigrid.verify.nash.loop import run_of
 
 # By the time at which they are compared: before the first event, and 10 s after each.
 _PRINTED_OUTPUTS = {
@@ -25,9 +26,8 @@ def _replay(case: Nash, options: Options) -> Evidence:
     peak = result.summary["peak_frequency_deviation"]
     for stage, (time, printed) in enumerate(_PRINTED_OUTPUTS.items(), start=1):
         market = Market(after_events(case, before=time))
-        row = np.argmin(np.abs(history(result, "bus", "time", stage)[:, 0] - time))
-        output, bids = (history(result, "generator", c, stage)[row] for c in ("output", "bid"))
-        frequency = history(result, "bus", "frequency", stage)[row]
+        row = np.argmin(np.abs(history(result, "lyapunov.time", stage) - time))
+        _, frequency, bids, output, *_ = (part[row] for part in states_of(result, stage))
         comparisons += [
             Comparison(
                 f"MW against the optimum at {time} s", market.optimum, output, 0.02, scale=1
@@ -38,7 +38,7 @@ def _replay(case: Nash, options: Options) -> Evidence:
             Comparison(f"frequency at {time} s, against its peak", 0, frequency, 0.01, scale=peak),
         ]
     virtual, physical = (
-        np.abs(history(result, "line", kind, 2)[:, congested])
+        np.abs(history(result, f"line_history.{kind}", 2)[:, congested])
         for kind in ("virtual_flow", "physical_flow")
     )
     gains = "tau_bid", "tau_output", "tau_flow", "tau_price", "imbalance_gain", "frequency_gain"
