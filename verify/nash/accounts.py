@@ -1,12 +1,11 @@
 """Every figure of `solve` for the bidding game, from the inputs and the result tables alone."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 
-from equigrid.data.errors import some
 from equigrid.data.result import Result
+from equigrid.models.model import listed
 from equigrid.models.nash.inputs import Nash
 from equigrid.solvers.programs.program import Mask, Vector
 from equigrid.verify.accounts import Ledger
@@ -135,7 +134,8 @@ def _is_needed(p: Hour, unit: int) -> bool:
 
 def _verdict(ledger: Ledger, p: Hour, open_price: bool, pivotal_owner: bool) -> None:
     g, near = p.grid.case.generators, _near(p)
-    gain = np.where(g.min_output > near, np.inf, ledger["generators.flexible_gain"])
+    flexible = ledger["generators.flexible_gain"]
+    gain = np.where(g.min_output > near, np.inf, flexible)
     low, high = ledger["generators.bid_low"], ledger["generators.bid_high"]
     has_choice = (high - low > _NEGLIGIBLE * np.abs(high)) | (g.min_output == g.max_output)
     is_nash = not np.any(gain > 0)
@@ -154,7 +154,6 @@ def _verdict(ledger: Ledger, p: Hour, open_price: bool, pivotal_owner: bool) -> 
     ledger.same("is_nash", is_nash)
     ledger.same("unique", unique)
     ledger.same("regime", regime)
-    flexible = ledger["generators.flexible_gain"]
     ledger.noted("not a Nash equilibrium", not is_nash)
     held = np.isinf(gain) & np.isfinite(flexible)
     needed = [_is_needed(p, unit) for unit in np.flatnonzero(held).tolist()]
@@ -167,7 +166,7 @@ def _assumptions(ledger: Ledger, case: Nash, p: Hour, own_rules: str) -> None:
     grid, g = p.grid, case.generators
 
     def named(kind: str, names: Sequence[str], chosen: Mask | list[bool]) -> str:
-        return f"{kind} {some(list(compress(names, chosen)))}" if np.any(chosen) else ""
+        return f"{kind} {listed(names, chosen)}" if np.any(chosen) else ""
 
     def units(chosen: Mask | list[bool]) -> str:
         return named("generator", g.name, chosen)

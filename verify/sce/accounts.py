@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 from equigrid.data.errors import InputError
 from equigrid.data.result import Result
+from equigrid.models.parts import assign
 from equigrid.models.sce import MODEL
 from equigrid.models.sce.inputs import Sce
 from equigrid.models.sce.simulate import simulate
@@ -54,12 +55,10 @@ def changed_model(case: Sce, options: Options) -> Evidence:
     lower = {"min_consumption": np.where(np.isinf(t.floor), np.nan, t.floor - 1)}
     other = case.replace(agents=case.agents.given() | numbers | lower, price_cap=t.price + 1)
     m = MODEL.build(other)
-    for name, floor in zip(case.agents.name, t.floor.tolist(), strict=True):
-        if floor > -np.inf:
-            m.min_consumption[name] = floor
+    if t.floored:
+        assign(m.min_consumption, t.floor[np.isfinite(t.floor)])
     for name in numbers:
-        values = getattr(case.agents, name).tolist()
-        m.component(name).store_values(dict(zip(case.agents.name, values, strict=True)))
+        assign(m.component(name), getattr(case.agents, name))
     m.price_cap.set_value(t.cap)
     return evidence([_solved(t, answered(solve(other, options, m)), "a changed model")], t.regime)
 
