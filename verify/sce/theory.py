@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,34 +13,14 @@ from equigrid.solvers.programs.program import Vector
 from equigrid.verify.claim import Comparison
 
 
-@dataclass(frozen=True)
 class Theory:
-    case: Sce
-
-    @property
-    def q(self) -> Vector:
-        return self.case.agents.urgency
-
-    @property
-    def c(self) -> Vector:
-        return self.case.agents.linear_cost
-
-    @property
-    def a(self) -> Vector:
-        return self.case.agents.generation
-
-    @property
-    def cap(self) -> float:
-        return math.inf if self.case.price_cap is None else self.case.price_cap
-
-    @cached_property
-    def floor(self) -> Vector:
-        own, shared = self.case.agents.min_consumption, self.case.min_consumption
-        return np.where(np.isnan(own), -math.inf if shared is None else shared, own)
-
-    @property
-    def floored(self) -> bool:
-        return bool(np.isfinite(self.floor).any())
+    def __init__(self, case: Sce) -> None:
+        self.case, agents = case, case.agents
+        self.q, self.c, self.a = agents.urgency, agents.linear_cost, agents.generation
+        self.cap = math.inf if case.price_cap is None else case.price_cap
+        shared = -math.inf if case.min_consumption is None else case.min_consumption
+        self.floor = np.where(np.isnan(agents.min_consumption), shared, agents.min_consumption)
+        self.floored = bool(np.isfinite(self.floor).any())
 
     @property
     def spare(self) -> float:
