@@ -50,6 +50,8 @@ class Unsolved(Exception):
 
     def __init__(self, solution: Solution) -> None:
         self.outcome = solution.outcome
+        #: That of the check which it ends.
+        self.status = "time-limit" if solution.status == "time-limit" else "not-converged"
 
 
 class Clearing:

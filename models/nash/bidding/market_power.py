@@ -99,7 +99,7 @@ def screen(case: Nash, lp: Pyomo, bids: Bids, options: Options) -> Screen:
             status = "not-converged"
             obstacles = [f"The bids fail Definition 3.2 of an efficient bid by {efficiency:.1e}."]
     except Unsolved as failure:
-        status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
+        status = failure.status
         done = np.count_nonzero(~np.isnan(found[:, 0]))
         obstacles = [f"Only {done} of {count} generators were checked.", *failure.outcome.notes]
 

@@ -80,7 +80,7 @@ def screen_owners(
         count_production(lp, network)
         least = least_production(lp, posed(lp), owns, shed[None], options)[0]
     except Unsolved as failure:
-        status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
+        status = failure.status
     least[least <= bids.near] = 0.0
     table = {"name": names, **{name: values[0] for name, values in sizes.items()}}
     table |= {"pivotal_output": least[:, 0], "needed_output": least[:, 1]}

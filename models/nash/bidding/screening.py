@@ -62,29 +62,27 @@ def screen_periods(case: Nash, options: Options) -> Result:
             solved = replace(posed, program=flat)
             least[periods] = least_production(run.m, solved, owns, shed[periods], options)
     except Unsolved as failure:
-        status = "time-limit" if failure.outcome.status == "time-limit" else "not-converged"
+        status = failure.status
     least[least <= 1e-7 * np.abs(load).sum(axis=1).max()] = 0.0
-    figures = sizes | {"pivotal_output": least[..., 0], "needed_output": least[..., 1]}
+    pivotal, needed = least[..., 0], least[..., 1]
+    is_pivotal, known = pivotal > 0, int(np.isfinite(pivotal[:, 0]).sum())
+    figures = sizes | {"pivotal_output": pivotal, "needed_output": needed}
     labels = found.tables["periods"]["period"].to_numpy()
     rows = {"period": labels.repeat(len(names)), "name": np.tile(names, count)}
     totals = {
         "name": names,
-        "hours_pivotal": hours @ (least[..., 0] > 0),
-        "hours_needed": hours @ (least[..., 1] > 0),
-        "pivotal_output": np.fmax.reduce(least[..., 0]),
+        "hours_pivotal": hours @ is_pivotal,
+        "hours_needed": hours @ (needed > 0),
+        "pivotal_output": np.fmax.reduce(pivotal),
         "residual_supply_index": sizes["residual_supply_index"].min(axis=0),
     }
-    is_pivotal, known = least[..., 0] > 0, int(np.isfinite(least[:, 0, 0]).sum())
+    otherwise = "no pivotal owner" if known == count else "not checked"
     summary = {
         "pivotal_owners": int(is_pivotal.any(axis=0).sum()),
         "hours_pivotal": float(hours @ is_pivotal.any(axis=1)),
         "periods": count,
         "hours": float(hours.sum()),
-        "regime": "pivotal owner"
-        if is_pivotal.any()
-        else "no pivotal owner"
-        if known == count
-        else "not checked",
+        "regime": "pivotal owner" if is_pivotal.any() else otherwise,
     }
     tables = {
         "owners": pd.DataFrame(rows | {k: v.ravel() for k, v in figures.items()}),
@@ -97,7 +95,7 @@ def screen_periods(case: Nash, options: Options) -> Result:
 
 
 def _available(run: Run, count: int) -> Any:
-    """A generator with offers or a curve can give no more than those reach."""
+    """A generator with offers can give no more than those reach."""
     most = np.broadcast_to(run.market.max_output, (count, len(run.case.generators))).copy()
     for t in range(count if len(cast(Dispatch, run.case).offers) else 0):
         for part in run.parts:
@@ -126,22 +124,18 @@ def charts(case: Nash, result: Result) -> list[Chart]:
     time, totals = Time.of(case, result), result.tables["owner_totals"]
     shown = np.argsort(-totals["hours_pivotal"].to_numpy(), kind="stable")[:MOST_LINES]
 
-    def lines(column: str, reduce: Any) -> list[Any]:
+    def panel(title: str, y_label: str, column: str, reduce: Any, **more: Any) -> Panel:
         values = reduce.reduceat(wide(result, "owners", column, len(time.hours)), time.firsts)
-        return [time.steps(totals["name"][k], values[:, k]) for k in shown]
+        lines = [time.steps(totals["name"][k], values[:, k]) for k in shown]
+        return Panel(title + time.grouping, time.label, y_label, lines, **more)
 
     return [
-        Panel(
-            f"Output that cannot be done without{time.grouping}",
-            time.label,
-            "output (MW)",
-            lines("pivotal_output", np.fmax),
-        ),
-        Panel(
-            f"The others' capacity over the load{time.grouping}",
-            time.label,
+        panel("Output that cannot be done without", "output (MW)", "pivotal_output", np.fmax),
+        panel(
+            "The others' capacity over the load",
             "residual supply index",
-            lines("residual_supply_index", np.fmin),
+            "residual_supply_index",
+            np.fmin,
             y_marks={"needed\nbelow": 1.0},
         ),
     ]
