@@ -72,12 +72,13 @@ class ClosedLoop:
 
     def system(self) -> System:
         case, grid, g = self.case, self.grid, self.case.generators
-        linear, constant = self._linear_part()
+        whole = sp.eye_array(len(self._tau), format="csr")
+        # The matrix that picks each part out of the state.
+        picks = State(*(whole[places] for places in self.split(np.arange(len(self._tau)))))
+        linear, constant = self._linear_part(picks)
         # The two nonlinear terms read some entries of the state, and push on some rows.
-        angle, frequency, bid, *_ = self.split(np.arange(len(constant)))
-        whole = sp.eye_array(len(constant), format="csr")
-        reads = sp.vstack([grid.incidence.T @ whole[angle], whole[bid]], format="csr")
-        pushes = -sp.hstack([whole[frequency].T @ grid.incidence, whole[bid].T], format="csr")
+        reads = sp.vstack([grid.incidence.T @ picks.angle, picks.bid], format="csr")
+        pushes = -sp.hstack([picks.frequency.T @ grid.incidence, picks.bid.T], format="csr")
         per_tau = sp.diags_array(1 / self._tau)
         linear, pushes, constant = per_tau @ linear, per_tau @ pushes, constant / self._tau
         if len(constant) <= _DENSE:
@@ -101,14 +102,11 @@ class ClosedLoop:
         upper = self._filled(np.inf, np.inf, np.inf, g.max_output, case.lines.limit, np.inf)
         return _Judged(field, jacobian, lower, upper, self.scale, distance=self.distance)
 
-    def _linear_part(self) -> tuple[Matrix, Vector]:
+    def _linear_part(self, picks: State) -> tuple[Matrix, Vector]:
         """The right-hand sides of (12), without Gamma sin(phi) and the gradient of C*."""
         case, d, units = self.case, self.grid.incidence, len(self._home)
         e = sp.csr_array((np.ones(units), (self._home, np.arange(units))), (len(self.load), units))
-        whole = sp.eye_array(len(self._tau), format="csr")
-        _, frequency, bid, output, flow, price = (
-            whole[places] for places in self.split(np.arange(len(self._tau)))
-        )
+        _, frequency, bid, output, flow, price = picks
         imbalance = d @ flow - e @ output
         signal = price + case.imbalance_gain * imbalance
         rows = [
