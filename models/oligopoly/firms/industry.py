@@ -63,9 +63,6 @@ class Industry(Part[WithOwners]):
         """Each is named after its first bus."""
         return [self.case.buses.name[k] for k in np.unique(self.island, return_index=True)[1]]
 
-    def by_island(self, at_buses: Vector) -> Vector:
-        return added_up(at_buses, self.island, len(self.islands))
-
     def price_slope_of(self, demand_slope: Vector) -> Vector:
         """1/B on each island, and 0 where no demand answers to the price."""
         island = self.island[self.demand.takes_over]
@@ -146,14 +143,13 @@ class Industry(Part[WithOwners]):
         case, market, bids = self.case, self.market, self.other(Buying).stack
         if not self.demand.elasticity.any():
             raise case.error(
-                "an oligopoly needs demand that falls as the price rises. Give an "
-                "elasticity above 0 "
-                "and a reference_price, as keys or as columns of buses"
+                "an oligopoly needs demand that falls as the price rises. Give an elasticity above "
+                "0 and a reference_price, as keys or as columns of buses"
             )
         # With B = 0 a firm's margin has no limit. That is harmless only where nobody buys.
         wanted = np.maximum(case.load_scale * self.fixed_load + market.shunt, 0)
         wanted = wanted + added_up(bids.quantity, bids.trader, len(case.buses))
-        captive = (self.by_island(wanted) > 0) & (self.price_slope == 0)
+        captive = (added_up(wanted, self.island, len(self.islands)) > 0) & (self.price_slope == 0)
         strategic = self.is_strategic(self.conduct)
         for t, plant in np.argwhere(captive[:, self.plant_island] & strategic)[:1]:
             firm = self.firms[self.plant_firm[plant]]
@@ -161,8 +157,7 @@ class Industry(Part[WithOwners]):
             raise case.error(
                 f"owner {quoted(firm)} sells on the island of bus {quoted(island)}, which has no "
                 f"elastic demand{market.when(t)}. Give a bus there a load, an elasticity "
-                "and a reference_price, "
-                "or give the owner a conduct of 0"
+                "and a reference_price, or give the owner a conduct of 0"
             )
         _ = self.contract
 

@@ -13,7 +13,7 @@ from equigrid.models.oligopoly.firms.choices import add_buying, add_plants, add_
 from equigrid.models.oligopoly.firms.industry import Industry
 from equigrid.models.oligopoly.formulation import industry_of
 from equigrid.models.oligopoly.inputs import Oligopoly
-from equigrid.models.parts import parameter
+from equigrid.models.parts import parameter, picked
 
 #: The player for all plants without an owner. Price takers do the same together as apart.
 FRINGE = "(no owner)"
@@ -78,16 +78,16 @@ def _expectations(m: Pyomo, industry: Industry) -> None:
     slope = industry.conduct[:, firm] * industry.price_slope[:, island]
     slope = slope / (industry.case.load_scale or 1.0) + 0 * industry.market.hours
     when, seller = np.nonzero(slope)
-    labels, names = industry.market.horizon.labels, (industry.firms, industry.islands)
+    labels, firms, islands = industry.market.horizon.labels, industry.firms, industry.islands
     triples = [
-        (labels[t], names[0][firm[s]], names[1][island[s]])
+        (labels[t], firms[firm[s]], islands[island[s]])
         for t, s in zip(when.tolist(), seller.tolist(), strict=True)
     ]
     m.positions = pyo.Set(initialize=triples, dimen=3, doc="S; a period, a firm and an island")
     m.price_fall = parameter(m.positions, slope[when, seller], "s, currency/MWh/MW; conduct / B")
     m.contract = parameter(m.positions, industry.contract[0, seller], "K, MW")
     m.expected = pyo.Var(m.positions, doc="Q^e, MW; the sales that the prices rest on")
-    island_of = dict(zip(m.buses, np.array(names[1], dtype=object)[industry.island], strict=True))
+    island_of = dict(zip(m.buses, picked(islands, industry.island), strict=True))
 
     @m.Expression(m.positions, doc="Q, MW")
     def sales(m: Pyomo, t: str, f: str, a: str) -> Expression:
