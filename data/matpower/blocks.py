@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equigrid.data.errors import InputError
+from equigrid.data.errors import InputError, row_error
 from equigrid.data.matpower.arrays import Matrix
 from equigrid.data.sheets import Sheet
 
@@ -50,7 +50,7 @@ class Block:
         return self.values[:, self.columns[column]]
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, row {_Places(np.array([row]), self.lines)[0]}: {cause}.")
+        return row_error(self.source, _Places([row], self.lines)[0], cause)
 
     def require(self, holds: Any, cause: str | Callable[[int], str]) -> None:
         if not np.all(holds):

@@ -36,9 +36,6 @@ class Evaluator:
     def value(self, code: str) -> Matrix:
         return self._whole(code, self._expression)
 
-    def number(self, code: str) -> float:
-        return arrays.number(self.value(code))
-
     def subscripts(self, matrix: Matrix, code: str) -> Subscripts:
         """`code` is an index into `matrix`, with its brackets."""
         return self._whole(code[1:], lambda: self._subscripts(matrix))

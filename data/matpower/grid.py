@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
@@ -19,7 +20,7 @@ from equigrid.data.sheets import Sheet
 _BUS = {"bus_i": 0, "type": 1, "Pd": 2, "Gs": 4}
 _GEN = {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9}
 _BRANCH = {"fbus": 0, "tbus": 1, "r": 2, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10}
-_GENCOST = {"model": 0, "n": 3}
+_COLUMNS = {"bus": _BUS, "gen": _GEN, "branch": _BRANCH, "gencost": {"model": 0, "n": 3}}
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,7 @@ def grid_from_matrices(
         raise InputError(f"{source}: mpc.baseMVA must be one positive number.")
     bus, gen, branch, gencost = (
         Block(source, name, fields[name], (lines or {}).get(name), columns)
-        for name, columns in (
-            ("bus", _BUS),
-            ("gen", _GEN),
-            ("branch", _BRANCH),
-            ("gencost", _GENCOST),
-        )
+        for name, columns in _COLUMNS.items()
     )
     _check_buses(bus)
     running = gen.at_live_bus("bus", bus) & (gen["status"] > 0)
@@ -135,11 +131,10 @@ def _further_references(bus: Block, branch: Block, closed: Any) -> Iterable[str]
     numbers, references = bus["bus_i"], np.flatnonzero(bus["type"] == REFERENCE)
     if len(references) < 2:
         return
-    order = np.argsort(numbers)
-    ends = [order[np.searchsorted(numbers[order], branch[end][closed])] for end in ("fbus", "tbus")]
+    ends = [pd.Index(numbers).get_indexer(branch[end][closed]) for end in ("fbus", "tbus")]
     joined = sp.coo_array((np.ones(closed.sum()), tuple(ends)), (len(numbers),) * 2)
     island = connected_components(joined, directed=False)[1]
-    further = np.delete(references, np.unique(island[references], return_index=True)[1])
+    further = references[pd.Index(island[references]).duplicated()]
     if len(further):
         yield (
             f"Bus {some(labels(numbers[further]))} is a further reference bus (type 3) in its "
@@ -152,9 +147,7 @@ def _check_buses(bus: Block) -> None:
     number = bus["bus_i"]
     bus.require((number == np.round(number)) & (abs(number) < 2**53), "bus_i must be whole")
     bus.require(np.isin(bus["type"], (1, 2, 3, 4)), "type must be 1, 2, 3 or 4")
-    first = np.zeros(len(number), dtype=bool)
-    first[np.unique(number, return_index=True)[1]] = True
-    bus.require(first, lambda k: f"bus {number[k]:.0f} is defined twice")
+    bus.require(~pd.Index(number).duplicated(), lambda k: f"bus {number[k]:.0f} is defined twice")
 
 
 def _buses(bus: Block, shunt: Any) -> Sheet:
@@ -201,9 +194,8 @@ def _generators(gen: Block, gencost: Block, live: Any) -> dict[str, Sheet]:
         if model not in (PIECEWISE, POLYNOMIAL):
             raise gencost.error(row, f"the cost model is {model:g}; it must be 1 or 2")
         needed = 2 * n if model == PIECEWISE else n
-        if not (0 <= needed <= len(terms) and n.is_integer()) or not np.all(
-            np.isfinite(terms := terms[: int(needed)])
-        ):
+        fits = 0 <= needed <= len(terms) and n.is_integer()
+        if not fits or not np.all(np.isfinite(terms := terms[: int(needed)])):
             raise gencost.error(row, f"n is {n:g}, but the row does not hold that many terms")
         if model == PIECEWISE:
             curve = [(row, x, y) for x, y in zip(terms[::2], terms[1::2], strict=True)]
@@ -212,10 +204,8 @@ def _generators(gen: Block, gencost: Block, live: Any) -> dict[str, Sheet]:
             else:
                 points += curve
         elif any(terms[:-3]):
-            raise gencost.error(
-                row,
-                f"generator {row + 1} has a cubic or higher cost; at most quadratic is supported",
-            )
+            cause = "has a cubic or higher cost; at most quadratic is supported"
+            raise gencost.error(row, f"generator {row + 1} {cause}")
         else:
             coefficients[position] = [0.0, 0.0, 0.0, *terms][-3:]
     owner, output, cost = np.array(points).reshape(-1, 3).T

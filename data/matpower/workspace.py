@@ -17,17 +17,7 @@ from equigrid.data.matpower.source import NAME, TEXT, Unsupported, ends_value, l
 #: The fields from which a dispatch is made.
 NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
 # Functions that change nothing, and whose values are of no use to a dispatch.
-_INERT: tuple[str, ...] = (
-    "cell",
-    "cellstr",
-    "char",
-    "num2cell",
-    "num2str",
-    "sprintf",
-    "strcat",
-    "struct",
-)
-_INERT += ("sparse", "speye")
+_INERT = re.compile("cell|cellstr|char|num2cell|num2str|sprintf|strcat|struct|sparse|speye")
 _INNERMOST = re.compile(r"\[([^\[\]]*+)\]")
 _TEXT, _NAME = re.compile(TEXT), re.compile(rf"(?<![\w.]){NAME}")
 _EMPTY = re.compile(r"\[\s*+\]|\{\s*+\}|struct(\(\))?")
@@ -82,11 +72,11 @@ class Workspace(Evaluator):
         if len(code) > limits.STATEMENT_CHARACTERS:
             code = re.sub(rf"{TEXT}\s*+[;,\n]", "", code)
         words = tokens(code)
+        tables = (self.variables, self.unread, self._structs, FUNCTIONS, (known, "end"))
         for before, word in zip(["(", *words], words, strict=False):
             if word == "=" or (_TEXT.fullmatch(word) and ends_value(before)):
                 raise Unsupported(f"{quoted(code)} cannot be read")
-            is_name = before != "." and word[0].isalpha() and word not in (known, "end", *_INERT)
-            tables = (self.variables, self.unread, self._structs, FUNCTIONS)
+            is_name = before != "." and word[0].isalpha() and not _INERT.fullmatch(word)
             if is_name and not any(word in table for table in tables):
                 raise unknown(word)
 
@@ -110,7 +100,7 @@ class Workspace(Evaluator):
         if "{" in code or _TEXT.search(code):
             return True
         names = set(_NAME.findall(index + " " + code)) - self.variables.keys()
-        return any(word in self.unread or word in _INERT for word in names)
+        return any(word in self.unread or _INERT.fullmatch(word) for word in names)
 
     def _forget(self, name: str) -> None:
         """Make way for a new value, in place of a variable or of a whole struct."""

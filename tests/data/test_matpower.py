@@ -168,7 +168,7 @@ def test_bad_grids_name_file_line_and_cause(tmp_path, text, message):
     [("-2^2", -4), ("2^3^2", 64), ("2^-1", 0.5), ("8/4/2", 1), ("1 - 2 - 3", -4), ("1.5d2", 150)],
 )
 def test_arithmetic_follows_matlab(code, value):
-    assert Evaluator().number(code) == value
+    assert Evaluator().value(code).item() == value
 
 
 def test_matpowers_own_conversions():
