@@ -11,9 +11,12 @@ from equigrid.data.options import advice, skipping
 from equigrid.data.periods import Period
 from equigrid.data.reader.matching import Match
 from equigrid.data.reader.selection import Order, as_key, as_toml, texts_of
+from equigrid.data.times.parts import PERIODS_A_DAY
 from equigrid.data.times.spelling import looks_like_a_time
-from equigrid.data.times.steps import Gap, OffStep, Repeated, how_to_fill
+from equigrid.data.times.steps import Gap, OffStep, Repeated
 from equigrid.data.times.timeline import Timeline, read_timeline, typed_labels
+
+_HOW_TO_FILL = "To mend gaps, " + advice('fill = "interpolate"') + ' or with fill = "previous"'
 
 
 class InTime(Order):
@@ -96,11 +99,10 @@ class InTime(Order):
                 if way_out is None and (timeline := _restarting(typed)):
                     return timeline
             elif isinstance(bad, Gap) and not sheet.options.fill:
-                way_out = how_to_fill()
+                way_out = _HOW_TO_FILL
             elif isinstance(bad, OffStep):
-                way_out = "To leave out what is off the step, " + skipping(
-                    *(sheet.rows[k] for k in sorted(bad.rows)[:50])
-                )
+                strays = [sheet.rows[k] for k in sorted(bad.rows)[:50]]
+                way_out = "To leave out what is off the step, " + skipping(*strays)
             if way_out is None and bad.position == len(typed) - 1 and sheet.is_file:
                 way_out = "To leave the row out, " + skipping(sheet.rows[-1])
             if way_out and "give the table" not in bad.cause:
@@ -119,7 +121,7 @@ class InTime(Order):
     def _missing(self, name: str, position: int, timeline: Timeline) -> InputError:
         row = timeline.rows[position]
         period = self._typed[row] if self._typed and row >= 0 else timeline.labels[position]
-        way_out = how_to_fill()
+        way_out = _HOW_TO_FILL
         if row < 0 and not self._typed:
             way_out += f". If the empty row is no period, {skipping(self.rows[position])}"
         if self._sheet.options.fill:
@@ -169,12 +171,10 @@ def _what_tells_apart(match: Match, typed: Sequence[str], row: int) -> str | Non
                 continue
             own = as_toml(match.sheet, match.places[str(match.clock)][0])
             return "To add the date, " + advice(f"columns = {{ period = [{header}, {own}] }}")
-        values = some(
-            [quoted(text) for text in dict.fromkeys(texts_of(match.sheet.columns[place]))]
-        )
-        line = advice(f'where = {{ {as_key(match.headers[place])} = "{one}" }}')
         if one.lower() not in ("y", "n", "true", "false"):
-            return f"To keep one of {values}, {line}"
+            values = dict.fromkeys(texts_of(match.sheet.columns[place]))
+            line = advice(f'where = {{ {as_key(match.headers[place])} = "{one}" }}')
+            return f"To keep one of {some([quoted(text) for text in values])}, {line}"
     return None
 
 
@@ -185,11 +185,7 @@ def _restarting(typed: Sequence[str]) -> Timeline | None:
     numbers = np.array([int(text) for text in typed])
     first, day = numbers.min(), int(np.ptp(numbers)) + 1
     running = numbers[0] + np.arange(len(numbers))
-    if (
-        first > 1
-        or day not in (24, 48, 96, 288)
-        or np.any((running - first) % day + first != numbers)
-    ):
+    if first > 1 or day not in PERIODS_A_DAY or np.any((running - first) % day + first != numbers):
         return None
     note = f"the periods restart every {day} rows, and were numbered on"
     return Timeline(np.arange(len(numbers)), as_texts(running), notes=(note,))

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from equigrid.data.errors import BadCell, quoted
 from equigrid.data.options import advice
 from equigrid.data.times.spelling import DAY, HOUR, MINUTE
 from equigrid.data.times.stamps import Stamps
+from equigrid.data.times.steps import bad_period
 
 #: A time of day after words that are no date, as in "Mon 08:00" or "day 1 08:00".
 _AFTER_WORDS = re.compile(r"[^\W\d]\D*(?:\d{1,3}[ _,-]+)?\(?(\d\d?:\d\d)\)?")
@@ -38,12 +38,10 @@ def blocks(stamps: Stamps) -> tuple[str, ...]:
         return ("the periods differ in length, but each counts as one",)
     # A change of the clocks makes a range seem an hour longer or shorter.
     for row in np.flatnonzero((lengths - lengths[0]) % HOUR)[:1].tolist():
-        raise BadCell(
-            row,
-            f"{quoted(stamps.labels[row])} lasts {lengths[row] / 60:g} min, but the first period "
-            f"lasts {lengths[0] / 60:g} min: the step is uneven. To keep one part, "
-            + advice('skip_rows = ["100-200"]'),
-        )
+        line = advice('skip_rows = ["100-200"]')
+        both = f"{lengths[row] / 60:g} min, but the first period lasts {lengths[0] / 60:g} min"
+        cause = f"lasts {both}: the step is uneven. To keep one part, {line}"
+        raise bad_period(stamps.labels, row, cause)
     return ()
 
 

@@ -7,11 +7,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from equigrid.data.errors import BadCell, quoted
+from equigrid.data.errors import quoted
 from equigrid.data.times import spelling
 from equigrid.data.times.spelling import DAY, HOUR, MINUTE
 from equigrid.data.times.stamps import Stamps
-from equigrid.data.times.steps import Integers, commonest
+from equigrid.data.times.steps import Integers, bad_period, commonest
 
 Texts = Sequence[str]
 _NUMBER = re.compile(r"(?:he|h|sp|p)? ?(\d{1,4})(?:\.0+)? ?(dst|[*abx])?", re.IGNORECASE)
@@ -41,9 +41,8 @@ def join(columns: Sequence[Texts], headers: Texts, labels: Texts) -> Joined:
     named = [(h.lower().replace("_", " "), c) for h, c in zip(headers, columns, strict=True)]
     flags = [c for h, c in named if "dst" in h or {t.lower() for t in set(c)} <= set(_FLAGS)]
     named = [(h, c) for h, c in named if not any(c is flag for flag in flags)] or named[:1]
-    repeats = (
-        [_FLAGS.get(t.lower(), t == "1") for t in flags[0]] if flags else [False] * len(labels)
-    )
+    marks = flags[0] if flags else [""] * len(labels)
+    repeats = [_FLAGS.get(mark.lower(), mark == "1") for mark in marks]
     texts, rest = _dates(named, labels)
     if rest and _NUMBER.fullmatch(rest[0][1][0]):
         return _numbered(texts, rest, labels, any(repeats))
@@ -60,7 +59,7 @@ def by_pattern(texts: Texts, pattern: str) -> Joined:
             return datetime.strptime(texts[row], pattern).isoformat()
         except (ValueError, re.error):
             cause = f"does not fit the time_format {quoted(pattern)}"
-            raise BadCell(row, f"{quoted(texts[row])} {cause}") from None
+            raise bad_period(texts, row, cause) from None
 
     return Joined([iso(row) for row in range(len(texts))])
 
@@ -112,8 +111,8 @@ def _numbered(dates: Texts, rest: list[tuple[str, Texts]], labels: Texts, flagge
     for _, column in rest:
         found = {text: _NUMBER.fullmatch(text) for text in column}
         for text in (text for text, parts in found.items() if not parts):
-            row = column.index(text)
-            raise BadCell(row, f"{quoted(labels[row])} lacks the number of its period in the day")
+            cause = "lacks the number of its period in the day"
+            raise bad_period(labels, column.index(text), cause)
         flagged |= any(parts[2] for parts in found.values() if parts)
         number = {text: int(parts[1]) for text, parts in found.items() if parts}
         columns.append(np.array([number[text] for text in column], np.int64))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equigrid.data.errors import BadCell, quoted
+from equigrid.data.errors import BadCell
 from equigrid.data.options import TableOptions, advice
 from equigrid.data.times import clocks
 from equigrid.data.times.spelling import DAY, HOUR
 from equigrid.data.times.stamps import Stamps
-from equigrid.data.times.steps import Integers, Run, commonest, even_run, oldest_first
+from equigrid.data.times.steps import Integers, Run, bad_period, commonest, even_run, oldest_first
 
 _DAYS_A_MONTH = 30.436875
 
@@ -72,7 +72,7 @@ class Placer:
             if hourly or impossible or not (faults or any(p.run.missing for p in sound)):
                 step = best.run.step if hourly or not tied else None
                 return replace(best, in_doubt=tied, run=replace(best.run, step=step))
-        unsure = BadCell(0, f"{quoted(self.stamps.labels[0])} starts a series with gaps")
+        unsure = bad_period(self.stamps.labels, 0, "starts a series with gaps")
         ranked = sorted(faults.items(), key=lambda item: (item[1].count, -item[1].position))
         reading, fault = ranked[0] if ranked else (reading, unsure)
         if not sound and (ranked[-1][1].cause == fault.cause or ranked[-1][1].count > fault.count):
@@ -111,8 +111,8 @@ class Placer:
             raise
         if placed.run.missing and not placed.zoned:  # never make up an hour that did not exist
             for row in placed.run.rows[1:][(placed.run.rows[:-1] < 0) & (placed.run.rows[1:] >= 0)]:
-                label = quoted(self.stamps.labels[row])
-                self._ask_for_a_zone(days, BadCell(int(row), f"{label} follows a gap"))
+                gap = bad_period(self.stamps.labels, int(row), "follows a gap")
+                self._ask_for_a_zone(days, gap)
         return placed
 
     def _ask_for_a_zone(self, days: Integers, bad: BadCell) -> None:
@@ -127,10 +127,8 @@ class Placer:
                 if self.stamps.counted and self.stamps.length == HOUR // 2 and "Europe" in zone:
                     zone = "Europe/London"
                 line = advice(f'timezone = "{zone}"')
-                cause = (
-                    f'If the clocks changed here, {line} or with the zone that applies, or "UTC"'
-                )
-                raise BadCell(bad.position, f"{bad.cause}. {cause}", bad.count)
+                hint = f'If the clocks changed here, {line} or with the zone that applies, or "UTC"'
+                raise BadCell(bad.position, f"{bad.cause}. {hint}", bad.count)
 
     def _best(self, days: Integers, zones: list[str | None]) -> Placed:
         found, faults = [], []
@@ -186,27 +184,24 @@ class Placer:
             has = "lacks the time zone of" if bare[k] else "has a time zone, unlike"
             line = advice('timezone = "Europe/Berlin"')
             cause = f"{has} the first period. With the zone of those that have none, {line}"
-            raise BadCell(int(rows[k]), f"{quoted(stamps.labels[rows[k]])} {cause}", len(rows))
+            raise bad_period(stamps.labels, int(rows[k]), cause, len(rows))
         kept = np.arange(len(rows))
         if zone is not None:
             early, late = clocks.offsets(clocks.zone_named(zone), wall)
             twice, skipped = early > late, bare & (early < late)
             for row in rows[skipped].tolist():
                 if not self.is_empty(row):
-                    raise BadCell(
-                        row,
-                        f"{quoted(stamps.labels[row])} does not exist in {zone}: the clocks skip "
-                        "it. If the file ignores summer time, "
-                        + advice('timezone = "UTC+1"')
-                        + " with its own offset",
-                    )
+                    line = advice('timezone = "UTC+1"')
+                    hint = f"If the file ignores summer time, {line} with its own offset"
+                    cause = f"does not exist in {zone}: the clocks skip it. {hint}"
+                    raise bad_period(stamps.labels, row, cause)
             local = np.where(clocks.second_time_round(wall, twice), late, early)
             offset = np.where(bare, local, offset)
             # Sorted by the wall clock, the quarters of the two hours come in turns.
             kept[twice] = kept[twice][np.argsort((wall - offset)[twice], kind="stable")]
             kept = kept[~skipped[kept]]
             if not len(kept):
-                raise BadCell(0, f"{quoted(stamps.labels[0])} does not exist in {zone}")
+                raise bad_period(stamps.labels, 0, f"does not exist in {zone}")
         zoned = zone is not None or not bare.any()
         points = (wall - offset + after)[kept]
         run = self._by_calendar(rows[kept], points, zoned) if daily else None
@@ -221,9 +216,8 @@ class Placer:
         days = (points - points[0]) / DAY
         months = np.round(days / _DAYS_A_MONTH)
         steps = np.abs(np.diff(days))
-        if steps[steps > 0].min(initial=99) > 27.9 and np.all(
-            abs(days - _DAYS_A_MONTH * months) < 4
-        ):
+        near_months = np.all(abs(days - _DAYS_A_MONTH * months) < 4)
+        if steps[steps > 0].min(initial=99) > 27.9 and near_months:
             counts = months
         elif zoned and np.any(days % 1):
             counts = np.round(days)
@@ -240,14 +234,9 @@ def check_lengths(stamps: Stamps, run: Run, days: Integers | None = None) -> Non
     rows = run.rows[run.rows >= 0]
     excess = (stamps.lengths[rows] - run.step) % DAY
     if days is not None:
-        sunday = days[rows] % 7 == 3
-        excess[
-            sunday & (stamps.seconds[rows] <= 4 * HOUR) & np.isin(excess, (HOUR, DAY - HOUR))
-        ] = 0
+        early_sunday = (days[rows] % 7 == 3) & (stamps.seconds[rows] <= 4 * HOUR)
+        excess[early_sunday & np.isin(excess, (HOUR, DAY - HOUR))] = 0
     if excess.any():
         row = int(rows[np.argmax(excess != 0)])
-        raise BadCell(
-            row,
-            f"{quoted(stamps.labels[row])} lasts {stamps.lengths[row] / 60:g} min, but the rows "
-            f"are {run.step / 60:g} min apart: the step is uneven",
-        )
+        both = f"{stamps.lengths[row] / 60:g} min, but the rows are {run.step / 60:g} min apart"
+        raise bad_period(stamps.labels, row, f"lasts {both}: the step is uneven")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from equigrid.data.errors import BadCell, quoted
 from equigrid.data.options import advice
 from equigrid.data.times import spelling
 from equigrid.data.times.spelling import DAY, HOUR, MINUTE, Clock, Point
-from equigrid.data.times.steps import Integers, commonest
+from equigrid.data.times.steps import Integers, bad_period, commonest
 
 _MIDNIGHT = Clock(0)
+_IMPOSSIBLE = "is not a possible date or time"
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,12 @@ class Stamps:
         known = {text: (spelling.days_of(text) or (None, None))[day_first] for text in self.dates}
         for text, day in known.items():
             if day is None or abs(day) > 200_000:
-                raise impossible(self.labels, self.dates.index(text))
+                raise bad_period(self.labels, self.dates.index(text), _IMPOSSIBLE)
         return np.array([known[text] for text in self.dates], np.int64)
 
     @property
     def has_two_readings(self) -> bool:
         return any(len(set(spelling.days_of(text) or ())) > 1 for text in set(self.dates))
-
-
-def impossible(labels: Sequence[str], row: int) -> BadCell:
-    return BadCell(row, f"{quoted(labels[row])} is not a possible date or time")
 
 
 def read_stamps(labels: Sequence[str], texts: Sequence[str]) -> Stamps | None:
@@ -60,28 +56,23 @@ def read_stamps(labels: Sequence[str], texts: Sequence[str]) -> Stamps | None:
         # One mistyped period must not turn the others into labels that nobody checks.
         if 2 * sum(map(spelling.looks_like_a_time, texts)) < len(texts):
             return None
-        raise _unreadable(labels, found.index(None), bool(ranges))
+        if ranges:
+            raise bad_period(labels, found.index(None), "is not a date or time, as the others are")
+        line = advice('time_format = "%d.%m.%Y %H:%M"')
+        cause = (
+            f"looks like a time but cannot be read. With its pattern, {line}, "
+            'or with time_format = "labels" to leave the periods unchecked'
+        )
+        raise bad_period(labels, 0, cause)
     dates = [start.date for start, _ in ranges]
     if any(dates) and not all(dates):
-        row = dates.index("")
-        raise BadCell(row, f"{quoted(labels[row])} has no date, unlike other rows")
+        raise bad_period(labels, dates.index(""), "has no date, unlike other rows")
     clocks = [start.clock or _MIDNIGHT for start, _ in ranges]
     seconds = np.array([clock.seconds for clock in clocks], np.int64)
     if seconds.min() < 0:
-        raise impossible(labels, int(np.argmin(seconds)))
+        raise bad_period(labels, int(np.argmin(seconds)), _IMPOSSIBLE)
     marks = frozenset(clock.mark for clock in set(clocks)) - {""}
     return _with_ends(Stamps(labels, dates, clocks, seconds, marks=marks), [e for _, e in ranges])
-
-
-def _unreadable(labels: Sequence[str], row: int, others_are_read: bool) -> BadCell:
-    if others_are_read:
-        return BadCell(row, f"{quoted(labels[row])} is not a date or time, as the others are")
-    line = advice('time_format = "%d.%m.%Y %H:%M"')
-    return BadCell(
-        row,
-        f"{quoted(labels[row])} looks like a time but cannot be read. With its pattern, {line}, "
-        'or with time_format = "labels" to leave the periods unchecked',
-    )
 
 
 def _hyphens_end_ranges(points: Sequence[Point]) -> bool:
@@ -101,12 +92,9 @@ def _with_ends(stamps: Stamps, ends: Sequence[str]) -> Stamps:
     clocks = []
     for row, text in enumerate(ends):
         end = spelling.read_point(text) if text else None
-        if (
-            text
-            and (end is None or (end.clock and end.clock.seconds < 0))
-            and re.search(r"\d", text)
-        ):
-            raise BadCell(row, f"{quoted(stamps.labels[row])} has an end that cannot be read")
+        is_unread = end is None or (end.clock and end.clock.seconds < 0)
+        if text and is_unread and re.search(r"\d", text):
+            raise bad_period(stamps.labels, row, "has an end that cannot be read")
         clocks.append(end and end.clock)
     if not all(clocks):
         return stamps

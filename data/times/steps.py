@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from equigrid.data import limits
 from equigrid.data.errors import BadCell, quoted
-from equigrid.data.options import advice
 
 Integers = NDArray[np.int64]
 
@@ -40,6 +40,10 @@ class Run:
         return int(np.count_nonzero(self.rows < 0))
 
 
+def bad_period(labels: Sequence[str], row: int, cause: str, count: int = 2) -> BadCell:
+    return BadCell(row, f"{quoted(labels[row])} {cause}", count)
+
+
 def oldest_first(steps: Integers) -> Integers:
     """The rows in the order in which most of the `steps` between them rise."""
     rows = np.arange(len(steps) + 1)
@@ -68,13 +72,9 @@ def even_run(
     step = commonest(steps)
     odd = int(np.count_nonzero(steps != step))
     if steps.min() <= 0:
-        first = np.zeros(len(points), bool)
-        first[np.unique(points, return_index=True)[1]] = True
-        if not first.all():
-            row = int(rows[np.argmin(first)])
-            raise Repeated(
-                row, f"{quoted(labels[row])} is repeated: another row has that period", odd
-            )
+        if (again := pd.Index(points).duplicated()).any():
+            row, cause = int(rows[np.argmax(again)]), "is repeated: another row has that period"
+            raise Repeated(row, f"{quoted(labels[row])} {cause}", odd)
         raise BadCell(*pair(int(np.argmax(steps < 0)), "is out of order: it follows"), odd)
     if len(steps) < 10 and not np.any(steps % steps.min()):
         step = int(steps.min())  # too few rows for the commonest step to be the right one
@@ -116,7 +116,3 @@ def _off_the_step(points: Integers) -> tuple[Integers, int]:
         if on[-1] and 2 * on.sum() > len(on) + 1 and np.all(np.diff(points[on]) == step):
             return np.flatnonzero(~on), step
     return points[:0], 0
-
-
-def how_to_fill() -> str:
-    return "To mend gaps, " + advice('fill = "interpolate"') + ' or with fill = "previous"'

@@ -8,13 +8,13 @@ from datetime import UTC, timedelta, timezone
 import numpy as np
 import pandas as pd
 
-from equigrid.data.errors import BadCell, quoted
+from equigrid.data.errors import BadCell
 from equigrid.data.options import TableOptions, advice
 from equigrid.data.times import clocks, labelled, parts, spelling
 from equigrid.data.times.placing import Placed, Placer, check_lengths
 from equigrid.data.times.spelling import DAY, HOUR
 from equigrid.data.times.stamps import Stamps, read_stamps
-from equigrid.data.times.steps import Integers, Run, even_run, oldest_first
+from equigrid.data.times.steps import Integers, Run, bad_period, even_run, oldest_first
 
 _COUNT = re.compile(r"(?:HE ?)?([+-]?\d{1,18})(?:[.,]0+)?")
 
@@ -54,7 +54,7 @@ def read_timeline(
     stamps = read_stamps(labels, joined.texts)
     if stamps is None:
         if len(columns) > 1:
-            raise BadCell(0, f"{quoted(labels[0])} is not a date followed by a time or a number")
+            raise bad_period(labels, 0, "is not a date followed by a time or a number")
         return replace(unchecked, notes=labelled.backwards(labels))
     if joined.numbers is not None:
         length = round(period_hours * HOUR) if period_hours else None
@@ -62,7 +62,7 @@ def read_timeline(
         if stamps.length is None:
             if len(set(stamps.dates)) > 1:
                 cause = "does not show how long a period is. Add period_hours = 0.5 to the case"
-                raise BadCell(0, f"{quoted(labels[0])} {cause}, with the length in hours")
+                raise bad_period(labels, 0, f"{cause}, with the length in hours")
             return _counted([str(n) for n in joined.numbers], joined.numbers, fill)
     if notes := labelled.blocks(stamps):
         return replace(unchecked, notes=notes)
@@ -83,8 +83,8 @@ def _whole_numbers(texts: Sequence[str]) -> Integers | None:
     counts = [_COUNT.fullmatch(text) for text in texts]
     if 2 * sum(map(bool, counts)) <= len(counts):
         return None
-    for row in (row for row, count in enumerate(counts) if not count):
-        raise BadCell(row, f"{quoted(texts[row])} is not a whole number, as the others are")
+    if None in counts:
+        raise bad_period(texts, counts.index(None), "is not a whole number, as the others are")
     return np.array([int(count[1]) for count in counts if count], np.int64)
 
 
@@ -92,7 +92,8 @@ def _counted(labels: Sequence[str], counts: Integers, fill: bool) -> Timeline:
     rows = oldest_first(np.diff(counts))
     run = even_run(labels, rows, counts[rows], fill)
     pairs = zip(run.rows.tolist(), run.points.tolist(), strict=True)
-    return _timeline(run, [labels[row] if row >= 0 else str(count) for row, count in pairs])
+    labels = [labels[row] if row >= 0 else str(count) for row, count in pairs]
+    return Timeline(run.rows, labels, notes=_note_on_order(run))
 
 
 def _times_of_day(stamps: Stamps, fill: bool) -> Timeline:
@@ -107,12 +108,12 @@ def _times_of_day(stamps: Stamps, fill: bool) -> Timeline:
     labels = [stamps.labels[row] for row in run.rows]
     if run.missing:
         labels = [_clock_text(point) for point in run.points.tolist()]
-    return replace(_timeline(run, labels), step_hours=run.step and run.step / HOUR)
+    return Timeline(run.rows, labels, run.step and run.step / HOUR, notes=_note_on_order(run))
 
 
 def _dated(placer: Placer, texts: Sequence[str]) -> Timeline:
     placed, stamps, options = placer.place(), placer.stamps, placer.options
-    run, notes = placed.run, []
+    run, notes = placed.run, list(_note_on_order(placed.run))
     hinted = placed.zone is not None and not options.timezone
     guessed = hinted and placed.zone not in clocks.zones_in([*stamps.marks, *placer.words])
     as_typed = not (run.missing or stamps.counted or placed.skipped or options.time_format)
@@ -136,19 +137,13 @@ def _dated(placer: Placer, texts: Sequence[str]) -> Timeline:
     if placed.skipped:
         notes.append(f"empty rows at times that the clocks skip were left out: {placed.skipped}")
     starts = pd.DatetimeIndex(run.points.astype("datetime64[s]"), tz=UTC if placed.zoned else None)
-    timeline = _timeline(run, labels)
-    return replace(
-        timeline,
-        step_hours=run.step and run.step / HOUR,
-        starts=None if guessed or placed.in_doubt else starts,
-        notes=(*timeline.notes, *notes),
-    )
+    starts = None if guessed or placed.in_doubt else starts
+    return Timeline(run.rows, labels, run.step and run.step / HOUR, starts, tuple(notes))
 
 
-def _timeline(run: Run, labels: Sequence[str]) -> Timeline:
+def _note_on_order(run: Run) -> tuple[str, ...]:
     held = run.rows[run.rows >= 0]
-    notes = ("the newest row comes first, so the rows were sorted",) * bool(held[0] > held[-1])
-    return Timeline(run.rows, labels, notes=notes)
+    return ("the newest row comes first, so the rows were sorted",) * bool(held[0] > held[-1])
 
 
 def _written_out(placed: Placed, stamps: Stamps) -> list[str]:
