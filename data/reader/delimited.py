@@ -57,21 +57,19 @@ class Columns(Sequence[list[str]]):
         """A row for each of many columns, if all cells are missing or bare numbers beyond doubt."""
         if len(places) <= _FEW or not self._lines:
             return None
+        pick = itemgetter(*places)
         for line in self._lines[:: 1 + len(self._lines) // 100]:
-            if decimal:
-                break
-            decimal = max(decimal_marks(itemgetter(*places)(line.split(_GAP))), default=None)
+            decimal = decimal or max(decimal_marks(pick(line.split(_GAP))), default=None)
         block = np.empty((len(self._lines), len(places)))
         in_a_run = places == list(range(places[0], places[-1] + 1))
         for row, line in zip(block, self._lines, strict=True):
             if in_a_run:
-                cells: Any = line.split(_GAP, places[0])[-1].rsplit(
-                    _GAP, self._width - 1 - places[-1]
-                )[:1]
+                from_first = line.split(_GAP, places[0])[-1]
+                text = from_first.rsplit(_GAP, self._width - 1 - places[-1])[0]
             else:
-                cells = itemgetter(*places)(line.split(_GAP))
+                text = _GAP.join(pick(line.split(_GAP)))
             try:
-                row[:] = _bare_numbers(_GAP.join(cells), decimal)
+                row[:] = _bare_numbers(text, decimal)
             except (ValueError, OverflowError):
                 return None
         return np.ascontiguousarray(block.T)

@@ -39,6 +39,7 @@ class Markup:
     def read(cls, xml: bytes, formats: Mapping[str, str]) -> "Markup":
         markup, row, column, kind = cls(), -1, -1, "n"
         kinds: dict[bytes, dict[str, str]] = {}
+        end_of_cells = xml.rfind(b"sheetData>")
         for tag in _TAG.finditer(xml):
             name, text = tag.groups()
             if address := _ADDRESS.search(text):
@@ -47,19 +48,16 @@ class Markup:
                 kinds[text] = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", text.decode()))
             attributes = kinds[text]
             if name == b"c":
-                column, kind = (
-                    _column(address[1]) if address else column + 1,
-                    attributes.get("t", "n"),
-                )
+                column = _column(address[1]) if address else column + 1
+                kind, style = attributes.get("t", "n"), attributes.get("s", "0")
                 if text.endswith(b"/"):
                     continue
-                if kind == "e" and (value := _VALUE.search(xml, tag.end())) and value[1]:
-                    markup.errors.append((row, column, value[1].decode()))
-                elif kind == "n" and attributes.get("s", "0") in formats and _has_value(xml, tag):
-                    markup.formatted.append((row, column, formats[attributes.get("s", "0")]))
-                if (row >= markup.height or column >= markup.width) and (
-                    kind != "n" or _has_value(xml, tag)
-                ):
+                if kind == "e" and (error := _value(xml, tag)):
+                    markup.errors.append((row, column, error.decode()))
+                elif kind == "n" and style in formats and _value(xml, tag):
+                    markup.formatted.append((row, column, formats[style]))
+                is_outside = row >= markup.height or column >= markup.width
+                if is_outside and (kind != "n" or _value(xml, tag)):
                     markup.height = max(markup.height, row + 1)
                     markup.width = max(markup.width, column + 1)
             elif name == b"row":
@@ -67,29 +65,24 @@ class Markup:
                 if attributes.get("hidden") in ("1", "true"):
                     markup.hidden_rows.add(row)
             elif name == b"f":
-                if (
-                    kind == "n"
-                    and tag.start() < xml.rfind(b"sheetData>")
-                    and not _has_value(xml, tag)
-                ):
+                if kind == "n" and tag.start() < end_of_cells and not _value(xml, tag):
                     formula = xml[tag.end() : xml.index(b"<", tag.end())].decode()
                     markup.uncomputed.append((row, "=" + html.unescape(formula)))
             elif name == b"mergeCell":
                 rows = re.findall(r"\d+", attributes["ref"])
                 markup.merged.append((attributes["ref"], int(rows[0]), int(rows[-1])))
             elif attributes.get("hidden") in ("1", "true") and "min" in attributes:
-                markup.hidden_columns.append(
-                    range(int(attributes["min"]) - 1, int(attributes["max"]))
-                )
+                first, last = int(attributes["min"]), int(attributes["max"])
+                markup.hidden_columns.append(range(first - 1, last))
         return markup
 
     def hides_column(self, column: int) -> bool:
         return any(column in span for span in self.hidden_columns)
 
 
-def _has_value(xml: bytes, tag: re.Match[bytes]) -> bool:
-    value = _VALUE.search(xml, tag.end())
-    return bool(value and value[1])
+def _value(xml: bytes, tag: re.Match[bytes]) -> bytes | None:
+    found = _VALUE.search(xml, tag.end())
+    return found[1] if found else None
 
 
 @cache

@@ -39,9 +39,7 @@ def read_workbook(path: Path, table: str, options: TableOptions, recognise: Reco
     for cells, first, last in markup.merged:
         # All but the first would read as empty, and take the column's default.
         if body and last >= sheet.rows[0] and first <= sheet.rows[-1]:
-            raise InputError(
-                f"{source}, row {last}: the cells {cells} are merged. Give each its own value."
-            )
+            raise row_error(source, last, f"the cells {cells} are merged. Give each its own value")
     hidden = {
         "rows": [str(k + 1) for k in body if k in markup.hidden_rows],
         "columns": [quoted(h) for k, h in enumerate(sheet.headers) if markup.hides_column(k)],
@@ -111,10 +109,7 @@ class _Workbook:
         self._parts, self._formats = sheet_parts(self._archive), number_formats(self._archive)
         self._values = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self._sheets: dict[str, tuple[list[list[Any]], Markup]] = {}
-
-    @property
-    def titles(self) -> list[str]:
-        return list(self._parts)
+        self.titles = list(self._parts)
 
     def is_filled(self, title: str) -> bool:
         return self._values.get_sheet_by_name(title).height > 0
@@ -128,7 +123,7 @@ class _Workbook:
         return self.read(title)
 
     def choose(self, wanted: str, table: str, recognise: Recognise) -> str:
-        titles = {title.strip().casefold(): title for title in self._parts}
+        titles = {title.strip().casefold(): title for title in self.titles}
         if title := titles.get((wanted or table).strip().casefold()):
             return title
         if wanted:
