@@ -31,10 +31,8 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
     """For a header of the user's own, in which brackets may as well be part of a name."""
     for group in reversed(list(_BRACKETS.finditer(header[:200].translate(_NARROW)))):
         if shows_unit(unit := (group[1] or group[2] or "").removeprefix("in ")):
-            return (
-                f"{header[: group.start()].strip()} {header[group.end() :].strip()}".strip(),
-                unit,
-            )
+            before, after = header[: group.start()].strip(), header[group.end() :].strip()
+            return f"{before} {after}".strip(), unit
     return header, None
 
 

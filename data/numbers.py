@@ -124,10 +124,9 @@ class NumberReader:
 
     def plain(self, cells: Sequence[Any]) -> NDArray[np.float64] | None:
         """A whole column at once, if each cell is empty or a bare number beyond doubt."""
-        if set(map(type, cells)) == {float}:
-            return np.array(cells, float)
-        if set(map(type, cells)) != {str}:
-            return None
+        kinds = set(map(type, cells))
+        if kinds != {str}:
+            return np.array(cells, float) if kinds == {float} else None
         mark = self.decimal or "."
         bare = re.compile(rf" *(?:-?(?:{_SPELLINGS[mark].pattern})(?:[eE][+-]?[0-9]+)?)? *")
         doubtful = set() if self.decimal else {",", "."} if self.doubt_points else {","}

@@ -23,14 +23,12 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
             # A pipe has no size, so it is read up to the limit.
             size = path.stat().st_size
             content = b"" if size > limit else file.read(size + 1 if size else limit + 1)
-            if max(size, len(content)) > limit:
-                raise InputError(f"{path}: the file is larger than {limit / 2**20:g} MB.")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
-    except InputError:
-        raise
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if max(size, len(content)) > limit:
+        raise InputError(f"{path}: the file is larger than {limit / 2**20:g} MB.")
     return content
 
 
@@ -64,9 +62,8 @@ def is_plain_text(path: Path) -> bool:
     except (OSError, ValueError):
         return False
     text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
-    return bool(re.search(r"[\t,;|\r\n]", text)) and not re.search(
-        r"[\0-\x08]|\A\s*<|\AMIME-", text
-    )
+    is_binary_or_markup = re.search(r"[\0-\x08]|\A\s*<|\AMIME-", text)
+    return bool(re.search(r"[\t,;|\r\n]", text)) and not is_binary_or_markup
 
 
 def _refuse_damaged_utf8(path: Path, content: bytes) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 
 from equigrid.data.errors import quoted
 
@@ -57,11 +58,8 @@ def conversion(written: str, expected: str) -> tuple[float, str | None]:
     """The factor from `written` to `expected`, and the currency that `written` names, if any."""
     if written.strip().casefold() == expected.casefold() and "mW" not in written:
         return 1.0, None
-    try:
+    with suppress(KeyError):  # a word that is no unit
         (size, dimensions, currency), (wanted_size, wanted, _) = _parse(written), _parse(expected)
-    except KeyError:
-        pass
-    else:
         if dimensions == wanted:
             return size / wanted_size, currency
     raise ValueError(

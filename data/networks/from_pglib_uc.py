@@ -25,10 +25,9 @@ _RANGE = "power_output_minimum", "power_output_maximum"
 
 
 def read(path: Path, source: str) -> Grid:
+    text, _ = read_text(path)
     try:
-        data = json.loads(read_text(path)[0], object_pairs_hook=_once)
-    except InputError:
-        raise
+        data = json.loads(text, object_pairs_hook=_once)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: not valid JSON: {error}.") from None
     _fields(data, _KEYS, source)
@@ -68,18 +67,15 @@ def _thermal(name: str, unit: Any, where: str, has_reserve: bool) -> dict[str, l
     # The library's ramps count from the minimum, also at a start and at a stop.
     at_start = min(n["ramp_startup_limit"], least + n["ramp_up_limit"])
     at_stop = min(n["ramp_shutdown_limit"], least + n["ramp_down_limit"])
-    holds = {
-        "unit_on_t0 must be 0 or 1": n["unit_on_t0"] in (0, 1),
-        "piecewise_production must run from power_output_minimum to power_output_maximum": (
-            np.allclose([points[0][0], points[-1][0]], [least, most], 1e-9, 1e-9)
-        ),
-        "equigrid cannot carry over a ramp_shutdown_limit that leaves more room for reserve than "
-        "the minimum plus ramp_down_limit": (
-            not has_reserve or min(n["ramp_shutdown_limit"], most) <= at_stop * (1 + 1e-9)
-        ),
-    }
-    for cause in (cause for cause, it_holds in holds.items() if not it_holds):
-        raise InputError(f"{where}: {cause}.")
+    if n["unit_on_t0"] not in (0, 1):
+        raise InputError(f"{where}: unit_on_t0 must be 0 or 1.")
+    if not np.allclose([points[0][0], points[-1][0]], [least, most], 1e-9, 1e-9):
+        raise InputError(f"{where}: piecewise_production must run from {' to '.join(_RANGE)}.")
+    if has_reserve and min(n["ramp_shutdown_limit"], most) > at_stop * (1 + 1e-9):
+        raise InputError(
+            f"{where}: equigrid cannot carry over a ramp_shutdown_limit that leaves more room for "
+            "reserve than the minimum plus ramp_down_limit."
+        )
     row = {
         **{"name": name, "bus": _BUS, "marginal_cost": 0.0, "fuel": "thermal", "committable": 1.0},
         **{"min_output": least, "max_output": most, "must_run": n["must_run"]},
