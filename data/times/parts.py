@@ -87,7 +87,7 @@ def _length(dates: Texts, numbers: Integers) -> int | None:
 def _dates(named: list[tuple[str, Texts]], labels: Texts) -> tuple[Texts, list[tuple[str, Texts]]]:
     """The column of dates, made of three if need be, and the columns that are left."""
     years = [k for k, (_, c) in enumerate(named[:3]) if re.fullmatch(r"\d{4}", c[0])]
-    if not years or any(spelling.looks_like_a_time(c[0]) for _, c in named[:2]):
+    if not years or len(named) == 1 or any(spelling.looks_like_a_time(c[0]) for _, c in named[:2]):
         starts = (spelling.read_range(spelling.tidy(_unpacked(c[:1])[0])) for _, c in named)
         k = next((k for k, start in enumerate(starts) if start and start[0].date), 0)
         rest = named[:k] + named[k + 1 :]

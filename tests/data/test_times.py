@@ -79,6 +79,12 @@ def test_times_are_found_under_other_headers(read, header, rows, hours):
     assert read(series(*rows[::-1], header=header)).demand.tolist() == [30, 20, 10]
 
 
+def test_years_beside_empty_months_and_days(read):
+    assert read(series("2026,,", "2027,,", header="year,month,day")).period == ("2026", "2027")
+    with pytest.raises(InputError, match="a period is missing"):
+        read(series("2026,,", "2027,,", "2029,,", header="year,month,day"))
+
+
 def test_periods_that_restart_with_no_date(read):
     assert read(series(*range(1, 49), *range(1, 49))).period[-1] == "96"
     with pytest.raises(InputError, match="repeated"):
