@@ -13,6 +13,7 @@ Recognise = Callable[[Any], bool]
 _HEADER = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*", re.DOTALL)
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _NARROW = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
+_SPACING = re.compile(r"[\s_\-\ufeff\u200b\u2013\u2014]")
 _TIME_UNITS = ("h", "min", "s")
 
 
@@ -24,7 +25,7 @@ def split_header(header: Any) -> tuple[str, str | None]:
 
 
 def compact(header: Any) -> str:
-    return re.sub(r"[\s_\-\ufeff\u200b\u2013\u2014]", "", str(header)[:200]).casefold()
+    return _SPACING.sub("", str(header)[:200]).casefold()
 
 
 def name_and_unit(header: str) -> tuple[str, str | None]:

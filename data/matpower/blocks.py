@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equigrid.data.errors import InputError, row_error
 from equigrid.data.matpower.arrays import Matrix
@@ -58,9 +59,9 @@ class Block:
             raise self.error(row, cause if isinstance(cause, str) else cause(row))
 
     def at_live_bus(self, column: str, buses: "Block") -> Any:
-        known = np.isin(self[column], buses["bus_i"])
-        self.require(known, lambda k: f"{column} {self[column][k]:.12g} is an unknown bus")
-        return np.isin(self[column], buses["bus_i"][buses["type"] != ISOLATED])
+        row = pd.Index(buses["bus_i"]).get_indexer(self[column])
+        self.require(row >= 0, lambda k: f"{column} {self[column][k]:.12g} is an unknown bus")
+        return buses["type"][row] != ISOLATED
 
     def sheet(self, rows: Any, **columns: Any) -> Sheet:
         cells, places = list(columns.values()), _Places(rows, self.lines)
