@@ -9,8 +9,8 @@ from equigrid.solvers.symbolic.polynomials import (
     Poly,
     Ratio,
     degrees,
+    divided,
     factored,
-    quotient,
     reduced,
     split,
     substituted,
@@ -67,14 +67,15 @@ def solved(
         for position, (p, present) in enumerate(rows):
             if k in present:
                 scales[position].update({f: n * present[k] for f, n in factors.items()})
-                p = _without(substituted(p, k, slope, rest), divisors, scales[position])
-                rows[position] = p, _unknowns(system, p)
+                p, cancelled = divided(substituted(p, k, slope, rest), divisors)
+                scales[position].subtract(cancelled)
+                rows[position] = reduced(p), _unknowns(system, p)
     found = Solved({}, list(dict.fromkeys(p for p, _ in rows if p)))
     for k, slope, rest in reversed(steps):
         found.values[k] = found.of(Ratio(-rest)).times(found.of(Ratio(slope)).inverse())
-    divided = divisors if system.degree > 1 else +determinant
+    used = divisors if system.degree > 1 else +determinant
     below = [factor for ratio in found.values.values() for factor, _ in ratio.bottom]
-    tops = filter(None, (found.of(Ratio(p)).top for p in dict.fromkeys([*divided, *below])))
+    tops = filter(None, (found.of(Ratio(p)).top for p in dict.fromkeys([*used, *below])))
     found.pivots.extend(dict.fromkeys(factor for p in tops for factor, _ in factored(p)[1]))
     return found
 
@@ -88,14 +89,6 @@ def _coefficients(p: Poly, unknowns: Iterable[int]) -> Iterator[Poly]:
         p, slope = split(p, k)
         yield slope
     yield p
-
-
-def _without(p: Poly, divisors: Iterable[Poly], scale: Counter[Poly]) -> Poly:
-    for divisor in divisors:
-        while (smaller := quotient(p, divisor)) is not None:
-            p = smaller
-            scale[divisor] -= 1
-    return reduced(p) if p else p
 
 
 def _pivot(

@@ -126,6 +126,16 @@ def quotient(p: Poly, divisor: Poly) -> Poly | None:
     return None if remainder else result.copy()
 
 
+def divided(p: Poly, divisors: Iterable[Poly]) -> tuple[Poly, Counter[Poly]]:
+    """`p` over each divisor as often as it goes, and how often that is."""
+    powers = Counter[Poly]()
+    for divisor in divisors:
+        while (smaller := quotient(p, divisor)) is not None:
+            p = smaller
+            powers[divisor] += 1
+    return p, powers
+
+
 @lru_cache(maxsize=4096)
 def _probed(divisor: Poly) -> int:
     return value(divisor, PROBE) or 1
@@ -145,12 +155,8 @@ def factored(p: Poly) -> tuple[int, tuple[tuple[Poly, int], ...]]:
         short, long = min((sorted(parts, key=len) for parts in linear), key=lambda x: len(x[0]))
         if len(short) == 1 or math.gcd(value(short, PROBE), value(long, PROBE)) < _CHANCE:
             return whole, (*found, (rest, 1))
-        for factor, _ in factored(short)[1]:
-            power = 0
-            while (smaller := quotient(rest, factor)) is not None:
-                rest, power = smaller, power + 1
-            found += [(factor, power)] if power else []
-        return whole, (*found, (rest, 1))
+        rest, shared = divided(rest, (factor for factor, _ in factored(short)[1]))
+        return whole, (*found, *shared.items(), (rest, 1))
     if len(rest) > _MOST_FACTORED:
         return whole, (*found, (rest, 1))
     # Factoring slows with every generator of the ring, even one that does not occur.
@@ -205,14 +211,12 @@ class Ratio:
         bottom = Counter(dict(self.bottom)) + Counter(dict(other.bottom))
         return _cancelled(self.top * other.top, self.whole * other.whole, bottom)
 
-    def over(self, divisor: Poly) -> "Ratio":
-        if not divisor:
-            raise ZeroDivisionError
-        whole, factors = factored(divisor)
-        return self.times(Ratio(divisor.ring(1 if whole > 0 else -1), abs(whole), factors))
-
     def inverse(self) -> "Ratio":
-        return Ratio(self.denominator).over(self.top)
+        if not self.top:
+            raise ZeroDivisionError
+        whole, factors = factored(self.top)
+        top = self.denominator * (1 if whole > 0 else -1)
+        return _cancelled(top, abs(whole), Counter(dict(factors)))
 
     def diff(self, k: int) -> "Ratio":
         """The derivative in generator `k`."""

@@ -14,7 +14,7 @@ from equigrid.models.symbols.building import InSymbols
 from equigrid.models.symbols.choosing import index_of
 from equigrid.solvers.symbolic.closed_forms import ClosedForm, conditions, essential
 from equigrid.solvers.symbolic.facts import Fact
-from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees, factored, quotient
+from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees, divided, factored
 from equigrid.solvers.symbolic.reading import Complement
 from equigrid.solvers.symbolic.system import System
 from equigrid.studies import words
@@ -133,11 +133,7 @@ class _Writer:
         """A long polynomial is not always split, but its factors have mostly been met already."""
         if not p:
             return 0, []
-        found = Counter[Poly]()
-        for factor in self.factors:
-            while (smaller := quotient(p, factor)) is not None:
-                p = smaller
-                found[factor] += 1
+        p, found = divided(p, self.factors)
         whole, rest = factored(p)
         self.factors |= {factor: None for factor, _ in rest if len(factor) > 1}
         return whole, [*found.items(), *rest]
