@@ -137,16 +137,14 @@ class _Search:
             factors = factored(unknown[0])[1]
             doubt = next((f for f, _ in factors if not facts.strict_sign(f)), None)
             if doubt is not None:
-                return self._branches(facts, facts, _each_sign(doubt))
+                return self._branches(facts, [[(doubt, ">")], [(-doubt, ">")], [(doubt, "==")]])
         if curved and all(degrees(p).keys() == {k} for p in facts.positive):
             return self._on_a_line(facts, k)
         return self._without(facts, k)
 
-    def _branches(
-        self, facts: Facts, rest: Facts, choices: Sequence[Sequence[Fact]]
-    ) -> Iterator[Point]:
+    def _branches(self, facts: Facts, choices: Sequence[Sequence[Fact]]) -> Iterator[Point]:
         for choice in choices:
-            if (more := rest.given(choice)) is not None:
+            if (more := facts.given(choice)) is not None:
                 for point in self.points(more):
                     yield _with_solved(more, point, len(facts.solved))
 
@@ -157,31 +155,29 @@ class _Search:
         choices: list[list[Fact]] = [
             [(factor * side, ">"), (other * side, ">" if strict else ">=")] for side in (1, -1)
         ]
-        return self._branches(facts, rest, choices if strict else [*choices, [(factor, "==")]])
+        return self._branches(rest, choices if strict else [*choices, [(factor, "==")]])
 
     def _without_equation(self, facts: Facts) -> Iterator[Point]:
         rest = facts.copy()
         p = rest.zero.pop()
         if _is_product(p):
-            return self._branches(facts, rest, [[(factor, "==")] for factor, _ in factored(p)[1]])
+            return self._branches(rest, [[(factor, "==")] for factor, _ in factored(p)[1]])
         linear = [(k, split(p, k)) for k, top in degrees(p).items() if top == 1]
         if not linear:  # it is forgotten, but for its use in the check of a point
             return self.points(rest)
         k, (constant, slope) = min(linear, key=lambda each: len(each[1][1]))
-        return self._solving(facts, rest, k, slope, constant)
+        return self._solving(rest, k, slope, constant)
 
-    def _solving(
-        self, facts: Facts, rest: Facts, k: int, slope: Poly, constant: Poly
-    ) -> Iterator[Point]:
+    def _solving(self, facts: Facts, k: int, slope: Poly, constant: Poly) -> Iterator[Point]:
         for side in (1, -1):
-            more, start = rest.copy(), len(facts.solved)
+            more, start = facts.copy(), len(facts.solved)
             try:
                 more.solve(k, slope * side, constant * side)
                 more.add(more.substituted(slope * side, start), ">")
             except Contradiction:
                 continue
             yield from (_with_solved(more, point, start) for point in self.points(more))
-        yield from self._branches(facts, rest, [[(slope, "=="), (constant, "==")]])
+        yield from self._branches(facts, [[(slope, "=="), (constant, "==")]])
 
     def _without(self, facts: Facts, k: int) -> Iterator[Point]:
         rest = facts.copy()
@@ -191,17 +187,14 @@ class _Search:
             return
         for point in self.points(rest):
             point = _with_solved(rest, point, len(facts.solved))
-            fitting = (x for x in _candidates(taken, k, point) if _all_hold(taken, point | {k: x}))
-            yield point | {k: next(fitting, Fraction(1))}
+            yield next(_fitting(taken, k, point), point | {k: Fraction(1)})
 
     def _on_a_line(self, facts: Facts, k: int) -> Iterator[Point]:
         """One generator is left, and nothing changes sign between the roots."""
         rest = facts.copy()
         taken, point = rest.take(k), _anywhere(rest)
         self.effort -= sum(degrees(p)[k] for p, _ in taken) ** 2  # for finding the roots
-        for x in _candidates(taken, k, point):
-            if _all_hold(taken, point | {k: x}):
-                yield point | {k: x}
+        yield from _fitting(taken, k, point)
         if any(relation != ">" and len(split(p, k)) > 2 for p, relation in taken):
             yield point  # they may all hold at a root that is not rational
 
@@ -216,19 +209,18 @@ def _is_product(p: Poly) -> bool:
     return sum(power for _, power in factored(p)[1]) > 1
 
 
-def _each_sign(p: Poly) -> list[list[Fact]]:
-    return [[(p, ">")], [(-p, ">")], [(p, "==")]]
-
-
-def _all_hold(facts: list[Fact], point: Point) -> bool:
-    return all(holds(fact, point) for fact in facts)
-
-
 def _with_solved(facts: Facts, point: Point, start: int) -> Point:
     point = dict(point)
     for k, slope, rest in reversed(facts.solved[start:]):
         point[k] = -Fraction(value(rest, point)) / (value(slope, point) or 1)
     return point
+
+
+def _fitting(facts: list[Fact], k: int, point: Point) -> Iterator[Point]:
+    """The point, with each value of generator `k` that is found to meet the facts."""
+    for x in _candidates(facts, k, point):
+        if all(holds(fact, point | {k: x}) for fact in facts):
+            yield point | {k: x}
 
 
 def _candidates(facts: list[Fact], k: int, point: Point) -> Iterator[Fraction]:
