@@ -11,7 +11,7 @@ facts.py         equations and inequalities that are known, and what follows fro
 deciding.py      whether they can all hold: a point, or a proof that there is none
 active_sets.py   which inequalities bind: at a solver's answer, and all that can
 elimination.py   the equations, solved
-closed_forms.py  the formulas of one active set and their conditions; curved.py adds roots
+closed_forms.py  the formulas of one active set and their conditions
 terms.py         the numbers that a statement is written in; statements.py takes one apart
 proving.py       whether a statement holds at every optimum; slopes.py has its derivatives
 samples.py       exact optima at small numbers, for a second opinion

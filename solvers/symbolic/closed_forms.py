@@ -4,11 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import sympy
+
 from equigrid.solvers.symbolic.active_sets import Active, at_answer, nearly_tight, tight_sets
 from equigrid.solvers.symbolic.deciding import Point, decide, easiest, eliminate, holds, impossible
 from equigrid.solvers.symbolic.elimination import Solved, solved
 from equigrid.solvers.symbolic.facts import Contradiction, Fact, Facts
-from equigrid.solvers.symbolic.polynomials import PROBE, Poly, degrees, factored, split, value
+from equigrid.solvers.symbolic.polynomials import (
+    PROBE,
+    Poly,
+    Ratio,
+    degrees,
+    factored,
+    split,
+    value,
+    vanishes,
+)
 from equigrid.solvers.symbolic.system import System
 
 _MOST_PROJECTED, _MOST_TERMS, _EFFORT = 80, 40, 600
@@ -34,9 +45,9 @@ class ClosedForm:
 
 def closed_form(system: System, active: Active, here: bool = True) -> ClosedForm:
     """Values that the equations leave open may still be pinned, as by `t >= 0` and `-t >= 0`."""
-    equations = equations_of(system, active)
+    equations = _equations(system, active)
     while True:
-        form = of_solution(system, active, solved(system, equations, system.point, here))
+        form = _of_solution(system, active, solved(system, equations, system.point, here))
         open_ = {k: p for k, p in form.sides.items() if degrees(p).keys() & form.free}
         facts = system.known.given((p, ">=") for p in open_.values())
         pinned = [
@@ -47,12 +58,12 @@ def closed_form(system: System, active: Active, here: bool = True) -> ClosedForm
         equations += pinned
 
 
-def equations_of(system: System, active: Active) -> list[Poly]:
+def _equations(system: System, active: Active) -> list[Poly]:
     zeros = (p.room if k in active else p.multiplier for k, p in enumerate(system.pairs))
     return [*(side.top for side in zeros), *system.equations]
 
 
-def of_solution(system: System, active: Active, solution: Solved) -> ClosedForm:
+def _of_solution(system: System, active: Active, solution: Solved) -> ClosedForm:
     sides = {
         k: system.known.stripped(system.like(solution.of(p.multiplier if k in active else p.room)))
         for k, p in enumerate(system.pairs)
@@ -61,10 +72,10 @@ def of_solution(system: System, active: Active, solution: Solved) -> ClosedForm:
     sides |= {k: p for k, p in enumerate(checks, len(sides)) if p}
     free = [k for k in range(system.count) if k not in solution.values]
     ties: list[Fact] = [(system.known.stripped(p), "==") for p in solution.left]
-    return ClosedForm(active, solution, free, ties, sides, not_zero(system, solution.pivots))
+    return ClosedForm(active, solution, free, ties, sides, _not_zero(system, solution.pivots))
 
 
-def not_zero(system: System, divisors: Iterable[Poly]) -> list[Fact]:
+def _not_zero(system: System, divisors: Iterable[Poly]) -> list[Fact]:
     signs = {p: system.known.sign(p) for p in divisors}
     return [
         (p * sign[0] if sign else p * p, ">") for p, sign in signs.items() if not (sign and sign[1])
@@ -73,6 +84,8 @@ def not_zero(system: System, divisors: Iterable[Poly]) -> list[Fact]:
 
 def around(system: System, answer: Mapping[int, float]) -> ClosedForm | None:
     """The regime of a solver's answer. On a border, one of those that meet there."""
+    if system.degree > 1:
+        return _with_roots(system, answer)
     form = closed_form(system, nearly_tight(system, answer))
     sides = form.sides.values()
     if not (form.free or form.ties) and all(holds((p, ">"), system.point) for p in sides):
@@ -91,6 +104,47 @@ def around(system: System, answer: Mapping[int, float]) -> ClosedForm | None:
             # To hold it at no price would only pass one of many answers off as the only one.
             form = min(form, held, key=flaws) if held.sides[k] else form
     return form
+
+
+def _with_roots(system: System, answer: Mapping[int, float]) -> ClosedForm:
+    """A quadratic in one unknown gets the root that the solver found. Other equations stay."""
+    active, point = nearly_tight(system, answer), {**answer, **system.point}
+    solution = solved(system, _equations(system, active), point)
+    while (left := [_factor_at(p, point) for p in solution.left]) != solution.left:
+        gens = system.ring.gens
+        known = [gens[k] * x.denominator - x.top for k, x in solution.values.items()]
+        earlier, solution = solution.pivots, solved(system, [*known, *left], point)
+        solution.pivots.extend(filter(None, (solution.of(Ratio(p)).top for p in earlier)))
+
+    roots: dict[int, Any] = {}
+    ties: list[Fact] = []
+    implicit: set[int] = set()
+    for p in solution.left:
+        present = {k: top for k, top in degrees(p).items() if k < system.count}
+        if list(present.values()) == [2] and (k := min(present)) in answer and k not in roots:
+            c, b, a = split(p, k)
+            side = 1 if value(2 * a * system.ring.gens[k] + b, point) >= 0 else -1
+            whole, factors = factored(radicand := b * b - 4 * a * c or a.ring.one)
+            root = sympy.Mul(whole, *(system.expression(f) ** n for f, n in factors))
+            root = sympy.sqrt(root) if b * b != 4 * a * c else 0
+            roots[k] = (side * root - system.expression(b)) / (2 * system.expression(a))
+            ties.append((system.known.stripped(radicand), ">="))
+            solution.pivots.extend(factor for factor, _ in factored(a)[1])
+        else:
+            ties.append((p, "=="))
+            implicit |= present.keys()
+    form = _of_solution(system, active, solution)
+    free = [k for k in form.free if k not in roots and k not in implicit]
+    return replace(form, free=free, ties=ties, roots=roots)
+
+
+def _factor_at(p: Poly, point: Mapping[int, Any]) -> Poly:
+    """Of an equation's factors, the one that is 0 at the answer."""
+    if not degrees(p).keys() <= point.keys():
+        return p
+    factors = factored(p)[1]
+    zeros = [factor for factor, _ in factors if vanishes(factor, point)]
+    return zeros[0] if len(zeros) == 1 and sum(power for _, power in factors) > 1 else p
 
 
 def every_regime(system: System) -> Iterator[ClosedForm]:
@@ -155,7 +209,7 @@ def _projected(system: System, ranges: list[Fact], free: set[int]) -> list[Fact]
                 # A slope that has its sign from the ranges was divided by, so it must keep it.
                 slopes += [slope for _, slope, _ in facts.solved]
                 factors = (factor for slope in slopes for factor, _ in factored(slope)[1])
-                left += not_zero(system, factors)
+                left += _not_zero(system, factors)
                 return None if any(degrees(p).keys() & free for p, _ in ties) else ties + left
             if best.curved or best.doubts:
                 break
@@ -207,4 +261,4 @@ def solves(system: System, form: ClosedForm) -> bool:
     point: dict[int, Any] = dict(enumerate(PROBE[: system.ring.ngens]))
     point |= system.point if form.ties else {}
     point |= {k: ratio.at(point) for k, ratio in form.solution.values.items()}
-    return not any(value(p, point) for p in equations_of(system, form.active))
+    return not any(value(p, point) for p in _equations(system, form.active))

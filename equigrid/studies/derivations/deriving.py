@@ -8,7 +8,7 @@ import pandas as pd
 from equigrid.data.errors import InputError, some
 from equigrid.data.result import Result
 from equigrid.models.symbols.building import InSymbols
-from equigrid.solvers.symbolic import closed_forms, curved
+from equigrid.solvers.symbolic import closed_forms
 from equigrid.solvers.symbolic.active_sets import choices
 from equigrid.solvers.symbolic.closed_forms import ClosedForm
 from equigrid.solvers.symbolic.convexity import convex_where
@@ -53,7 +53,7 @@ def derived(request: Request) -> Derivation:
         ]
         regimes.sort(key=lambda r: (not r.has_case, r.example is None))
     else:
-        form = (closed_forms if system.degree < 2 else curved).around(system, answer)
+        form = closed_forms.around(system, answer)
         if form is None or not _agrees(system, form, answer):
             cause = (
                 "The solver's answer could not be confirmed in exact arithmetic. The case may be "
