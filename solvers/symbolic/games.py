@@ -23,9 +23,8 @@ _NEAR = 1e-7
 
 def solve_any(model: Any, options: Options) -> "Solution | Any":
     """A solution or an equilibrium, which is left in the variables."""
-    return (
-        games.solve(model, options) if games.needs_an_equilibrium(model) else solve(model, options)
-    )
+    solver = games.solve if games.needs_an_equilibrium(model) else solve
+    return solver(model, options)
 
 
 def read(model: Any, point: Mapping[Any, Any], named: Mapping[str, Any], solved: Any) -> Problem:
@@ -53,9 +52,7 @@ class _Game:
                     continue
                 limit = replace(limit, sense=max(players[player].sense for player in sharers))
                 for player in sharers:
-                    players[player] = replace(
-                        players[player], limits=[*players[player].limits, limit]
-                    )
+                    players[player].limits.append(limit)
         to.players += players.values()
         for condition in stage.conditions:
             self._add_condition(condition, to)
@@ -68,10 +65,10 @@ class _Game:
         return limit if named is None else replace(limit, named=self.reader.formula(named))
 
     def _require(self, limit: Limit, to: Problem) -> None:
-        if limit.low is not None and limit.low == limit.high:
+        if limit.is_equation:
             to.equations.append((limit.owner, limit.body - limit.low))
         else:
-            to.checks += [(limit.owner, room) for room in _rooms(limit)]
+            to.checks += [(limit.owner, room) for room in limit.rooms.values()]
 
     def _player(self, player: Any) -> Player:
         limits = list(map(self._limit, player.constraints))
@@ -117,15 +114,15 @@ class _Game:
         source = condition.source
         read = {side: self._side(side, source) for side in condition.sides}
         first, second = (read[side] for side in condition.ways[0])
-        if first.low is not None and first.low == first.high:
+        if first.is_equation:
             self._require(first, to)
             self._require(second, to)
             return
-        first, second = sorted((first, second), key=lambda side: -len(_rooms(side)))
-        rooms = [*_rooms(first), *_rooms(second)]
+        first, second = sorted((first, second), key=lambda side: -len(side.rooms))
+        rooms = [*first.rooms.values(), *second.rooms.values()]
         if len(rooms) != 2:  # the ends of a range meet here, but not for all values of the symbols
             raise SolverError(f"{source.name} needs exactly two limits between its two sides.")
-        if _rooms(second):
+        if second.rooms:
             to.complements.append(Complement(source, "", *rooms))
         else:  # the other side is 0 between the limits, and presses against either
             to.helpers.append(press := self.reader.names.symbol(f"dual_{source.name}"))
@@ -136,8 +133,3 @@ class _Game:
         parts = side.lower, side.body, side.upper
         low, body, high = (None if part is None else self.reader.formula(part) for part in parts)
         return Limit(source, low, body, high)
-
-
-def _rooms(limit: Limit) -> list[Any]:
-    edges = ((1, limit.low), (-1, limit.high))
-    return [sign * (limit.body - edge) for sign, edge in edges if edge is not None]

@@ -34,20 +34,19 @@ def conditions_of(players: Sequence[Player], names: Names) -> Conditions:
 
 
 def _dual_of(limit: Limit, sense: int, found: Conditions, names: Names) -> Any:
-    name, low, body, high = f"dual_{limit.owner.name}", limit.low, limit.body, limit.high
-    dual = sympy.S.Zero
-    if low is not None and low == high:
+    name, dual = f"dual_{limit.owner.name}", sympy.S.Zero
+    if limit.is_equation:
         found.multipliers.append(dual := names.symbol(name))
-        found.equations.append(body - low)
+        found.equations.append(limit.body - limit.low)
     else:
-        for side, sign, edge in (("lower", 1, low), ("upper", -1, high)):
-            if edge is not None:
-                both = low is not None and high is not None
-                found.multipliers.append(part := names.symbol(f"{name}_{side}" if both else name))
-                room, multiplier = sign * (body - edge), sign * sense * part
-                shown = "border" if limit.is_inner else side
-                found.pairs.append(Complement(limit.owner, shown, room, multiplier))
-                dual += part
+        rooms = limit.rooms
+        for side, room in rooms.items():
+            part = names.symbol(f"{name}_{side}" if len(rooms) == 2 else name)
+            found.multipliers.append(part)
+            multiplier = (sense if side == "lower" else -sense) * part
+            shown = "border" if limit.is_inner else side
+            found.pairs.append(Complement(limit.owner, shown, room, multiplier))
+            dual += part
     if limit.named is not None:
         found.equations.append(limit.named - dual)
     if not limit.is_inner:

@@ -27,12 +27,10 @@ class Names:
 
     def symbol(self, wanted: str) -> Any:
         name = re.sub(r"\W+", "_", wanted).strip("_")
-        if not name.isidentifier() or keyword.iskeyword(name):
-            name = (
-                f"{name}_"
-                if name.isidentifier()
-                else re.sub(r"[^\w]", "_", f"x_{name}", flags=re.A)
-            )
+        if keyword.iskeyword(name):
+            name += "_"
+        elif not name.isidentifier():
+            name = re.sub(r"\W", "_", f"x_{name}", flags=re.A)
         while name in self._taken:
             name += "_"
         self._taken.add(name)
@@ -54,6 +52,16 @@ class Limit:
     #: A follower's condition, as its leader sees it. Its dual means nothing to the user.
     is_inner: bool = False
 
+    @property
+    def is_equation(self) -> bool:
+        return self.low is not None and self.low == self.high
+
+    @property
+    def rooms(self) -> dict[str, Any]:
+        """How far the body is from its `lower` and its `upper` side, if it has that."""
+        edges = (("lower", 1, self.low), ("upper", -1, self.high))
+        return {side: sign * (self.body - edge) for side, sign, edge in edges if edge is not None}
+
 
 @dataclass(frozen=True)
 class Complement:
@@ -73,7 +81,7 @@ class Player:
     objective: Any
     sense: int
     variables: Sequence[Any]
-    limits: Sequence[Limit]
+    limits: list[Limit]
     name: str = ""
 
 
@@ -153,9 +161,7 @@ class Reader:
     ) -> Player:
         free = [variable for variable in variables if not variable.fixed]
         symbols = [self.formula(variable) for variable in free]
-        bounds = [
-            limit for limit in map(self.bounds, free) if (limit.low, limit.high) != (None, None)
-        ]
+        bounds = [limit for limit in map(self.bounds, free) if limit.rooms]
         return Player(goal, sense, symbols, [*limits, *bounds], name)
 
     def finished(self, model: Any) -> Problem:

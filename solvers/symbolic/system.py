@@ -54,15 +54,11 @@ class System:
 
         #: A function of symbols, such as a root, counts as one more symbol.
         self.opaque: dict[Any, Any] = {}
-        self.assumptions = list(dict.fromkeys(r for r in (*domain, *problem.guards) if r != True))  # noqa: E712
+        assumed = list(dict.fromkeys(r for r in (*domain, *problem.guards) if r != True))  # noqa: E712
         sides = [side for pair in pairs for side in (pair.room, pair.multiplier)]
         for formula in (*equations, *sides, *checks):
             self._find_opaque(formula, required=True)
-        for formula in (
-            *self.assumptions,
-            *asked,
-            *(formula for _, formula in problem.expressions),
-        ):
+        for formula in (*assumed, *asked, *(formula for _, formula in problem.expressions)):
             self._find_opaque(formula, required=False)
         self.ring = sympy.ring([*self.unknowns, *point, *self.opaque.values()], sympy.ZZ)[0]
         self._ratios: dict[Any, Ratio] = {}
@@ -81,7 +77,7 @@ class System:
         tops = [*self.equations, *(s.top for p in self.pairs for s in (p.room, p.multiplier))]
         self.degree = max(map(self.degree_of, tops), default=0)
         self.known = Facts(self.ring, self.count)
-        self.assume(self.assumptions)
+        self.assume(assumed)
 
     def _find_opaque(self, formula: Any, required: bool) -> None:
         is_power = formula.is_Pow and formula.exp.is_Integer
