@@ -36,6 +36,18 @@ def traced_case(
 
     `working_out` takes the place of `parts.worked_out`, with `plain` and `numbers` for the case.
     """
+
+    def replaced(**changes: Any) -> Case:
+        """A changed copy keeps the traced numbers that the changes do not overwrite."""
+        changed = plain.replace(**changes)
+        gone = {place for name in changes for place in places_of(changed, name)}
+        kept = {place: n for place, n in numbers.items() if not gone & {place, Place(place.key)}}
+        for place in kept:
+            if place.value_in(changed) != place.value_in(plain):
+                moved = place.column or place.key
+                raise TypeError(f"the case is changed in a way that moves {moved}")
+        return traced_case(changed, kept, working_out)
+
     copy = plain.model_copy()
     values = vars(copy)
     for name in values.keys() - type(plain).model_fields.keys():
@@ -50,24 +62,7 @@ def traced_case(
         columns[key, column][position] = number
     for (key, column), cells in columns.items():
         values[key] = values[key].holding(column, cells.view(TracedArray))
-    values["replace"] = partial(_replaced, plain, numbers, working_out)
+    values["replace"] = replaced
     if working_out:
         values["working_out"] = partial(working_out, plain, numbers)
     return copy
-
-
-def _replaced(
-    plain: Case,
-    numbers: Mapping[Place, Any],
-    working_out: Callable[..., Any] | None,
-    /,
-    **changes: Any,
-) -> Case:
-    """A changed copy keeps the traced numbers that the changes do not overwrite."""
-    changed = plain.replace(**changes)
-    gone = {place for name in changes for place in places_of(changed, name)}
-    kept = {place: n for place, n in numbers.items() if not gone & {place, Place(place.key)}}
-    for place in kept:
-        if place.value_in(changed) != place.value_in(plain):
-            raise TypeError(f"the case is changed in a way that moves {place.column or place.key}")
-    return traced_case(changed, kept, working_out)

@@ -93,7 +93,6 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
         raise broken(claim, f"a proof needs {needs}.")
     stating = Stating(claim, proof, case, found, system)
     hypotheses, statements = stating.in_symbols()
-    apart = list(dict.fromkeys(each.name for each in found.symbols if each.is_parameter))
     try:
         if free := [p for each in statements for p in parts(each) if type(p) is sympy.Dummy]:
             system = stating.system = _system(found, free)
@@ -108,7 +107,7 @@ def _prove(claim: Claim[Any], proof: Proof[Any], case: Case, options: Options) -
             if not holds_at(system, hypothesis, system.point):
                 raise _Unproved(f"its own case does not meet the hypothesis {hypothesis}.")
         prover = Prover(system, hypotheses, statements)
-        if prover.slopes and (moving := [*apart, *map(str, system.opaque)]):
+        if prover.slopes and (moving := [*found.parameters, *map(str, system.opaque)]):
             raise broken(claim, f"a derivative cannot follow how {some(moving)} would move.")
         for guard in dict.fromkeys(found.problem.guards):
             if not prover.follows(guard):

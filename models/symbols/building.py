@@ -4,7 +4,9 @@ The formulation is built from traced numbers, so each input enters by the very a
 solve does. Where that cannot be followed, a mutable parameter may stand for itself instead.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,8 +18,8 @@ from equigrid.data.errors import InputError, some
 from equigrid.models.model import Pyomo
 from equigrid.models.symbols.checking import agrees, nudged
 from equigrid.models.symbols.choosing import Input, Wish, parameters, parameters_named
-from equigrid.models.symbols.following import Following
-from equigrid.solvers.symbolic.formulas import Symbolic, exact
+from equigrid.models.traced_cases import Place, traced_case
+from equigrid.solvers.symbolic.formulas import Symbolic, Trace, exact
 from equigrid.solvers.symbolic.games import read
 from equigrid.solvers.symbolic.reading import Names, Problem, Reader
 
@@ -33,6 +35,11 @@ class InSymbols:
     @property
     def point(self) -> dict[Any, Any]:
         return {symbol: exact(each.value) for each, symbol in self.symbols.items()}
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of those that stand for themselves."""
+        return list(dict.fromkeys(each.name for each in self.symbols if each.is_parameter))
 
     @property
     def domain(self) -> list[Any]:
@@ -72,6 +79,39 @@ class _Symbols:
         return self._given[key]
 
 
+@dataclass
+class _Following:
+    """One build of a formulation. `symbol_for` names a value that the formulation works out."""
+
+    symbol_for: _Symbols
+    trace: Trace = field(default_factory=Trace)
+    worked_out: list[Input] = field(default_factory=list)
+
+    def case(self, plain: Case, symbols: Mapping[Input, Any]) -> Case:
+        numbers = {e.place: Symbolic(e.value, s, self.trace) for e, s in symbols.items() if e.place}
+        return traced_case(plain, numbers, self._worked_out)
+
+    def _worked_out(
+        self,
+        plain: Case,
+        numbers: Mapping[Place, Symbolic],
+        name: str,
+        compute: Callable[[Case], float],
+        least: float,
+    ) -> Any:
+        """A number if `compute` is seen to make no use of the symbols, and else a symbol."""
+        aside = _Following(self.symbol_for)
+        apart = {place: Symbolic(n.value, n.formula, aside.trace) for place, n in numbers.items()}
+        with suppress(Exception):
+            number = compute(traced_case(plain, apart, aside._worked_out))
+            if not (isinstance(number, Symbolic) or aside.trace.guards or aside.trace.losses):
+                return number
+        limits = ((">=", least),) if math.isfinite(least) else ()
+        found = Input(name, name, (), compute(plain), limits=limits)
+        self.worked_out.append(found)
+        return Symbolic(found.value, self.symbol_for(found), self.trace)
+
+
 def _read(model: Pyomo, symbols: dict[Input, Any], solved: Pyomo) -> Problem:
     point = {symbol: exact(each.value) for each, symbol in symbols.items()}
     named = {each.address: symbol for each, symbol in symbols.items() if each.is_parameter}
@@ -86,7 +126,6 @@ class Builder:
     build: Callable[[Case], Pyomo]
     solved: Pyomo
     own: Sequence[str] = ()
-    _notes: list[str] = field(default_factory=list)
     _lost: list[Input] = field(default_factory=list)
 
     def in_symbols(self, wishes: Sequence[Wish], keep_unused: bool = False) -> InSymbols:
@@ -101,19 +140,15 @@ class Builder:
             guarded = used.union(*(guard.free_symbols for guard in found.problem.guards))
             addresses = {e.address: symbol for e, symbol in found.symbols.items()}
             kept = [_only_used(w, addresses, guarded if w.is_asked else used) for w in wishes]
-            if not keep_unused and [wish.inputs for wish in kept] != [
-                wish.inputs for wish in wishes
-            ]:
-                wishes = kept
-                continue
-            apart = [each.name for each in found.symbols if each.is_parameter]
-            if apart:
-                self._notes.append(
-                    f"The formulas take {some(list(dict.fromkeys(apart)), 8)} as given. The model "
-                    "works such a parameter out from the case, so it moves with the inputs, and "
-                    "so may others that stand in the formulas as numbers."
-                )
-            return replace(found, notes=tuple(self._notes), lost=tuple(self._lost))
+            if keep_unused or kept == wishes:
+                break
+            wishes = kept
+        note = (
+            f"The formulas take {some(found.parameters, 8)} as given. The model works such a "
+            "parameter out from the case, so it moves with the inputs, and so may others that "
+            "stand in the formulas as numbers."
+        )
+        return replace(found, notes=(note,) if found.parameters else (), lost=tuple(self._lost))
 
     def _set_by_the_solve(self) -> list[Wish]:
         built = {each.address: each.value for each in parameters(self.build(self.case))}
@@ -134,7 +169,7 @@ class Builder:
         inputs = {(e.address, e.is_parameter): e for wish in wishes for e in wish.inputs}
         symbols = {each: symbol_for(each) for each in inputs.values()}
         traced = {each: symbol for each, symbol in symbols.items() if not each.is_parameter}
-        following, failure = Following(symbol_for), None
+        following, failure = _Following(symbol_for), None
         try:
             model = self._built(following.case(self.case, traced))
         except Exception as error:
