@@ -1,7 +1,7 @@
 """What binds, and what changes at a border, in the user's names: for maps and derivations."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,13 @@ def said(fact: Fact) -> str:
     return _joined(fact.noun, fact.member, fact.words.state, fact.place)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Regime:
     """`status` is "optimal" for any answer. The order of the facts is only for reading."""
 
     status: str
-    facts: tuple[Fact, ...] = ()
+    facts: tuple[Fact, ...] = field(default=(), compare=False)
+    _holding: frozenset[Fact] = field(init=False, repr=False)
 
     @classmethod
     def of(cls, status: str, facts: Iterable[Fact | str] = ()) -> "Regime":
@@ -37,15 +38,8 @@ class Regime:
         worded = (Fact("", "", Words(f, "", "")) if isinstance(f, str) else f for f in facts)
         return cls("optimal", tuple(fact for fact in worded if fact.words != UNSAID))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Regime) and self._identity == other._identity
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
-
     def __post_init__(self) -> None:
-        self._identity: tuple[str, frozenset[Fact]]
-        object.__setattr__(self, "_identity", (self.status, frozenset(self.facts)))
+        object.__setattr__(self, "_holding", frozenset(self.facts))
 
     def __str__(self) -> str:
         if self.status != "optimal":
@@ -63,8 +57,8 @@ class Regime:
         if self.status != "optimal" or other.status != "optimal":
             feasible = "feasible" if self.status == "infeasible" else "solved"
             return f"becomes {feasible if other.status == 'optimal' else other.status}"
-        new = [fact for fact in other.facts if fact not in self._identity[1]]
-        gone = [fact for fact in self.facts if fact not in other._identity[1]]
+        new = [fact for fact in other.facts if fact not in self._holding]
+        gone = [fact for fact in self.facts if fact not in other._holding]
         parts = [_joined(f.noun, f.member, f.words.begins, f.place) for f in new if f.noun]
         parts += [_joined(f.noun, f.member, f.words.ends, f.place) for f in gone if f.words.ends]
         was, now = (", ".join(said(f) for f in facts if not f.noun) for facts in (gone, new))
