@@ -39,13 +39,13 @@ def doubtful(tiles: Sequence[Tile[Region]], zero: Vector, options: Options) -> I
             continue
         f = region.family.scaled
         points = np.unique(np.vstack(polygons) * (np.arange(2) < len(zero)), axis=0)
-        at = _Corners(points, np.r_[zero, 0.0][:2], ROUNDING[len(zero)], options)
+        at = _Corners(points, np.abs(points - np.r_[zero, 0.0][:2]), ROUNDING[len(zero)], options)
         if region.tight is not None:
             sound = at.is_optimal(f, region.tight)
         elif region.status == "infeasible":
             sound = at.is_refuted(_limits(f))
         else:
-            sound = at.is_met(_limits(f)) & at.is_refuted(_multipliers(f))
+            sound = at.is_met(_limits(f)) & at.is_refuted(_multipliers(f, f.sides))
         yield from points[~(sound & at.is_within(f))]
 
 
@@ -73,16 +73,15 @@ class _Rows:
 def _limits(f: Family, tight: Tight | None = None) -> _Rows:
     if tight is None:
         return _Rows(f.normals, f.lower, f.upper)
-    held = np.flatnonzero(tight.floor | tight.roof)
+    held = np.flatnonzero(tight.held)
     on = np.where(tight.floor[:, None], f.lower, f.upper)[held]
     matrix = sp.vstack([f.normals, f.normals[held]], format="csr")
     return _Rows(matrix, np.vstack([f.lower, on]), np.vstack([f.upper, on]))
 
 
-def _multipliers(f: Family, tight: Tight | None = None) -> _Rows:
+def _multipliers(f: Family, tight: Tight) -> _Rows:
     """Over the variables and then the multipliers: they balance the costs, with the right signs."""
-    floor, roof = tight or (np.isfinite(f.lower[:, 0]), np.isfinite(f.upper[:, 0]))
-    held = floor | roof
+    (floor, roof), held = tight, tight.held
     count, constant = int(held.sum()), np.zeros((int(held.sum()), 2))
     blocks = [[f.program.hessian, -f.normals[held].T], [None, sp.eye_array(count)]]
     least, most = np.where(roof, -np.inf, 0.0)[held], np.where(floor, np.inf, 0.0)[held]
@@ -95,7 +94,8 @@ class _Corners:
     """Solvers only suggest values here. Each array has a column for each corner."""
 
     points: Vector
-    zero: Vector
+    #: How far each is, in each key, from where that key is 0.
+    from_zero: Vector
     rounding: float
     options: Options
 
@@ -148,10 +148,10 @@ class _Corners:
     def is_within(self, f: Family) -> Mask:
         """Whether the model is this family, whose comparisons may turn out otherwise elsewhere."""
         reach = np.ones(2)
-        for rows in _limits(f), _multipliers(f):
+        for rows in _limits(f), _multipliers(f, f.sides):
             slopes = np.abs(rows.formulas[:, 1:]).max(axis=0, initial=0.0)
             reach = np.minimum(reach, rows.least / np.maximum(slopes, rows.least))
-        allowed = (np.abs(self.points - self.zero) + reach) @ np.abs(f.planes[:, 1:]).T
+        allowed = (self.from_zero + reach) @ np.abs(f.planes[:, 1:]).T
         return np.asarray((heights(f.planes, self.points) >= -self.rounding * allowed).all(axis=1))
 
     @property
@@ -161,12 +161,12 @@ class _Corners:
     def _read(self, formulas: Vector) -> tuple[Vector, Vector, Vector]:
         """Their values, the size of their terms in the keys, and what a wide range rounds away."""
         values = formulas @ self._weights
-        terms = np.abs(values) + np.abs(formulas[:, 1:]) @ np.abs(self.points - self.zero).T
+        terms = np.abs(values) + np.abs(formulas[:, 1:]) @ self.from_zero.T
         return values, terms, _EPSILON * np.abs(formulas) @ self._weights
 
     def _keeps(self, rows: _Rows, z: Vector, slopes: Vector) -> Mask:
         """Where `z` moves fast with the keys, their rounding moves it too."""
-        play = self.rounding * np.abs(rows.matrix @ slopes) @ np.abs(self.points - self.zero).T
+        play = self.rounding * np.abs(rows.matrix @ slopes) @ self.from_zero.T
         held = (rows.lower == rows.upper).all(axis=1)
         _, terms, lost = self._read(rows.lower[held])
         size = np.vstack([abs(rows.matrix) @ np.abs(z), terms]).max(axis=0, initial=rows.least)

@@ -7,6 +7,7 @@ too thin to solve in goes to the nearest region, and corners.py tests whether th
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -84,7 +85,8 @@ class _Atlas:
         self._last: dict[Family, Outcome | None] = {}
         self._regions: list[Region] = []
         self._planes, self._owner = polygons.EVERYWHERE, np.zeros(0, dtype=int)
-        self._solvable: dict[tuple[Family, str], Vector] = {}
+        self._feasible = cache(partial(feasible_region, options=options))
+        self._bounded = cache(partial(bounded_region, options=options))
 
     def region_at(self, point: Vector) -> Region | None:
         outside = self._owner[polygons.heights(self._planes, point) < 0]
@@ -120,15 +122,10 @@ class _Atlas:
             return Region("optimal", planes, family, tight)
         if found.status not in ("infeasible", "unbounded"):
             raise Unsettled
-        kept, broken = [family.planes], self._where(family, feasible_region)
+        kept, broken = [family.planes], self._feasible(family)
         if found.status == "unbounded":
-            kept, broken = [*kept, broken], self._where(family, bounded_region)
+            kept, broken = [*kept, broken], self._bounded(family)
         if not len(broken):
             raise Unsettled
         beyond = -broken[np.argmin(polygons.heights(broken, point))]
         return Region(found.status, np.vstack([*kept, beyond]), family)
-
-    def _where(self, family: Family, region: Callable[[Family, Options], Vector]) -> Vector:
-        if (key := (family, region.__name__)) not in self._solvable:
-            self._solvable[key] = region(family, self._options)
-        return self._solvable[key]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-import scipy.sparse as sp
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
 
 from equigrid.solvers.parametric.affine import Linear, Trace
 from equigrid.solvers.parametric.polygons import SQUARE, cutting, split
+from equigrid.solvers.parametric.tight import Tight, normals_of
 from equigrid.solvers.programs.compiler import Compiled, Structure
 from equigrid.solvers.programs.program import Mask, Program, Sparse, Vector
 from equigrid.solvers.programs.terms import ONE_AT_A_TIME
@@ -58,6 +58,11 @@ class Family:
     def normals(self) -> Sparse:
         return normals_of(self.program)
 
+    @property
+    def sides(self) -> Tight:
+        """Which limits there are."""
+        return Tight(np.isfinite(self.lower[:, 0]), np.isfinite(self.upper[:, 0]))
+
     @cached_property
     def equal(self) -> Mask:
         return np.asarray((self.lower == self.upper).all(axis=1))
@@ -66,11 +71,6 @@ class Family:
     def moves(self) -> Mask:
         """Whether each parameter enters at all."""
         return np.asarray(np.vstack([self.cost, self.lower, self.upper])[:, 1:].any(axis=0))
-
-
-def normals_of(p: Program) -> Sparse:
-    """What each limit is on: the variables, then the rows."""
-    return sp.vstack([sp.eye_array(p.columns), p.matrix], format="csr")
 
 
 def compiled(model: Any) -> tuple[Program, list[Any]]:

@@ -32,12 +32,11 @@ def region_of(family: Family, tight: Tight, options: Options) -> Vector:
     planes = _by_equations(f, tight)
     if planes is not None:
         return planes
-    held = tight.floor | tight.roof
     lower = np.where(tight.roof[:, None], f.upper, f.lower)
     upper = np.where(tight.floor[:, None], f.lower, f.upper)
-    rows, bounds = _within(f, lower, upper, int(held.sum()))
+    rows, bounds = _within(f, lower, upper, int(tight.held.sum()))
     # A limit that is held must still be on the right side of its opposite.
-    both = held & np.isfinite(f.lower[:, 0]) & np.isfinite(f.upper[:, 0])
+    both = tight.held & f.sides.floor & f.sides.roof
     shadow = _shadow(f, [*rows, _stationary(f, tight)], bounds, _signs(tight), options)
     return np.vstack([shadow, cutting(f.upper[both] - f.lower[both])])
 
@@ -50,15 +49,14 @@ def feasible_region(family: Family, options: Options) -> Vector:
 def bounded_region(family: Family, options: Options) -> Vector:
     """Where multipliers exist that balance the costs, so that a feasible program has an optimum."""
     f, endless = family.scaled, np.full(family.program.columns, np.inf)
-    any_limit = Tight(np.isfinite(f.lower[:, 0]), np.isfinite(f.upper[:, 0]))
-    return _shadow(f, [_stationary(f, any_limit)], (-endless, endless), _signs(any_limit), options)
+    return _shadow(f, [_stationary(f, f.sides)], (-endless, endless), _signs(f.sides), options)
 
 
 def solved_equations(
     f: Family, tight: Tight, weights: Vector, most: float = _WELL_POSED
 ) -> Vector | None:
     """The variables and then the multipliers for each column (1, u, v), if they are unique."""
-    held = tight.floor | tight.roof
+    held = tight.held
     normals = f.normals[held]
     system = sp.block_array([[f.program.hessian, -normals.T], [normals, None]], format="csc")
     if structural_rank(system) < system.shape[0]:
@@ -77,17 +75,13 @@ def solved_equations(
 
 def _by_equations(f: Family, tight: Tight) -> Vector | None:
     """If the equations have one solution, it is linear in the parameters, as is each slack."""
-    n, held = f.program.columns, tight.floor | tight.roof
     if (solution := solved_equations(f, tight, np.eye(3))) is None:
         return None
-    x, pull = solution[:n], solution[n:]
+    x, pull = np.split(solution, [f.program.columns])
     value = f.normals @ x
-    above, below = (
-        np.isfinite(f.lower[:, 0]) & ~tight.floor,
-        np.isfinite(f.upper[:, 0]) & ~tight.roof,
-    )
+    above, below = f.sides.floor & ~tight.floor, f.sides.roof & ~tight.roof
     slack = np.vstack([value[above] - f.lower[above], f.upper[below] - value[below]])
-    signed = pull * (1.0 * tight.floor - tight.roof)[held, None]
+    signed = pull * (1.0 * tight.floor - tight.roof)[tight.held, None]
 
     def beyond_noise(planes: Vector, source: Vector) -> Vector:
         noise = _NOISE * max(np.abs(source).max(initial=0.0), 1.0)
@@ -117,14 +111,14 @@ def _within(f: Family, lower: Vector, upper: Vector, pulls: int) -> tuple[list[R
 
 
 def _stationary(f: Family, tight: Tight) -> Rows:
-    pulls = -f.normals[tight.floor | tight.roof].T
+    pulls = -f.normals[tight.held].T
     matrix = sp.hstack([f.program.hessian, pulls, sp.csr_array(f.cost[:, 1:])])
     return matrix, -f.cost[:, 0], -f.cost[:, 0]
 
 
 def _signs(tight: Tight) -> Limits:
-    held = tight.floor | tight.roof
-    return np.where(tight.roof, -np.inf, 0.0)[held], np.where(tight.floor, np.inf, 0.0)[held]
+    floor, roof = tight.floor[tight.held], tight.roof[tight.held]
+    return np.where(roof, -np.inf, 0.0), np.where(floor, np.inf, 0.0)
 
 
 def _shadow(f: Family, rows: list[Rows], bounds: Limits, signs: Limits, options: Options) -> Vector:

@@ -12,8 +12,7 @@ from equigrid.solvers.certifying.residuals import Residuals
 from equigrid.solvers.multipliers.ranges import touching
 from equigrid.solvers.options import Options
 from equigrid.solvers.outcome import Outcome
-from equigrid.solvers.parametric.family import normals_of
-from equigrid.solvers.programs.program import Mask, Program
+from equigrid.solvers.programs.program import Mask, Program, Sparse
 from equigrid.solvers.solving.attempts import solve_program
 
 # A multiplier with less weight than this may be rounding.
@@ -29,6 +28,15 @@ class Tight(NamedTuple):
 
     floor: Mask
     roof: Mask
+
+    @property
+    def held(self) -> Mask:
+        return self.floor | self.roof
+
+
+def normals_of(p: Program) -> Sparse:
+    """What each limit is on: the variables, then the rows."""
+    return sp.vstack([sp.eye_array(p.columns), p.matrix], format="csr")
 
 
 def tight_limits(p: Program, found: Outcome, options: Options) -> Tight:
@@ -51,7 +59,7 @@ def _can_leave(p: Program, tight: Tight, doubtful: Mask, options: Options) -> Ma
     normals, count = normals_of(p), int(doubtful.sum())
     inwards = sp.diags_array(np.where(tight.floor[doubtful], 1.0, -1.0)) @ normals[doubtful]
     curved = p.hessian[np.diff(p.hessian.indptr) > 0]
-    kept = sp.vstack([normals[(tight.floor | tight.roof) & ~doubtful], curved])
+    kept = sp.vstack([normals[tight.held & ~doubtful], curved])
     endless, none = np.full(p.columns, np.inf), np.zeros(kept.shape[0])
     cone = Program.linear(
         np.r_[np.zeros(p.columns), -np.ones(count)],

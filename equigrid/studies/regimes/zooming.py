@@ -14,7 +14,6 @@ from equigrid.solvers.parametric import exact
 from equigrid.solvers.parametric.corners import doubtful
 from equigrid.solvers.parametric.family import Family, NotLinear, family_at
 from equigrid.solvers.parametric.polygons import Tile
-from equigrid.solvers.parametric.tight import Tight
 from equigrid.solvers.programs.program import Vector
 from equigrid.studies.regimes.ranges import NARROWEST, Box
 from equigrid.studies.words import Regime, Vocabulary
@@ -62,8 +61,7 @@ class Exact:
                 f = family_at(
                     point, lambda x: spec.build(box.case_at(x)), lambda t: spec.build(box.traced(t))
                 )
-            sides = Tight(np.isfinite(f.lower[:, 0]), np.isfinite(f.upper[:, 0]))
-            families[f] = Vocabulary(spec.limits, f.parts, sides, f.equal)
+            families[f] = Vocabulary(spec.limits, f.parts, f.sides, f.equal)
             return f
 
         @cache
