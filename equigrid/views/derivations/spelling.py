@@ -67,24 +67,22 @@ def _over_one_denominator(formula: Any) -> Any:
     return sympy.Mul(sympy.Rational(1, content.q), rest * content.p, evaluate=False)
 
 
-def _in_reading_order(formula: Any) -> list[Any]:
-    """What is added comes before what is taken away, and the rest goes by name."""
+class _InReadingOrder:
+    def _as_ordered_terms(self, formula: Any, order: Any = None) -> list[Any]:
+        """What is added comes before what is taken away, and the rest goes by name."""
 
-    def place(term: Any) -> tuple[bool, bool, list[str]]:
-        names = sorted(symbol.name for symbol in sympy.fraction(term)[0].free_symbols)
-        others = sorted(symbol.name for symbol in term.free_symbols)
-        return term.could_extract_minus_sign(), term.is_number, [*names, "", *others]
+        def place(term: Any) -> tuple[bool, bool, list[str]]:
+            names = sorted(symbol.name for symbol in sympy.fraction(term)[0].free_symbols)
+            others = sorted(symbol.name for symbol in term.free_symbols)
+            return term.could_extract_minus_sign(), term.is_number, [*names, "", *others]
 
-    return sorted(formula.args, key=place)
+        return sorted(formula.args, key=place)
 
 
-class _Plain(StrPrinter):  # type: ignore[misc]
+class _Plain(_InReadingOrder, StrPrinter):  # type: ignore[misc]
     def __init__(self, names: dict[Any, str]) -> None:
         super().__init__({"full_prec": False})
         self._names = names
-
-    def _as_ordered_terms(self, formula: Any, order: Any = None) -> list[Any]:
-        return _in_reading_order(formula)
 
     def _print_Symbol(self, symbol: Any) -> str:
         return self._names[symbol]
@@ -95,6 +93,5 @@ class _Plain(StrPrinter):  # type: ignore[misc]
         return str(super()._print_Pow(power, rational))
 
 
-class _Typeset(LatexPrinter):  # type: ignore[misc]
-    def _as_ordered_terms(self, formula: Any, order: Any = None) -> list[Any]:
-        return _in_reading_order(formula)
+class _Typeset(_InReadingOrder, LatexPrinter):  # type: ignore[misc]
+    pass

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from equigrid.data.figures import counted
 from equigrid.data.result import ANSWERED, Result
 from equigrid.models.model import get_model
 from equigrid.solvers.programs.program import Vector
@@ -61,7 +62,7 @@ RegimeChart = Stretches | Polygons
 def regime_chart(keys: list[str], result: Result) -> RegimeChart:
     regimes, count = result.tables["regimes"], result.summary["regimes"]
     doubt = "complete" if result.summary["complete"] else "some may be missing"
-    title = f"{count:,} regime{'s' * (count != 1)} ({doubt})"
+    title = f"{counted(count, 'regime')} ({doubt})"
     labels = [key_label(key, result) for key in keys]
     names = dict(zip(regimes["number"].tolist(), regimes["regime"], strict=True))
     unanswered = {number: name for number, name in names.items() if name in _NO_ANSWER}
