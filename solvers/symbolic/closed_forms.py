@@ -120,7 +120,7 @@ def _with_roots(system: System, answer: Mapping[int, float]) -> ClosedForm:
     ties: list[Fact] = []
     implicit: set[int] = set()
     for p in solution.left:
-        present = {k: top for k, top in degrees(p).items() if k < system.count}
+        present = system.unknowns_in(p)
         if list(present.values()) == [2] and (k := min(present)) in answer and k not in roots:
             c, b, a = split(p, k)
             side = 1 if value(2 * a * system.ring.gens[k] + b, point) >= 0 else -1

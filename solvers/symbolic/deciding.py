@@ -78,7 +78,7 @@ def eliminate(facts: Facts, k: int) -> list[Fact]:
             facts.will_multiply_by(slope)
     for (a, low, first), (b, high, second) in product(bounds[1], bounds[-1]):
         combined = low + high if a == b else b * low + a * high
-        facts.add(facts.substituted(combined, start), ">" if ">" in (first, second) else ">=")
+        facts.add(combined, ">" if ">" in (first, second) else ">=", start)
     return taken
 
 
@@ -173,7 +173,7 @@ class _Search:
             more, start = facts.copy(), len(facts.solved)
             try:
                 more.solve(k, slope * side, constant * side)
-                more.add(more.substituted(slope * side, start), ">")
+                more.add(slope * side, ">", start)
             except Contradiction:
                 continue
             yield from (_with_solved(more, point, start) for point in self.points(more))

@@ -47,7 +47,7 @@ def solved(
     With `here`, linear equations that are singular just at the point are left so, and what makes
     them so ties the symbols.
     """
-    rows = [(p, _unknowns(system, p)) for p in equations if p]
+    rows = [(p, system.unknowns_in(p)) for p in equations if p]
     steps: list[tuple[int, Poly, Poly]] = []
     divisors: dict[Poly, None] = {}
     # What each row was multiplied by. Less those, the slopes multiply up to the determinant, which
@@ -69,7 +69,7 @@ def solved(
                 scales[position].update({f: n * present[k] for f, n in factors.items()})
                 p, cancelled = divided(substituted(p, k, slope, rest), divisors)
                 scales[position].subtract(cancelled)
-                rows[position] = reduced(p), _unknowns(system, p)
+                rows[position] = reduced(p), system.unknowns_in(p)
     found = Solved({}, list(dict.fromkeys(p for p, _ in rows if p)))
     for k, slope, rest in reversed(steps):
         found.values[k] = found.of(Ratio(-rest)).times(found.of(Ratio(slope)).inverse())
@@ -78,10 +78,6 @@ def solved(
     tops = filter(None, (found.of(Ratio(p)).top for p in dict.fromkeys([*used, *below])))
     found.pivots.extend(dict.fromkeys(factor for p in tops for factor, _ in factored(p)[1]))
     return found
-
-
-def _unknowns(system: System, p: Poly) -> dict[int, int]:
-    return {k: top for k, top in degrees(p).items() if k < system.count}
 
 
 def _coefficients(p: Poly, unknowns: Iterable[int]) -> Iterator[Poly]:

@@ -57,7 +57,7 @@ class Facts:
         more = self.copy()
         try:
             for p, relation in facts:
-                more.add(more.substituted(p, start), relation)
+                more.add(p, relation, start)
         except Contradiction:
             return None
         return more
@@ -124,9 +124,9 @@ class Facts:
                 p = smaller
         return p
 
-    def add(self, p: Poly, relation: str) -> None:
-        """`p` has no generator that is solved for. Raises Contradiction."""
-        p = self.stripped(p)
+    def add(self, p: Poly, relation: str, start: int) -> None:
+        """Know one more fact, with `start` as in `given`. Raises Contradiction."""
+        p = self.stripped(self.substituted(p, start))
         if relation == "==":
             return self._add_equation(p) if p else None
         strict, sign = relation == ">", self.plain_sign(p)
@@ -170,13 +170,13 @@ class Facts:
         facts, start = self.take(k), len(self.solved)
         self.solved.append((k, slope, rest))
         for p, relation in facts:
-            self.add(self.substituted(p, start), relation)
+            self.add(p, relation, start)
 
     def _review(self, k: int) -> None:
         """A generator's sign is newly known, which may settle what it occurs in."""
         start = len(self.solved)
         for p, relation in self.take(k, sign=False):
-            self.add(self.substituted(p, start), relation)
+            self.add(p, relation, start)
 
     def will_multiply_by(self, positive: Poly) -> None:
         """Dividing by one whose sign is not plain would make the facts forget that sign."""

@@ -11,7 +11,7 @@ from equigrid.solvers.options import SolverError
 from equigrid.solvers.symbolic.facts import Fact, Facts
 from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.symbolic.optimality import conditions_of
-from equigrid.solvers.symbolic.polynomials import Poly, Ratio
+from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees
 from equigrid.solvers.symbolic.reading import Names, Problem
 
 
@@ -104,6 +104,10 @@ class System:
     def degree_of(self, p: Poly) -> int:
         """In the unknowns."""
         return max((sum(powers[: self.count]) for powers in p), default=0)
+
+    def unknowns_in(self, p: Poly) -> dict[int, int]:
+        """The degree of each that occurs, by its position."""
+        return {k: top for k, top in degrees(p).items() if k < self.count}
 
     def like(self, ratio: Ratio) -> Poly:
         """A polynomial with the same sign, wherever the ratio has a value."""
