@@ -94,7 +94,7 @@ def _of_case(case: Case, names: list[str] | None, request: Request) -> Posed:
         solve = api.solve_case(case, request.options, hand_over(model, case))
         solve = _beside(solve, api.solve_case(case, request.options))
     else:
-        solve = replace(_solved(model, request), model=case.model, notes=case.notes)
+        solve = replace(_solved(model, request), notes=case.notes)
     if not _can_go_on(model, solve, request):
         return Posed(model, solve)
     holds, solve = bool(free_integers(model)), _holding_integers(model, solve)

@@ -107,15 +107,14 @@ def _searched(
         options.progress(done, done + _PROBES)
         return label(x)
 
-    located = [min(search.LOCATED, _LOCATED / each.span) for each in box.ranges]
-    if len(located) == 2:
+    if len(box.ranges) == 2:
         # Each crossing of the grid costs a bisection, so it goes no further than it must.
         u, v = (_LOCATED / max(each.span, 1.0) for each in box.ranges)
         tiles = squares.tiled(label, Regime("time-limit"), (u, v), options.progress)
         how = f"along a grid of {squares.SQUARES} by {squares.SQUARES} squares, and drawn straight"
         how += " between its lines"
     else:
-        tiles = _strips(counted, located[0])
+        tiles = _strips(counted, min(search.LOCATED, _LOCATED / box.ranges[0].span))
         how = f"between {_PROBES} evenly spaced points"
     notes = [
         f"The map may lack a small regime: as {why}, its borders were searched for to "
