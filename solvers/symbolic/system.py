@@ -11,7 +11,7 @@ from equigrid.solvers.options import SolverError
 from equigrid.solvers.symbolic.facts import Fact, Facts
 from equigrid.solvers.symbolic.formulas import exact
 from equigrid.solvers.symbolic.optimality import conditions_of
-from equigrid.solvers.symbolic.polynomials import Poly, Ratio
+from equigrid.solvers.symbolic.polynomials import Poly, Ratio, degrees
 from equigrid.solvers.symbolic.reading import Names, Problem
 
 
@@ -54,15 +54,11 @@ class System:
 
         #: A function of symbols, such as a root, counts as one more symbol.
         self.opaque: dict[Any, Any] = {}
-        self.assumptions = list(dict.fromkeys(r for r in (*domain, *problem.guards) if r != True))  # noqa: E712
+        assumed = list(dict.fromkeys(r for r in (*domain, *problem.guards) if r != True))  # noqa: E712
         sides = [side for pair in pairs for side in (pair.room, pair.multiplier)]
         for formula in (*equations, *sides, *checks):
             self._find_opaque(formula, required=True)
-        for formula in (
-            *self.assumptions,
-            *asked,
-            *(formula for _, formula in problem.expressions),
-        ):
+        for formula in (*assumed, *asked, *(formula for _, formula in problem.expressions)):
             self._find_opaque(formula, required=False)
         self.ring = sympy.ring([*self.unknowns, *point, *self.opaque.values()], sympy.ZZ)[0]
         self._ratios: dict[Any, Ratio] = {}
@@ -81,7 +77,7 @@ class System:
         tops = [*self.equations, *(s.top for p in self.pairs for s in (p.room, p.multiplier))]
         self.degree = max(map(self.degree_of, tops), default=0)
         self.known = Facts(self.ring, self.count)
-        self.assume(self.assumptions)
+        self.assume(assumed)
 
     def _find_opaque(self, formula: Any, required: bool) -> None:
         is_power = formula.is_Pow and formula.exp.is_Integer
@@ -108,6 +104,10 @@ class System:
     def degree_of(self, p: Poly) -> int:
         """In the unknowns."""
         return max((sum(powers[: self.count]) for powers in p), default=0)
+
+    def unknowns_in(self, p: Poly) -> dict[int, int]:
+        """The degree of each that occurs, by its position."""
+        return {k: top for k, top in degrees(p).items() if k < self.count}
 
     def like(self, ratio: Ratio) -> Poly:
         """A polynomial with the same sign, wherever the ratio has a value."""
