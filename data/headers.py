@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 from unicodedata import normalize
 
@@ -13,7 +14,6 @@ Recognise = Callable[[Any], bool]
 _HEADER = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*", re.DOTALL)
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _NARROW = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
-_SPACING = re.compile(r"[\s_\-\ufeff\u200b\u2013\u2014]")
 _TIME_UNITS = ("h", "min", "s")
 
 
@@ -25,7 +25,12 @@ def split_header(header: Any) -> tuple[str, str | None]:
 
 
 def compact(header: Any) -> str:
-    return _SPACING.sub("", str(header)[:200]).casefold()
+    return _compact(str(header)[:200])
+
+
+@lru_cache(maxsize=1024)  # every table asks for all its own spellings, several times
+def _compact(text: str) -> str:
+    return re.sub(r"[\s_\-\ufeff\u200b\u2013\u2014]", "", text).casefold()
 
 
 def name_and_unit(header: str) -> tuple[str, str | None]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,16 @@ class Block:
         self.lines = np.array(lines or [], dtype=int)
         if self.values.shape[1] < width:
             raise self.error(0, f"{self.values.shape[1]} columns, but {width} are needed")
-        for column in columns:
+        for column in columns if np.isnan(self.values).any() else ():
             self.require(~np.isnan(self[column]), f"{column} is not a number")
 
     def __getitem__(self, column: str) -> Matrix:
         return self.values[:, self.columns[column]]
+
+    @cached_property
+    def numbers(self) -> pd.Index:
+        """Of a block of buses."""
+        return pd.Index(self["bus_i"])
 
     def error(self, row: int, cause: str) -> InputError:
         return row_error(self.source, _Places([row], self.lines)[0], cause)
@@ -59,7 +65,7 @@ class Block:
             raise self.error(row, cause if isinstance(cause, str) else cause(row))
 
     def at_live_bus(self, column: str, buses: "Block") -> Any:
-        row = pd.Index(buses["bus_i"]).get_indexer(self[column])
+        row = buses.numbers.get_indexer(self[column])
         self.require(row >= 0, lambda k: f"{column} {self[column][k]:.12g} is an unknown bus")
         return buses["type"][row] != ISOLATED
 

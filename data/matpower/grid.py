@@ -1,5 +1,6 @@
 """MATPOWER's matrices and conventions -> the plain tables of a case."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -131,7 +132,7 @@ def _further_references(bus: Block, branch: Block, closed: Any) -> Iterable[str]
     numbers, references = bus["bus_i"], np.flatnonzero(bus["type"] == REFERENCE)
     if len(references) < 2:
         return
-    ends = [pd.Index(numbers).get_indexer(branch[end][closed]) for end in ("fbus", "tbus")]
+    ends = [bus.numbers.get_indexer(branch[end][closed]) for end in ("fbus", "tbus")]
     joined = sp.coo_array((np.ones(closed.sum()), tuple(ends)), (len(numbers),) * 2)
     island = connected_components(joined, directed=False)[1]
     further = references[pd.Index(island[references]).duplicated()]
@@ -147,7 +148,7 @@ def _check_buses(bus: Block) -> None:
     number = bus["bus_i"]
     bus.require((number == np.round(number)) & (abs(number) < 2**53), "bus_i must be whole")
     bus.require(np.isin(bus["type"], (1, 2, 3, 4)), "type must be 1, 2, 3 or 4")
-    bus.require(~pd.Index(number).duplicated(), lambda k: f"bus {number[k]:.0f} is defined twice")
+    bus.require(~bus.numbers.duplicated(), lambda k: f"bus {number[k]:.0f} is defined twice")
 
 
 def _buses(bus: Block, shunt: Any) -> Sheet:
@@ -195,7 +196,7 @@ def _generators(gen: Block, gencost: Block, live: Any) -> dict[str, Sheet]:
             raise gencost.error(row, f"the cost model is {model:g}; it must be 1 or 2")
         needed = 2 * n if model == PIECEWISE else n
         fits = 0 <= needed <= len(terms) and n.is_integer()
-        if not fits or not np.all(np.isfinite(terms := terms[: int(needed)])):
+        if not fits or not all(map(math.isfinite, terms := terms[: int(needed)])):
             raise gencost.error(row, f"n is {n:g}, but the row does not hold that many terms")
         if model == PIECEWISE:
             curve = [(row, x, y) for x, y in zip(terms[::2], terms[1::2], strict=True)]

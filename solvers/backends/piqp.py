@@ -10,7 +10,7 @@ import piqp
 import scipy.sparse as sp
 
 from equigrid.solvers.backends import Answer, Claimed
-from equigrid.solvers.programs.program import Program
+from equigrid.solvers.programs.program import Mask, Program, Sparse, rows_of
 
 _ITERATIONS = 80
 _STATUS: dict[str, Claimed] = {
@@ -33,7 +33,7 @@ def run(p: Program, seconds: float, warm: Any, price: float = 8.0, narrow: float
     free, x = np.flatnonzero(roomy), np.where(roomy, 0.0, p.lower)
     if not len(free):
         return Answer("optimal", "every variable is fixed", x, np.zeros(p.rows))
-    shift, matrix = p.matrix @ x, p.matrix[:, free]
+    shift = p.matrix @ x
     equal = p.row_lower == p.row_upper
     ranged = ~equal & (np.isfinite(p.row_lower) | np.isfinite(p.row_upper))
 
@@ -43,11 +43,11 @@ def run(p: Program, seconds: float, warm: Any, price: float = 8.0, narrow: float
     solver.settings.eps_primal_inf = 1e-9  # the default mistakes a very long row for infeasibility
     low, high = (p.row_lower - shift) / _QUANTITY, (p.row_upper - shift) / _QUANTITY
     solver.setup(
-        sp.csc_matrix(p.hessian[free][:, free] * (price * _QUANTITY)),
+        _part(p.hessian, roomy, roomy, price * _QUANTITY),
         p.gradient(x)[free] * price,
-        sp.csc_matrix(matrix[equal]),
+        _part(p.matrix, equal, roomy),
         high[equal],
-        sp.csc_matrix(matrix[ranged]),
+        _part(p.matrix, ranged, roomy),
         low[ranged],
         high[ranged],
         p.lower[free] / _QUANTITY,
@@ -63,6 +63,14 @@ def run(p: Program, seconds: float, warm: Any, price: float = 8.0, narrow: float
 
 
 RETRIES = [partial(run, price=price, narrow=0.0) for price in (1 / 32, 512.0, 2.0**-13)]
+
+
+def _part(matrix: Sparse, rows: Mask, columns: Mask, factor: float = 1.0) -> Sparse:
+    """As PIQP takes it. On a small grid, SciPy's indexing would take longer than PIQP itself."""
+    kept = rows[rows_of(matrix)] & columns[matrix.indices]
+    starts = np.append(0, kept.cumsum())[np.append(matrix.indptr[:-1][rows], len(kept))]
+    entries = factor * matrix.data[kept], (columns.cumsum() - 1)[matrix.indices[kept]], starts
+    return sp.csr_matrix(entries, shape=(rows.sum(), columns.sum())).tocsc()
 
 
 def _solve_by(solver: Any, deadline: float) -> str | None:

@@ -112,7 +112,7 @@ class Layout:
     def _places(self, component: Any, place: dict[int, int]) -> Indices:
         if id(component) not in self._known:
             members = list(component.values()) if component.is_indexed() else [component]
-            places = np.fromiter((place.get(id(member), -1) for member in members), dtype=int)
+            places = np.array([place.get(id(member), -1) for member in members], dtype=int)
             for k in np.flatnonzero(places < 0).tolist():
                 foreign = members[k].model() is not self.structure.model.model()
                 if foreign or place is not self._row or members[k].ctype is not pyo.Constraint:

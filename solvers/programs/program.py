@@ -236,8 +236,8 @@ def weighted_rows(weights: Vector, matrix: Sparse) -> Vector:
 
 def symmetric(first: Indices, second: Indices, weight: Vector, size: int) -> Sparse:
     """The Hessian of the sum of `weight * x[first] * x[second]`."""
-    places = np.r_[first, second], np.r_[second, first]
-    hessian = sp.csr_array((np.r_[weight, weight], places), shape=(size, size))
+    places = np.append(first, second), np.append(second, first)
+    hessian = sp.csr_array((np.append(weight, weight), places), shape=(size, size))
     hessian.eliminate_zeros()
     return hessian
 

@@ -60,7 +60,7 @@ class Part(Generic[Inputs]):
     It is written for one period. Its numbers have a row for each period, or one row for all.
     """
 
-    #: Its name in a sentence. Every model takes a part without one.
+    #: Its name in a sentence. Every model takes a part without one, and has its components.
     title: ClassVar[str] = "a part"
     #: Its columns of other tables, as (table, column), if a value in one brings it into use.
     columns: ClassVar[Sequence[tuple[str, str]]] = ()
@@ -233,14 +233,15 @@ def switched_by(market: Market, parts: Sequence[Part[Any]]) -> Mask:
 class Parts(list[Part[Any]]):
     """The parts that a market uses, and all that they declare."""
 
-    #: True if no user gets the model, so that a part may leave rows out until they matter.
-    in_a_run = False
-
-    def __init__(self, market: Market, without: type[Part[Any]] | None = None) -> None:
+    def __init__(
+        self, market: Market, without: type[Part[Any]] | None = None, in_a_run: bool = False
+    ) -> None:
+        #: True if no user gets the model, so that a part may leave rows out until they matter.
+        self.in_a_run = in_a_run
         self.market, case = market, market.case
         for kind in case.parts():
             with going_on():
-                if kind is not without and kind.is_used(case):
+                if kind is not without and (kind.is_used(case) or not (kind.title or in_a_run)):
                     self.append(kind(market, self))
 
     @cached_property

@@ -10,6 +10,7 @@ import pyomo.core as pyo
 
 from equigrid.data.errors import quoted
 from equigrid.models.dispatch.grid.network import Network
+from equigrid.models.dispatch.grid.service import in_service
 from equigrid.models.dispatch.periods.horizon import Horizon
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
 from equigrid.models.dispatch.tables.series import Steps
@@ -47,9 +48,9 @@ class Market:
     def horizon(self) -> Horizon:
         return Horizon.of(self.case)
 
-    @property
+    @cached_property
     def service(self) -> dict[str, Mask]:
-        return self.network.service
+        return self._network.service if self._network else in_service(self.case)
 
     @property
     def running(self) -> Mask:

@@ -56,8 +56,7 @@ class Run:
     ) -> None:
         self.case, self.options, self.without = case, options, without
         self.market = Market(case)
-        self.parts = Parts(self.market, without)
-        self.parts.in_a_run = True
+        self.parts = Parts(self.market, without, in_a_run=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker compiles the period again, and gets the time that is left."""

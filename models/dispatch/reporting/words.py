@@ -45,8 +45,8 @@ def story(case: Basics, result: Result) -> Iterator[str]:
         if s["min_price"] < s["max_price"] and s["periods"] > 1 and np.isfinite(s["mean_price"]):
             yield f"The mean price is {rounded(s['mean_price'])}."
     else:
-        served = result.tables["buses"].get("consumption")
-        total = s["load"] - s["shed"] if served is None else float(served.sum())
+        buses = result.tables["buses"]
+        total = buses["consumption"].sum() if "consumption" in buses else s["load"] - s["shed"]
         yield f"Supplying {rounded(total)} MW costs {rounded(s['cost'])} an hour{short}."
     yield from prices_in_words(result, case.buses.is_electric)
     for part in Parts(Market(case)):

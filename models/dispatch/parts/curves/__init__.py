@@ -38,6 +38,10 @@ class Curves(Part["WithCurves"]):
         ),
     }
 
+    @staticmethod
+    def is_used(case: "WithCurves") -> bool:
+        return len(case.cost_points) > 0
+
     @cached_property
     def segments(self) -> list[tuple[str, float, float]]:
         """Of the generators that run: whose it is, its slope and its height at 0."""
