@@ -136,8 +136,10 @@ class Case(BaseModel):
                     found_fault(fault)
                 bad.add(name)
         kinds = {name: table_of(cls.model_fields[name]) for name in bad}
-        hollow = {name: object.__new__(kind) for name, kind in kinds.items() if kind}
-        case = cls(**{name: value for name, value in values.items() if name not in bad}, **hollow)
+        hollow: dict[str, Any] = {
+            name: object.__new__(kind) for name, kind in kinds.items() if kind
+        }
+        case = cls(**{name: value for name, value in values.items() if name not in bad} | hollow)
         for name in bad - set(hollow):
             del vars(case)[name]
         return case
@@ -295,8 +297,8 @@ class Case(BaseModel):
             values[name] = UNREAD.value
             with going_on():
                 if entry is not UNREAD:
-                    table = tables[name].read(entry.value, name, entry.source, entry.folder, hours)
-                    values[name], hours = table, hours or table.step_hours
+                    read = tables[name].read(entry.value, name, entry.source, entry.folder, hours)
+                    values[name], hours = read, hours or read.step_hours
         return values
 
     @classmethod
