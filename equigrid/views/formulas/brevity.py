@@ -28,9 +28,10 @@ def in_brief(blocks: Iterable[Block]) -> Iterator[Block]:
         elif isinstance(block, Listing) and block.headers[0] == "multiplier":
             multipliers += [(row[0], row[1]) for row in block.rows]
         elif isinstance(block, Listing) and block.headers[-1] == "meaning":
-            # Only a number leads from an equation to its row, and a dual is worth a row anyway.
-            rows = [row for row in block.rows if row[1] or "Dual: " in str(row[-1])]
-            yield Listing(block.headers, rows) if rows and "number" in block.headers else block
+            # A variable is named among the symbols, which is enough unless it has a number.
+            named = [name for _, name in symbols]
+            if rows := [row for row in block.rows if row[0] not in named or any(row[1:-1])]:
+                yield Listing(block.headers, rows)
         elif isinstance(block, Equations) and not in_conditions:
             yield Equations(_bounds_side_by_side(block.rows))
         elif isinstance(block, Equations):
