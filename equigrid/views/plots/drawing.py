@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -34,6 +34,11 @@ _STYLE: Any = {
 
 
 class _Figure(Figure):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        #: What is still to be drawn, once every chart has its place.
+        self.after_layout: list[Callable[[], None]] = []
+
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure without pyplot."""
         return image(self, ".png")
@@ -59,6 +64,9 @@ def draw(charts: Sequence[Chart | RegimeChart]) -> Figure:
             elif isinstance(chart, Map):
                 legend = draw_grid(axes, chart)
             _head(axes, chart.title, legend, 72 * (widths[number % columns] - 1))
+        while figure.after_layout:
+            with_plain_ticks(figure).get_layout_engine().execute(figure)
+            figure.after_layout.pop()()
     return with_plain_ticks(figure)
 
 

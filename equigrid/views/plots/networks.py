@@ -1,5 +1,6 @@
 """Draw a `NetworkMap`: nodes coloured by a value, and edges as wide as their flow."""
 
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -49,8 +50,10 @@ def draw_network(axes: Any, chart: NetworkMap) -> Legend:
     else:
         labels = [(text(k), xy[k]) for k in extremes(values)]
         full = np.linspace(xy[pairs[stressed, 0]], xy[pairs[stressed, 1]], 8).reshape(-1, 2)
-        axes.figure.get_layout_engine().execute(axes.figure)  # the colour bar takes its room
-        label_points(axes, labels, np.r_[xy, full], gap=10, pointing=True)
+        # Among so many nodes, a label finds a clear place only once the axes have their size.
+        axes.figure.after_layout.append(
+            partial(label_points, axes, labels, np.r_[xy, full], gap=10, pointing=True)
+        )
     return legend
 
 

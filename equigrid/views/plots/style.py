@@ -92,7 +92,7 @@ def label_points(
         offsets = ways * half + unit * (gap + 13 * steps[:, None])
         spots = axes.transData.transform(place) * to_points + offsets
         clash = (np.abs(spots[:, None] - taken[:, :2]) < taken[:, 2:] + half).all(2).any(1)
-        covered = (np.abs(spots[:, None] - avoided) < half + 3).all(2).sum(1)
+        covered = (np.abs(spots[:, None] - avoided) < half + 3 + 2 * pointing).all(2).sum(1)
         outside = ((spots - half < low) | (spots + half > high)).any(1)
         cost = np.where(clash, np.inf, (4 + 8 * pointing) * np.sqrt(covered) + steps + 20 * outside)
         if np.isinf(cost[best := int(np.argmin(cost))]):
