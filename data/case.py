@@ -1,7 +1,9 @@
 """The base of every model's inputs: flat keys and tables, checked against one schema."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, get_args
@@ -15,9 +17,12 @@ from equigrid.data.adding import with_rows
 from equigrid.data.cells import Cells, cells_in, is_address
 from equigrid.data.columns import Text
 from equigrid.data.errors import (
+    NOT_READ,
     InputError,
+    Unreadable,
     found_fault,
     going_on,
+    introduced,
     quoted,
     some,
     suggestion,
@@ -58,8 +63,7 @@ class Given:
     folder: Path = Path()
 
 
-#: Stands for an input that is at fault, while the other faults are gathered.
-UNREAD = Given(object())
+UNREAD = Given(NOT_READ)
 
 
 class Case(BaseModel):
@@ -98,16 +102,18 @@ class Case(BaseModel):
         cells = {name: entry for name, entry in given.items() if is_address(name)}
         entries: dict[str, Given] = {}
         for spelling in (name for name in given if name not in cells):
-            with going_on():
-                entries[cls.key_named(spelling, given[spelling].source)] = UNREAD
+            with going_on() as failed:
                 entries.update([cls._named(spelling, given[spelling], reader)])
+            if failed:
+                for meant in get_close_matches(split_header(spelling)[0], cls.model_fields, 1):
+                    entries.setdefault(meant, UNREAD)
         with going_on() as unexpanded:
             notes += cls.expand(entries)
         values = cls._values(entries)
-        with going_on() as unchanged:
-            values |= cls._with_rows(values, added) if added and added.value is not None else {}
-            values |= cls._with_cells(values, cells, reader)
-            for name, entry in cells.items():
+        values |= cls._with_rows(values, added) if added and added.value is not None else {}
+        values |= cls._with_cells(values, cells, reader)
+        for name, entry in cells.items():
+            with going_on():
                 notes += cls.overruled(values, cls._cells(values, name, entry.source))
         case = cls._validated(values, entries, source, may_lack=bool(unexpanded))
         case._source, case._notes = source, notes
@@ -115,7 +121,7 @@ class Case(BaseModel):
             named = reader.currencies.union(*(t.currencies for t in case.tables().values()))
             if len(currencies := distinct_currencies(named)) > 1:
                 raise case.error(f"it mixes the currencies {' and '.join(currencies)}")
-        if not (unexpanded or unchanged):  # or what they would have added would be missed
+        if not unexpanded:  # or the tables that it would have added would be missed
             case.check()
         return case
 
@@ -127,7 +133,7 @@ class Case(BaseModel):
 
         So a check that needs one of them fails, and says nothing false. The others go on.
         """
-        bad = {name for name, value in values.items() if value is UNREAD.value}
+        bad = {name for name, value in values.items() if value is NOT_READ}
         try:
             return cls(**values)
         except ValidationError as errors:
@@ -230,23 +236,28 @@ class Case(BaseModel):
         field = cls.model_fields[title]
         if not table_of(field):
             raise InputError(f"{source}: {quoted(spelling)} names no cell, as {title} is no table.")
-        table = values.get(title, field.default)
+        if (table := values.get(title, field.default)) is NOT_READ:
+            raise Unreadable
         return cells_in(table if isinstance(table, Table) else None, title, spelling, source)
 
     @classmethod
-    def _with_rows(cls, values: Mapping[str, Any], added: Given) -> dict[str, Table]:
+    def _with_rows(cls, values: Mapping[str, Any], added: Given) -> dict[str, Any]:
         source = "add" if added.source == "input" else added.source
         if not isinstance(added.value, Mapping):
             raise InputError(f'{source}: expected rows by table, such as {{"storage": [row]}}.')
         steps = (table.step_hours for table in values.values() if isinstance(table, Table))
         hours, tables = values.get(cls.step_key) or next(filter(None, steps), None), {}
         for spelling, rows in added.value.items():
-            field = cls.model_fields[title := cls.key_named(str(spelling), source)]
-            if not (kind := table_of(field)) or _is_series(kind):
-                raise InputError(f"{source}: {title} is no table of things, so it takes no rows.")
-            table = values.get(title, field.default)
-            table = table if isinstance(table, Table) else kind.read([])
-            tables[title] = with_rows(table, rows, title, source, hours)
+            with going_on():
+                field = cls.model_fields[title := cls.key_named(str(spelling), source)]
+                if not (kind := table_of(field)) or _is_series(kind):
+                    raise InputError(
+                        f"{source}: {title} is no table of things, so it takes no rows."
+                    )
+                table, tables[title] = values.get(title, field.default), NOT_READ
+                if table is not NOT_READ:
+                    table = table if isinstance(table, Table) else kind.read([])
+                    tables[title] = with_rows(table, rows, title, source, hours)
         return tables
 
     @classmethod
@@ -254,16 +265,17 @@ class Case(BaseModel):
         cls, values: Mapping[str, Any], given: Mapping[str, Given], reader: NumberReader
     ) -> dict[str, Table]:
         """A table is checked once, with all its changes, since one may need another."""
-        found = [(cls._cells(values, name, entry.source), entry) for name, entry in given.items()]
+        changes, typed = defaultdict(list), defaultdict(list)
+        for name, entry in given.items():
+            with going_on():
+                cells = cls._cells(values, name, entry.source)
+                value = cells.read(entry.value, entry.source, reader)
+                changes[cells.table].append((cells.column, cells.positions, value))
+                typed[cells.table].append(f"{cells.name} = {entry.value}")
         tables = {}
-        for title in dict.fromkeys(cells.table for cells, _ in found):
-            own = [(cells, entry) for cells, entry in found if cells.table == title]
-            changes = [(c.column, c.positions, c.read(e.value, e.source, reader)) for c, e in own]
-            try:
-                tables[title] = values.get(title, cls.model_fields[title].default).changed(changes)
-            except InputError as error:
-                put = some([f"{cells.name} = {entry.value}" for cells, entry in own])
-                raise InputError(f"With {put}: {error}") from None
+        for title, own in changes.items():
+            with going_on(), introduced(f"With {some(typed[title])}: "):
+                tables[title] = values.get(title, cls.model_fields[title].default).changed(own)
         return tables
 
     @classmethod
@@ -294,11 +306,10 @@ class Case(BaseModel):
             entry = entries[name]
             if is_none(entry.value):
                 continue
-            values[name] = UNREAD.value
+            values[name] = NOT_READ
             with going_on():
-                if entry is not UNREAD:
-                    read = tables[name].read(entry.value, name, entry.source, entry.folder, hours)
-                    values[name], hours = read, hours or read.step_hours
+                read = tables[name].read(entry.value, name, entry.source, entry.folder, hours)
+                values[name], hours = read, hours or read.step_hours
         return values
 
     @classmethod

@@ -9,6 +9,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 MOST_FAULTS = 20
+#: Stands for an input that is at fault, while the other faults are gathered.
+NOT_READ = object()
 _FAULTS = ContextVar["list[InputError] | None"]("faults", default=None)
 
 
@@ -88,14 +90,27 @@ def going_on() -> Iterator[list[Exception]]:
             found_fault(error)
 
 
+@contextmanager
+def introduced(words: str) -> Iterator[None]:
+    """Each fault of this step begins with these words, whether it is raised or gathered."""
+    faults = _FAULTS.get() or []
+    known = len(faults)
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{words}{error}",)
+        raise
+    finally:
+        for fault in faults[known:]:
+            fault.args = (f"{words}{fault}",)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else lists some."""
-    known = {choice.casefold(): choice for choice in islice(choices, 5000)}
+    known = {choice.casefold(): choice for choice in islice(choices, 5000) if choice}
     if close := get_close_matches(word.casefold()[:100], known, n=1):
         return f"Did you mean '{known[close[0]]}'?"
-    return (
-        f"Expected one of: {some(list(known.values()), 20)}." if any(known) else "There are none."
-    )
+    return f"Expected one of: {some(list(known.values()), 20)}." if known else "There are none."
 
 
 def some(names: list[str], most: int = 5) -> str:

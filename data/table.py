@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 from equigrid.data.columns import Column, Label, Number
 from equigrid.data.errors import (
     MOST_FAULTS,
+    NOT_READ,
     BadCell,
     InputError,
+    Unreadable,
     found_fault,
     quoted,
     row_error,
@@ -91,6 +93,8 @@ class Table:
         Each may stand under `data` or `file` in a dict of options. `period_hours` converts units
         that depend on the length of a period, where the table has no times of its own.
         """
+        if value is NOT_READ:
+            raise Unreadable
         if isinstance(value, Table) and value._converted and value._converted[1] != period_hours:
             table = cls.read(value._converted[0], name, source, folder, period_hours)
             return table.changed(value._changes) if value._changes else table

@@ -134,6 +134,9 @@ def _notes(base: Result, other: Result) -> Iterator[str]:
     yield from _unlike(base, other)
     if not np.isclose(*(side.summary.get("load", 0.0) for side in (base, other))):
         yield "The loads differ. Fixed load has no known worth, so more of it counts as a loss."
+    bids = (side.tables.get("bids", pd.DataFrame()) for side in (base, other))
+    if not pd.DataFrame.equals(*(each.filter(["quantity", "price"]) for each in bids)):
+        yield "The bids differ. Each is taken for a true worth, so a higher one counts as a gain."
     if slack := sum(_slack(side.summary) for side in (base, other)):
         yield (
             f"A schedule is not proved to be the best, so the true saving may differ by up to "

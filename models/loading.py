@@ -1,6 +1,6 @@
 """A built-in name, a TOML file, another tool's network or a dict -> the inputs of some model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -9,6 +9,7 @@ import pyomo.core as pyo
 
 from equigrid.data.case import Case, Given, table_of
 from equigrid.data.casefile import built_in, read_toml
+from equigrid.data.cells import is_address
 from equigrid.data.errors import InputError, quoted, some, suggestion, with_all_faults
 from equigrid.data.headers import split_header
 from equigrid.data.networks import KINDS, name_of, tool_of
@@ -65,6 +66,7 @@ def load_case(
             for key, value in values.items()
             if own_inputs.key_named(key.partition(".")[0], name) in inputs.model_fields
         }
+    notes += tuple(_given_twice(values, name))
     values |= sections.get(inputs.model, {})
     if "add" in values and "add" not in inputs.model_fields:
         raise InputError(f"{name}: `add` is an option, and no key. Put the rows in their tables.")
@@ -73,6 +75,13 @@ def load_case(
         given.pop(key, None)
         given[key] = change
     return with_all_faults(lambda: inputs.read(given, name, notes))
+
+
+def _given_twice(keys: Iterable[str], source: str) -> Iterator[str]:
+    first: dict[str, str] = {}
+    for key in (key for key in keys if not is_address(key)):
+        if (earlier := first.setdefault(split_header(key)[0], key)) != key:
+            yield f"{source}: {quoted(earlier)} and {quoted(key)} are one key, and the last counts."
 
 
 def _bare(source: Source) -> Bare | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid.data.case import key
 from equigrid.data.columns import Label, Number, Text
-from equigrid.data.errors import InputError, quoted, suggestion
+from equigrid.data.errors import InputError, going_on, quoted, suggestion
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch, Generators
 from equigrid.models.fairplay.grid.periods import Periods
@@ -158,20 +158,29 @@ class FairPlay(Dispatch):
         )
 
     def check(self) -> None:
-        super().check()
-        if not (self.tiers.weight.any() and self.tiers.share.any()):
-            raise self.error("the tiers need at least one positive weight and one positive share")
-        if self.requests is not None:
-            self.requests.positions("node", self.buses.name, "node")
-            self.requests.positions("tier", self.tiers.name, "tier")
-        self.periods.positions("node", (*self.buses.name, ""), "node")
-        scenarios = [name for name in dict.fromkeys(self.periods.scenario) if name]
-        if self.scenario and self.scenario not in scenarios:
-            offer = suggestion(self.scenario, scenarios) if scenarios else "They name none."
-            cause = f"the periods have no scenario {quoted(self.scenario)}"
-            raise InputError(f"{self.source}: {cause}. {offer}")
+        for check in (super().check, self._check_tiers, self._check_nodes, self._check_scenario):
+            with going_on():
+                check()
         if not 0 < self.step < 2 / self.regularisation:
             raise self.error(
                 f"step_size {self.step:g} is outside Theorem 2's range 0 < eta < 2 mu / L^2 = "
                 f"{2 / self.regularisation:g}, where mu = L = regularisation"
             )
+
+    def _check_tiers(self) -> None:
+        if not (self.tiers.weight.any() and self.tiers.share.any()):
+            raise self.error("the tiers need at least one positive weight and one positive share")
+        if self.requests is not None:
+            self.requests.positions("tier", self.tiers.name, "tier")
+
+    def _check_nodes(self) -> None:
+        self.periods.positions("node", (*self.buses.name, ""), "node")
+        if self.requests is not None:
+            self.requests.positions("node", self.buses.name, "node")
+
+    def _check_scenario(self) -> None:
+        scenarios = [name for name in dict.fromkeys(self.periods.scenario) if name]
+        if self.scenario and self.scenario not in scenarios:
+            offer = suggestion(self.scenario, scenarios) if scenarios else "They name none."
+            cause = f"the periods have no scenario {quoted(self.scenario)}"
+            raise InputError(f"{self.source}: {cause}. {offer}")

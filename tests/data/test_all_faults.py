@@ -32,6 +32,11 @@ SOUND = {
 FAULTS = {
     "shed_kost": (("shed_kost",), 1),
     "load_scale": (("load_scale",), -1),
+    "lookahed": (("lookahed",), 1),
+    "nobody": (("generators.nobody.max_output",), 1),
+    "With": (("links.f.min_flow",), 5),
+    "storag": (("add",), {"storag": [{"bus": "a"}]}),
+    "above capacity": (("storage", 0, "initial_energy"), 9),
     "shed_cost": (("shed_cost",), "much"),
     "window": (("window",), 0),
     "nowhere": (("outages",), ["nowhere"]),
@@ -50,10 +55,11 @@ FAULTS = {
 }
 #: Nobody can tell that a name is unknown while the table that would have it cannot be read.
 HIDDEN_BY = {
-    "no_storage.csv": {"nowhere"},
-    "no_links.csv": {"nowhere"},
+    "no_storage.csv": {"nowhere", "above capacity"},
+    "no_links.csv": {"nowhere", "With"},
     "no_offers.csv": {"dear"},
-    "no_buses.csv": {"nowhere", "Atlantis", "Utopia", "Erewhon"},
+    "no_buses.csv": {"nowhere", "Atlantis", "Utopia", "Erewhon", "above capacity"},
+    "no_load.csv": {"above capacity"},
 }
 
 
@@ -63,7 +69,7 @@ def told(*faults):
         holder = case[path[0]][path[1]] if path else case
         holder[last] = value
     with pytest.raises(InputError) as caught:
-        equigrid.load(case)
+        equigrid.load(case, add=case.pop("add", None))
     return sorted(str(caught.value).splitlines())
 
 
@@ -87,6 +93,11 @@ def test_no_fault_hides_another_that_could_be_found(alone):
     assert wrong == {}
 
 
+def test_a_misspelt_grid_is_one_fault():
+    with pytest.raises(InputError, match=r"^[^\n]*Did you mean 'grid'.$"):
+        equigrid.load(model="dispatch", gird="ieee14")
+
+
 @pytest.mark.parametrize("grid", ["absent.m", "absent.nc"])
 def test_a_grid_that_cannot_be_read_is_not_said_to_lack_its_tables(grid):
     with pytest.raises(InputError) as caught:
@@ -94,6 +105,24 @@ def test_a_grid_that_cannot_be_read_is_not_said_to_lack_its_tables(grid):
     first, second = str(caught.value).splitlines()
     assert grid in first
     assert "load_scale" in second
+
+
+@pytest.mark.parametrize(("right", "typed"), [("buses", "busses"), ("reserves", "reserve")])
+def test_a_misspelt_table_is_one_fault(right, typed):
+    with pytest.raises(InputError, match=f"^[^\n]*Did you mean '{right}'.$"):
+        equigrid.load({typed if key == right else key: value for key, value in SOUND.items()})
+
+
+def test_a_change_to_a_table_that_cannot_be_read_is_no_further_fault():
+    with pytest.raises(InputError, match=r"^absent.csv: no such file.$"):
+        equigrid.load(SOUND, generators="absent.csv", **{"generators.g.max_output": 3})
+
+
+def test_a_key_in_two_spellings_gets_a_note():
+    case = equigrid.load(SOUND | {"load_scale": 1, "Load Scale": 2})
+    assert case.load_scale == 2
+    assert "'load_scale' and 'Load Scale' are one key" in case.notes[0]
+    assert "one key" not in str(equigrid.load(SOUND | {"load_scale": 1}, loadscale=2).notes)
 
 
 def test_bad_cells_and_unknown_names_are_told_for_each_row():

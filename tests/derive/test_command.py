@@ -120,3 +120,8 @@ def test_the_time_limit_reaches_into_sympy_on_any_thread_and_then_lets_go():
     thread.start()
     thread.join(60)
     assert outcomes == ["done", "left alone"]
+
+
+def test_a_step_goes_by_its_address_since_pyomo_counts_from_0():
+    lines = cli("derive", "auction", "--symbols", "bids.1.quantity").out.splitlines()
+    assert ["b[0]", "=", "bids.1.quantity"] in map(str.split, lines)

@@ -198,3 +198,10 @@ def test_a_bad_row_is_named(add, words):
 @pytest.mark.parametrize("more", ["", "--add storage", "--add storage=50", "--with model=nope"])
 def test_a_bad_question_exits_2(more):
     assert cli("compare", "two-towns", *more.split()).status == 2
+
+
+def test_a_change_of_bids_gets_a_note():
+    assert "bids differ" in str(equigrid.compare("auction", changes={"bids.1.price": 500}).notes)
+    assert "bids differ" not in str(
+        equigrid.compare("auction", changes={"offers.1.price": 1}).notes
+    )

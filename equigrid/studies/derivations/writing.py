@@ -76,7 +76,11 @@ def notation(found: InSymbols, system: System) -> dict[Any, tuple[str, str, tupl
     def head(doc: str | None) -> str:
         return (doc or "").partition(";")[0].partition(", ")[0].strip(" ,")
 
-    things = [(e.address, [s], head(e.doc), e.name, e.index) for e, s in found.symbols.items()]
+    # A row without a name counts from 1, and its index in Pyomo from 0, so it keeps its address.
+    things = [
+        (e.address, [s], *(("", e.address, ()) if e.prefix else (head(e.doc), e.name, e.index)))
+        for e, s in found.symbols.items()
+    ]
     for each in system.quantities:
         component, is_dual = each.owner.parent_component(), each.kind == "dual"
         keys = [each.name, *(() if each.kind == "expression" else each.formula.free_symbols)]

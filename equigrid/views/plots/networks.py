@@ -130,9 +130,11 @@ def _nodes(axes: Any, chart: NetworkMap, xy: Any, values: Any, size: float) -> L
         low, high = np.array([-1, 1]) * (np.abs([low, high]).max() or 1.0)
     margin = (0.05 * abs(high) or 1.0) if is_flat([low, high]) else 0.0
     rim = {"edgecolors": "0.3", "linewidths": 0 if large else 0.4, "rasterized": large}
+    # Where nodes share a place, the one that stands out most lies on top.
+    order = np.flatnonzero(scaled)[np.argsort(np.abs(values[scaled] - np.median(shown)))]
     dots = axes.scatter(
-        *xy[scaled].T,
-        c=values[scaled],
+        *xy[order].T,
+        c=values[order],
         s=size,
         marker="D" if negative[scaled].any() else "o",
         cmap=matplotlib.colormaps["PuOr_r" if chart.is_change else "cividis"],

@@ -90,14 +90,18 @@ def label_points(
         steps, ways = map(np.array, zip(*product(range(_MOST_STEPS), _WAYS), strict=True))
         unit = ways / np.hypot(*ways.T)[:, None]
         offsets = ways * half + unit * (gap + 13 * steps[:, None])
-        spots = axes.transData.transform(place) * to_points + offsets
+        spots = (start := axes.transData.transform(place) * to_points) + offsets
+        leads = np.linspace(start + 0 * spots, spots, 20, axis=1)
+        struck = np.any((np.abs(leads[:, :, None] - taken[:, :2]) < taken[:, 2:]).all(3), (1, 2))
         clash = (np.abs(spots[:, None] - taken[:, :2]) < taken[:, 2:] + half).all(2).any(1)
         covered = (np.abs(spots[:, None] - avoided) < half + 3 + 2 * pointing).all(2).sum(1)
         outside = ((spots - half < low) | (spots + half > high)).any(1)
         cost = np.where(clash, np.inf, (4 + 8 * pointing) * np.sqrt(covered) + steps + 20 * outside)
+        cost += 20 * struck * pointing
         if np.isinf(cost[best := int(np.argmin(cost))]):
             continue
         taken = np.vstack([taken, np.r_[spots[best], half]])
+        avoided = np.vstack([avoided, leads[best]]) if pointing else avoided
         line = {"arrowstyle": "-", "lw": 0.6, "color": "0.1", "shrinkA": 0, "shrinkB": 1}
         axes.annotate(
             text,

@@ -11,9 +11,10 @@ def in_service(case: Basics) -> dict[str, Mask]:
     """For each table that has the column `in_service`."""
     buses, masks = case.buses.in_service > 0, {}
     for title, table in _tables(case).items():
-        masks[title] = table.column("in_service") > 0
-        for end in {"bus", "from_bus", "to_bus"} & set(table.columns()):
-            masks[title] &= buses[table.positions(end, case.buses.name, "bus")]
+        with going_on():
+            masks[title] = table.column("in_service") > 0
+            for end in {"bus", "from_bus", "to_bus"} & set(table.columns()):
+                masks[title] &= buses[table.positions(end, case.buses.name, "bus")]
     for outage in case.outages:
         with going_on():
             title, name = _meant(case, outage)

@@ -171,4 +171,14 @@ def _hours(case: Basics, calendar: Calendar) -> Vector:
             f"period_hours is {given:g}, but the series' times are {shown:g} h apart. To let each "
             "period stand for another length, give period_lengths"
         )
+    if not (given or shown) and calendar.starts is not None and len(calendar.starts) > 1:
+        return _of_months(calendar.starts)
     return np.full(len(calendar.labels), given or shown or 1.0)
+
+
+def _of_months(starts: pd.DatetimeIndex) -> Vector:
+    """Only months, quarters and years have starts, but no one step. A day counts as 24 hours."""
+    noons = starts + pd.Timedelta(hours=12)  # which have the local date, though they are in UTC
+    step = pd.DateOffset(months=round((starts[1] - starts[0]).days / 30.44))
+    ends = starts[1:].append(starts[-1:] + (noons[-1] + step - noons[-1]))
+    return 24 * np.round((ends - starts) / pd.Timedelta(days=1)).to_numpy()

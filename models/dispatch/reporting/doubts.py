@@ -1,9 +1,11 @@
-"""Notes on sizes and shares that are allowed, but are seldom what was meant."""
+"""Notes on periods, sizes and shares that are allowed, but are seldom what was meant."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from equigrid.models.dispatch.periods.horizon import Horizon
 from equigrid.models.dispatch.tables.basics import Basics, noun_of
 from equigrid.models.dispatch.tables.series import ShareSeries
 from equigrid.models.dispatch.tables.sizes import Sized
@@ -13,7 +15,14 @@ from equigrid.models.model import listed
 _LARGEST_SHARE = 2
 
 
-def doubts(case: Basics) -> Iterator[str]:
+def doubts(case: Basics, horizon: Horizon) -> Iterator[str]:
+    is_told = case.period_hours or case.period_lengths or horizon.calendar.step_hours
+    is_told = is_told or horizon.calendar.starts is not None or len(horizon) == 1
+    if not is_told and re.search(r"\d[:./-]\d", horizon.labels[0]):
+        yield (
+            "No length was read from the periods' labels, so each counts as one hour. For "
+            "another, give period_hours or period_lengths."
+        )
     series = case.of_kind(ShareSeries)
     for title, table in case.of_kind(Sized).items():
         fixed, names = table.extendable == 0, table.column("name")

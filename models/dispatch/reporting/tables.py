@@ -86,7 +86,8 @@ def filled(
     things_first = sorted(tables, key=lambda name: "name" not in tables[name])
     frames = {name: _frame(tables[name], labels, books.kept.get(name)) for name in things_first}
     frames |= books.run_tables | totals
-    notes = (*result.notes, *books.notes, *doubts(case), *out_of_service(case, market.service))
+    notes = (*result.notes, *books.notes, *doubts(case, market.horizon))
+    notes += tuple(out_of_service(case, market.service))
     result = replace(result, summary=books.summary, tables=frames, notes=notes, units=units)
     return _judged(result, books)
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, TypeAdapter, ValidationError
 from equigrid.data import limits
 from equigrid.data.case import UNREAD, Case, Given, is_none, key, table_of
 from equigrid.data.cells import Cells
-from equigrid.data.errors import InputError, going_on, quoted, some
+from equigrid.data.errors import InputError, Unreadable, going_on, quoted, some
 from equigrid.data.networks import is_built_in, read_network
 from equigrid.data.result import Result
 from equigrid.data.table import Table
@@ -137,6 +137,8 @@ class Basics(Case):
                 raise InputError("The key optimised_sizes needs a PyPSA network.")
             cls._complete(entries)
             return ()
+        if entry is UNREAD:
+            raise Unreadable
         grid = read_network(
             entry.value, entry.folder, f"{entry.source}, key 'grid'", dclines, optimised
         )

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from equigrid.data.case import is_none, key
 from equigrid.data.columns import Label, Number, Text
-from equigrid.data.errors import quoted, suggestion
+from equigrid.data.errors import going_on, quoted, suggestion
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.models.dispatch.tables.completing import remade
@@ -101,7 +101,8 @@ class WithOwners(Dispatch):
         return self.model_copy(update=renamed)
 
     def check(self) -> None:
-        _check_names(self)
+        with going_on():
+            _check_names(self)
         super().check()
 
 

@@ -16,6 +16,7 @@ from typing import ClassVar, Literal, cast
 import numpy as np
 
 from equigrid.data.case import key
+from equigrid.data.errors import found_fault
 from equigrid.data.result import Result
 from equigrid.models.charts import Chart
 from equigrid.models.dispatch.parts.commitment import pricing, rows, rules, settlement, words
@@ -97,13 +98,15 @@ class Commitment(Part["WithCommitment"]):
         faults = {
             "a max_output that is finite, and not negative": ~np.isfinite(u.most) | (u.most < 0),
             "a finite min_output": ~np.isfinite(u.least),
-            "no cost_slope under pricing = convex_hull. Give it cost_points instead": (
-                u.given("cost_slope")[None] * (case.pricing == "convex_hull") > 0
-            ),
         }
+        if (slopes := u.given("cost_slope")[None] > 0).any() and case.pricing == "convex_hull":
+            faults["no cost_slope under pricing = convex_hull. Give it cost_points instead"] = (
+                slopes
+            )
         for need, fault in faults.items():
-            for i in np.flatnonzero(fault.any(axis=0))[:1]:
-                raise g.error(u.rows[i], f"generator {u.names[i]} is committable, so needs {need}")
+            for i in np.flatnonzero(fault.any(axis=0)):
+                cause = f"generator {u.names[i]} is committable, so needs {need}"
+                found_fault(g.error(u.rows[i], cause))
         _ = u.start_costs
 
     def add(self, m: Pyomo) -> None:
