@@ -212,19 +212,19 @@ class Placer:
         return Placed(run, zoned, zone, way.ending, len(rows) - len(kept))
 
     def _by_calendar(self, rows: Integers, points: Integers, zoned: bool) -> Run | None:
-        """Days and months differ in length, so their steps are counted and have no one size."""
+        """Days and months differ in length, so they are counted. Only days get one step."""
         days = (points - points[0]) / DAY
         months = np.round(days / _DAYS_A_MONTH)
         steps = np.abs(np.diff(days))
         near_months = np.all(abs(days - _DAYS_A_MONTH * months) < 4)
         if steps[steps > 0].min(initial=99) > 27.9 and near_months:
-            counts = months
+            counts, unit = months, 0
         elif zoned and np.any(days % 1):
-            counts = np.round(days)
+            counts, unit = np.round(days), DAY
         else:
             return None
         even_run(self.stamps.labels, rows, counts.astype(np.int64), fill=False)
-        return Run(points, rows, None)
+        return Run(points, rows, int(counts[1]) * unit or None)
 
 
 def check_lengths(stamps: Stamps, run: Run, days: Integers | None = None) -> None:

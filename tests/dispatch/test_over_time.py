@@ -311,27 +311,33 @@ def test_a_market_survives_init_and_a_sweep(tmp_path):
 def ten_mw(labels, **options):
     series = {"data": {"period": labels, "a": [10] * len(labels)}, **options}
     plant = [{"bus": "a", "marginal_cost": 1}]
-    return equigrid.solve(
-        {"model": "dispatch"}, buses=[{"name": "a"}], generators=plant, load_series=series
+    return equigrid.load(
+        model="dispatch", buses=[{"name": "a"}], generators=plant, load_series=series
     )
 
 
-@pytest.mark.parametrize("zone", ["", "Europe/Berlin", "America/Chicago"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Chicago", "Pacific/Auckland"])
 @pytest.mark.parametrize(
     ("labels", "days"),
     [
         (["2026-01", "2026-02", "2026-03"], [31, 28, 31]),
         (["2028-01-01", "2028-02-01"], [31, 29]),
         (["2026-01-01", "2026-04-01", "2026-07-01"], [90, 91, 92]),
+        (["2026-01-31", "2026-02-28", "2026-03-31"], [31, 28, 31]),
+        (["2026-02-01 00:00", "2026-03-01 00:00", "2026-04-01 00:00"], [28, 31, 30]),
+        (["2026-03-28 00:00", "2026-03-29 00:00", "2026-03-30 00:00"], [1, 1, 1]),
+        (["2026-03-28 00:00+01:00", "2026-04-04 00:00+02:00"], [7, 7]),
         (["2026-03-28", "2026-03-29", "2026-03-30"], [1, 1, 1]),
     ],
 )
 def test_months_last_as_long_as_the_calendar_says(labels, days, zone):
-    result = ten_mw(labels, **{"timezone": zone} if zone else {})
+    result = equigrid.solve(case := ten_mw(labels, timezone=zone))
+    assert equigrid.check(case, claims=["dispatch/accounts"])[0].verdict == "holds"
     assert result.tables["periods"]["hours"].tolist() == [24 * count for count in days]
     assert result.summary["cost"] == pytest.approx(240 * sum(days))
 
 
 def test_times_that_give_no_length_get_a_note():
-    assert "each counts as one hour" in " ".join(ten_mw(["Mon 08:00", "Mon 08:30"]).notes)
-    assert not ten_mw(["08:00", "08:30"]).notes + ten_mw(["night", "day"]).notes
+    assert "each counts as one hour" in str(equigrid.solve(ten_mw(["Mon 8:00", "Mon 8:30"])).notes)
+    for labels in (["08:00", "08:30"], ["night", "day"]):
+        assert not equigrid.solve(ten_mw(labels)).notes

@@ -111,7 +111,7 @@ class Timetable:
         self.periods = case.period_count or len(self.calendar) - first
         self.rows = slice(first, first + self.periods)
         self.labels = self.calendar[self.rows]
-        hours = np.full(len(self.calendar), case.period_hours or timed[0].step_hours or 1.0)
+        hours = np.full(len(self.calendar), case.period_hours or _hours_of(timed[0]))
         self.hours = (case.period_lengths.hours if case.period_lengths else hours)[self.rows, None]
         own = (case.period_lengths.energy_hours if case.period_lengths else hours)[self.rows, None]
         self.energy_hours = np.where(np.isnan(own), self.hours, own)
@@ -160,3 +160,13 @@ def _in_order(labels: list[str]) -> list[Any]:
         except ValueError:
             continue
     return labels
+
+
+def _hours_of(table: Any) -> Any:
+    """Dates without one step are so many months apart, whose days are added up."""
+    if table.step_hours or table.starts is None or len(table) == 1:
+        return table.step_hours or 1.0
+    local = table.starts[:2] + np.timedelta64(13, "h")
+    first, second = (np.datetime64(start.date(), "M") for start in local)
+    edges = first + (second - first) * np.arange(len(table) + 1)
+    return 24.0 * np.diff(edges.astype("datetime64[D]")).astype(int)

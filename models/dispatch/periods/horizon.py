@@ -178,7 +178,7 @@ def _hours(case: Basics, calendar: Calendar) -> Vector:
 
 def _of_months(starts: pd.DatetimeIndex) -> Vector:
     """Only months, quarters and years have starts, but no one step. A day counts as 24 hours."""
-    noons = starts + pd.Timedelta(hours=12)  # which have the local date, though they are in UTC
-    step = pd.DateOffset(months=round((starts[1] - starts[0]).days / 30.44))
-    ends = starts[1:].append(starts[-1:] + (noons[-1] + step - noons[-1]))
-    return 24 * np.round((ends - starts) / pd.Timedelta(days=1)).to_numpy()
+    # Times in UTC are up to 13 hours behind the local midnight.
+    months = (starts.tz_localize(None) + pd.Timedelta(hours=13)).to_period("M")
+    ends = months + (months[1] - months[0])
+    return 24.0 * (ends.start_time - months.start_time).days.to_numpy()
