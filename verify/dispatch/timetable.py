@@ -167,6 +167,6 @@ def _hours_of(table: Any) -> Any:
     if table.step_hours or table.starts is None or len(table) == 1:
         return table.step_hours or 1.0
     local = table.starts[:2] + np.timedelta64(13, "h")
-    first, second = (np.datetime64(start.date(), "M") for start in local)
-    edges = first + (second - first) * np.arange(len(table) + 1)
+    first, second = (12 * (start.year - 1970) + start.month - 1 for start in local)
+    edges = (first + (second - first) * np.arange(len(table) + 1)).astype("datetime64[M]")
     return 24.0 * np.diff(edges.astype("datetime64[D]")).astype(int)
