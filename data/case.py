@@ -63,9 +63,6 @@ class Given:
     folder: Path = Path()
 
 
-UNREAD = Given(NOT_READ)
-
-
 class Case(BaseModel):
     """Make one with `create`, and a changed copy with `replace`. Both raise InputError."""
 
@@ -106,7 +103,7 @@ class Case(BaseModel):
                 entries.update([cls._named(spelling, given[spelling], reader)])
             if failed:
                 for meant in get_close_matches(split_header(spelling)[0], cls.model_fields, 1):
-                    entries.setdefault(meant, UNREAD)
+                    entries.setdefault(meant, Given(NOT_READ))
         with going_on() as unexpanded:
             notes += cls.expand(entries)
         values = cls._values(entries)

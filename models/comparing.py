@@ -27,18 +27,18 @@ def compared(base: Result, other: Result) -> Result:
         if not side.ok:
             notes = (f"The {name} side has no answer to compare.", *side.notes)
             return Result(base.model, side.status, side.solver, notes=notes)
-    units = {**other.units, **base.units}
+    units, unlike = {**other.units, **base.units}, list(_unlike(base, other))
     result = Result(
         base.model,
         "completed",
         tables={"changes": _changes(base, other, units)},
         certificate={"ok": all((side.certificate or {}).get("ok") for side in sides.values())},
-        notes=tuple(_notes(base, other)),
+        notes=tuple(_notes(base, other, unlike)),
         labels={"saving": "Cost saved", "total_gain": "Gain of all parties together"},
     )
     if base.parties and other.parties:
         result = _with_parties(result, base, other)
-    return replace(result, story=" ".join(_story(result, base, other)))
+    return replace(result, story=" ".join(_story(result, base, unlike)))
 
 
 def is_comparison(result: Result) -> bool:
@@ -125,13 +125,13 @@ def _prices(side: Result) -> pd.Series:
     return next(rows[name] for name in ("mean_price", "zone_price", "price") if name in rows)
 
 
-def _notes(base: Result, other: Result) -> Iterator[str]:
+def _notes(base: Result, other: Result, unlike: list[str]) -> Iterator[str]:
     if not (base.parties and other.parties):
         yield (
             "Only the summaries are compared. Winners and losers need two results of dispatch, "
             "zonal or oligopoly, and one saved by an older release must be solved again."
         )
-    yield from _unlike(base, other)
+    yield from unlike
     if not np.isclose(*(side.summary.get("load", 0.0) for side in (base, other))):
         yield "The loads differ. Fixed load has no known worth, so more of it counts as a loss."
     bids = (side.tables.get("bids", pd.DataFrame()) for side in (base, other))
@@ -156,7 +156,7 @@ def _slack(summary: dict[str, Any]) -> float:
     return float(-summary.get("welfare", -summary["cost"]) - summary["bound"])
 
 
-def _story(result: Result, base: Result, other: Result) -> Iterator[str]:
+def _story(result: Result, base: Result, unlike: list[str]) -> Iterator[str]:
     changes = result.tables["changes"].set_index("name")
     if "parties" not in result.tables:
         moved = changes[changes["change"].abs() > 0]
@@ -164,10 +164,7 @@ def _story(result: Result, base: Result, other: Result) -> Iterator[str]:
         still = "No figure that both sides have changes."
         yield f"The change moves {some(moves, _MOST_NAMED)}." if moves else still
         return
-    if unlike := list(_unlike(base, other)):
-        yield from unlike
-    else:
-        yield from _in_all(result, base)
+    yield from unlike or _in_all(result, base)
     before, after = changes.loc["mean_price", _SIDES].map(rounded)
     if before != after:
         yield f"The mean price goes from {before} to {after}."

@@ -45,8 +45,9 @@ class Block:
         self.lines = np.array(lines or [], dtype=int)
         if self.values.shape[1] < width:
             raise self.error(0, f"{self.values.shape[1]} columns, but {width} are needed")
-        for column in columns if np.isnan(self.values).any() else ():
-            self.require(~np.isnan(self[column]), f"{column} is not a number")
+        if np.isnan(self.values).any():
+            for column in columns:
+                self.require(~np.isnan(self[column]), f"{column} is not a number")
 
     def __getitem__(self, column: str) -> Matrix:
         return self.values[:, self.columns[column]]

@@ -31,7 +31,6 @@ _MARKET_KEYS = (
     *("period_hours", "period_lengths", "first_period", "period_count", "window", "lookahead"),
     "outages",
 )
-_ENDS = "bus", "from_bus", "to_bus"
 
 
 class Buses(ElasticBuses):
@@ -89,13 +88,16 @@ class Dispatch(
                 used.append(f"the column {name} of {title}")
         return used
 
+    @going_on()  # a model on top of dispatch has checks of its own to come
     def check(self) -> None:
         with going_on():
             if not len(self.buses):
                 raise self.error("there are no buses")
-        for table, end in zip((self.generators, self.lines, self.lines), _ENDS, strict=True):
-            with going_on():
-                table.positions(end, self.buses.name, "bus")
+        with going_on():
+            self.generators.positions("bus", self.buses.name, "bus")
+        with going_on():
+            self.lines.positions("from_bus", self.buses.name, "bus")
+            self.lines.positions("to_bus", self.buses.name, "bus")
         with going_on():
             self.lines.require(
                 np.isfinite(self.lines.reactance) | (not self.is_dc),

@@ -158,7 +158,8 @@ class FairPlay(Dispatch):
         )
 
     def check(self) -> None:
-        for check in (super().check, self._check_tiers, self._check_nodes, self._check_scenario):
+        super().check()
+        for check in (self._check_tiers, self._check_nodes, self._check_scenario):
             with going_on():
                 check()
         if not 0 < self.step < 2 / self.regularisation:

@@ -7,7 +7,7 @@ import numpy as np
 
 from equigrid.data.case import key
 from equigrid.data.columns import Label, Number, Text
-from equigrid.data.errors import going_on, some
+from equigrid.data.errors import some
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch
 
@@ -107,6 +107,5 @@ class Nash(Dispatch):
                 f"the screen of owners over time cannot use {some(others)}. Leave that out"
             )
         # Events and `swing` are checked by simulate, so that they do not stand in a solve's way.
-        with going_on():
-            super().check()
+        super().check()
         self.strengths.positions("line", self.lines.name, "line")

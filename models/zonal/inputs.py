@@ -9,7 +9,7 @@ import pandas as pd
 
 from equigrid.data.case import key
 from equigrid.data.columns import Number, Text
-from equigrid.data.errors import going_on, quoted
+from equigrid.data.errors import quoted
 from equigrid.data.table import Table
 from equigrid.models.dispatch.inputs import Dispatch
 from equigrid.solvers.programs.program import Indices
@@ -64,8 +64,7 @@ class Zonal(Dispatch):
         return place, tuple(name or EVERYWHERE for name in names)
 
     def check(self) -> None:
-        with going_on():
-            super().check()
+        super().check()
         buses = self.buses
         buses.require(
             [bool(zone) or not any(buses.zone) for zone in buses.zone],

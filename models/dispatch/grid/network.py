@@ -32,10 +32,10 @@ class Network:
     service: dict[str, Mask]
 
     @classmethod
-    def of(cls, case: Basics) -> "Network":
+    def of(cls, case: Basics, service: dict[str, Mask] | None = None) -> "Network":
         buses, lines = case.buses, case.lines
         start, end = (lines.positions(side, buses.name, "bus") for side in ("from_bus", "to_bus"))
-        service = in_service(case)
+        service = service or in_service(case)
         conducts, angle_limited = service["lines"], lines.angle_limited & service["lines"]
         reactance, shift = lines.reactance * lines.tap, lines.phase_shift
         if case.is_dc and case.susceptance == "series":

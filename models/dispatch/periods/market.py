@@ -42,7 +42,7 @@ class Market:
 
     @cached_property
     def network(self) -> Network:
-        return self._network or Network.of(self.case)
+        return self._network or Network.of(self.case, self.service)
 
     @cached_property
     def horizon(self) -> Horizon:

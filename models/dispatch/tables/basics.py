@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
 from equigrid.data import limits
-from equigrid.data.case import UNREAD, Case, Given, is_none, key, table_of
+from equigrid.data.case import Case, Given, is_none, key, table_of
 from equigrid.data.cells import Cells
-from equigrid.data.errors import InputError, Unreadable, going_on, quoted, some
+from equigrid.data.errors import NOT_READ, InputError, Unreadable, going_on, quoted, some
 from equigrid.data.networks import is_built_in, read_network
 from equigrid.data.result import Result
 from equigrid.data.table import Table
@@ -39,7 +39,7 @@ def names_in(value: Any) -> Any:
 
 
 def _switch(entries: dict[str, Given], name: str) -> bool | None:
-    if (entry := entries.pop(name, None)) is None or entry.value is None or entry is UNREAD:
+    if (entry := entries.pop(name, None)) is None or entry.value is None or entry.value is NOT_READ:
         return None
     try:
         return TypeAdapter(bool).validate_python(entry.value)
@@ -137,7 +137,7 @@ class Basics(Case):
                 raise InputError("The key optimised_sizes needs a PyPSA network.")
             cls._complete(entries)
             return ()
-        if entry is UNREAD:
+        if entry.value is NOT_READ:
             raise Unreadable
         grid = read_network(
             entry.value, entry.folder, f"{entry.source}, key 'grid'", dclines, optimised
@@ -210,7 +210,8 @@ class Basics(Case):
                     continue
                 covered = _named_in(tables, noun) if noun else None
             others = " or ".join(name for name in names if name != f"{column}_series")
-            lack, entries[title] = f"{noun} {{}} has no {others}", UNREAD
+            lack = f"{noun} {{}} has no {others}"
+            entries[title] = Given(NOT_READ)
             with going_on():
                 table = completed(kind, title, entry, column, covered, lack)
                 entries[title] = Given(table, entry.source)
